@@ -1,0 +1,287 @@
+"""A case: one restoration problem with every number filled in. See docs/reference.md."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from relight._files import StrPath
+from relight._records import Record, load_record
+
+MAX_STEPS = 1_000
+MAX_BUSES = 20_000
+MAX_UNITS = 200
+MAX_CELLS = 2_000_000  # (buses + lines + loads) × steps
+
+
+def _printable(text: str) -> str:
+    if any(char < " " or "\ud800" <= char <= "\udfff" for char in text):
+        raise ValueError(f"{text!r} holds a control character. Remove it.")
+    return text
+
+
+def _moment(text: str) -> str:
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a date and time. Write 2026-01-31T14:30.") from None
+    return text
+
+
+Id = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
+Moment = Annotated[str, AfterValidator(_moment)]
+Number = Annotated[float, Field(ge=-1e9, le=1e9)]
+Amount = Annotated[float, Field(ge=0, le=1e9)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+Hours = Annotated[float, Field(ge=0, le=1e5)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(ge=0.01, le=1)]
+PerUnit = Annotated[float, Field(ge=0, le=2)]
+Profile = list[Annotated[float, Field(ge=0, le=1e3)]]
+
+
+class Prices(Record):
+    travel_step: Amount
+    generated_kwh: Amount
+    switch_operation: Amount
+
+
+class CostRate(Record):
+    """a·h² + b·h + c per kWh, after h hours without power."""
+
+    a: Number
+    b: Number
+    c: Number
+
+
+class Curve(Record):
+    """intercept + slope_per_hour × min(outage hours, saturation_hours)."""
+
+    intercept: Number
+    slope_per_hour: Number
+    saturation_hours: Hours
+
+
+class ColdLoad(Record):
+    peak_factor: Curve
+    peak_hours: Curve
+    decay_hours: Curve
+
+    @model_validator(mode="after")
+    def _in_range(self) -> Self:
+        for name, curve in self:
+            ends = curve.intercept, curve.intercept + curve.slope_per_hour * curve.saturation_hours
+            low, high = (0.01, 100) if name == "peak_factor" else (-1e-9, 1e5)
+            if min(ends) < low or max(ends) > high:
+                raise ValueError(
+                    f"{name} runs from {ends[0]:g} to {ends[1]:g} but must stay between "
+                    f"{max(low, 0):g} and {high:g}. Correct its intercept or slope_per_hour."
+                )
+        return self
+
+
+class CustomerClass(Record):
+    cost_rate: CostRate
+    cold_load: ColdLoad
+
+
+class Bus(Record):
+    id: Id
+    kv: Annotated[float, Field(ge=0.01, le=2000)]
+    v_min: PerUnit
+    v_max: PerUnit
+    x: Number | None = None
+    y: Number | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.v_min > self.v_max or self.v_max == 0:
+            raise ValueError("v_max must be positive and at least v_min. Correct one of them.")
+        return self
+
+
+class Substation(Record):
+    bus: Id
+    v_pu: Annotated[float, Field(gt=0, le=2)]
+
+
+class Line(Record):
+    id: Id
+    from_bus: Id = Field(alias="from")
+    to_bus: Id = Field(alias="to")
+    r_ohm: Amount
+    x_ohm: Number
+    s_max_kva: Amount | None
+    closed: bool
+    switchable: bool = True
+
+
+class Load(Record):
+    id: Id
+    bus: Id
+    p_kw: Number
+    q_kvar: Number
+    customer_class: Id = Field(alias="class")
+    profile: Profile | None = None
+    switchable: bool = True
+    outage_hours: Hours | None = None
+    net_generation: bool = False
+
+    @model_validator(mode="after")
+    def _sign(self) -> Self:
+        if self.p_kw < 0 and (not self.net_generation or self.outage_hours is not None):
+            raise ValueError(
+                f"p_kw is {self.p_kw:g} but must be at least 0. If this customer exports, set "
+                '"net_generation": true and no outage_hours, or enter it as a generator.'
+            )
+        return self
+
+
+class Damage(Record):
+    line: Id
+    repaired_after_step: Annotated[int, Field(ge=0)] | None
+
+
+class Generator(Record):
+    id: Id
+    bus: Id
+    p_max_kw: Amount
+    q_max_kvar: Amount
+    s_max_kva: Amount
+    profile: Profile | None = None
+    grid_forming: bool = True
+
+
+class Storage(Record):
+    id: Id
+    start: Id
+    mobile: bool = True
+    p_max_kw: Amount
+    charge_max_kw: Amount
+    q_max_kvar: Amount
+    s_max_kva: Amount
+    energy_kwh: Positive
+    soc_start: Share
+    soc_min: Share
+    soc_max: Share
+    charge_efficiency: Efficiency
+    discharge_efficiency: Efficiency
+    grid_forming: bool = True
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not self.soc_min <= self.soc_start <= self.soc_max:
+            raise ValueError(
+                f"soc_start ({self.soc_start:g}) must lie between soc_min ({self.soc_min:g}) and "
+                f"soc_max ({self.soc_max:g}). Correct one of them."
+            )
+        return self
+
+
+class Travel(Record):
+    from_bus: Id = Field(alias="from")
+    to_bus: Id = Field(alias="to")
+    steps: Annotated[int, Field(ge=0)]
+
+
+class Case(Record):
+    """One restoration problem. Fields are named as in the file, except `from`, `to` and `class`."""
+
+    format: Literal["case/1"]
+    name: Annotated[str, AfterValidator(_printable)]
+    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)]
+    step_hours: Annotated[float, Field(ge=0.001, le=168)]
+    power_flow: Literal["linear", "ac"]
+    min_cost_rate: Amount
+    round_up_from: Annotated[float, Field(gt=0, le=1)]
+    prices: Prices
+    classes: dict[Id, CustomerClass]
+    buses: Annotated[list[Bus], Field(min_length=1, max_length=MAX_BUSES)]
+    substations: Annotated[list[Substation], Field(min_length=1)]
+    lines: list[Line]
+    loads: list[Load]
+    damage: list[Damage]
+    generators: list[Generator]
+    storage: Annotated[list[Storage], Field(max_length=MAX_UNITS)]
+    travel: list[Travel]
+    start_time: Moment | None = None
+    currency: Id | None = None
+    notes: list[str] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        problems = [*_repeats(self), *_wrong_references(self), *_wrong_sizes(self)]
+        if problems:
+            raise ValueError("\n".join(problems))
+        return self
+
+
+def load_case(path: StrPath) -> Case:
+    """Read and check a case file. Raises InputError, naming the place and the fix."""
+    return load_record(Case, path, "case/1")
+
+
+def _repeats(case: Case) -> Iterator[str]:
+    groups = {
+        "buses: the id": [bus.id for bus in case.buses],
+        "lines: the id": [line.id for line in case.lines],
+        "loads: the id": [load.id for load in case.loads],
+        "generators and storage: the id": [g.id for g in case.generators]
+        + [unit.id for unit in case.storage],
+        "substations: the bus": [substation.bus for substation in case.substations],
+        "damage: the line": [damage.line for damage in case.damage],
+        "travel: the pair": [" to ".join(sorted((t.from_bus, t.to_bus))) for t in case.travel],
+    }
+    for label, names in groups.items():
+        for name, count in Counter(names).items():
+            if count > 1:
+                yield f"{label} {name!r} is a duplicate ({count} entries). Rename or remove one."
+
+
+def _wrong_references(case: Case) -> Iterator[str]:
+    known = {
+        "buses": {bus.id for bus in case.buses},
+        "lines": {line.id for line in case.lines},
+        "classes": set(case.classes),
+    }
+    ends = {"from_bus": "buses", "to_bus": "buses"}
+    references = {
+        "substations": {"bus": "buses"},
+        "lines": ends,
+        "loads": {"bus": "buses", "customer_class": "classes"},
+        "damage": {"line": "lines"},
+        "generators": {"bus": "buses"},
+        "storage": {"start": "buses"},
+        "travel": ends,
+    }
+    for group, fields in references.items():
+        for index, item in enumerate(getattr(case, group)):
+            place = f"{group}[{index}]" + (f" (id {item.id!r})" if hasattr(item, "id") else "")
+            for field, target in fields.items():
+                if (name := getattr(item, field)) not in known[target]:
+                    key = type(item).model_fields[field].alias or field
+                    yield f"{place}.{key}: {name!r} is not among the {target}. Correct or add it."
+            if fields is ends and item.from_bus == item.to_bus:
+                yield f"{place}: both ends are bus {item.to_bus!r}. Correct one, or remove it."
+
+
+def _wrong_sizes(case: Case) -> Iterator[str]:
+    shaped: dict[str, Sequence[Load | Generator]] = {
+        "loads": case.loads,
+        "generators": case.generators,
+    }
+    for group, items in shaped.items():
+        for index, item in enumerate(items):
+            if item.profile is not None and len(item.profile) != case.steps:
+                yield (
+                    f"{group}[{index}] (id {item.id!r}).profile: has {len(item.profile)} values "
+                    f"but the case has {case.steps} steps. Give one a step."
+                )
+    cells = (len(case.buses) + len(case.lines) + len(case.loads)) * case.steps
+    if cells > MAX_CELLS:
+        yield (
+            f"steps: (buses + lines + loads) × steps is {cells:,}, past the limit of "
+            f"{MAX_CELLS:,}. Use fewer, longer steps or a smaller feeder."
+        )

@@ -1,0 +1,60 @@
+"""The `relight` command: arguments and exit status only.
+
+Each module here adds its commands with `register`, and imports the rest of the package inside
+its handlers so that start-up stays short.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+
+from relight._errors import InputError, NoPlanError, RelightWarning
+from relight._files import check_writable
+
+_MODULES = ("fit", "feeders", "solve", "verify", "report", "init")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Status 0: done; 1: no plan, or a plan with faults; 2: bad input."""
+    parser = argparse.ArgumentParser(
+        prog="relight", description="Storm restoration plans for distribution feeders."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in _MODULES:
+        import_module(f"{__name__}.{name}").register(commands)
+    arguments = parser.parse_args(argv)
+
+    def run() -> int:
+        _check_output(arguments)
+        return arguments.run(arguments)
+
+    return guarded(run)
+
+
+def guarded(action: Callable[[], int]) -> int:
+    """Run `action`, turning errors and warnings meant for users into plain lines."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", RelightWarning)
+        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+        try:
+            return action()
+        except (InputError, NoPlanError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            return 130
+
+
+def _check_output(arguments: argparse.Namespace) -> None:
+    """`--out` must be writable, and none of the arguments that a command lists as `inputs`."""
+    out = getattr(arguments, "out", None)
+    if out is None:
+        return
+    check_writable(out)
+    for name in getattr(arguments, "inputs", ()):
+        if Path(getattr(arguments, name)).resolve() == Path(out).resolve():
+            raise InputError(f"{out}: is also an input and would be lost. Give --out another name.")

@@ -1,0 +1,91 @@
+"""Reading text however it was saved, and writing files atomically."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from relight._errors import InputError, warn
+
+StrPath = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: StrPath) -> bytes:
+    """The file's content, or an InputError that says why it cannot be had."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_FILE_BYTES >> 20} MiB. Trim it.")
+    return data
+
+
+def read_text(path: StrPath) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32; anything else is read as Windows-1252, with a warning."""
+    data = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding is not None:
+            raise InputError(
+                f"{path}: line {line} is not valid text; the file is cut short or is not a text "
+                "file. Save it again as UTF-8."
+            ) from None
+    warn(f"{path}: line {line} is not UTF-8, so the file was read as Windows-1252.")
+    return data.decode("cp1252", errors="replace")
+
+
+def check_writable(path: StrPath) -> None:
+    """Refuse an output path before any work is spent on it."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path}: is a folder. Give the name of a file.")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot be written inside {folder}. Choose another place.")
+
+
+@contextmanager
+def replacing(path: StrPath) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix; it replaces `path` if the block succeeds."""
+    check_writable(path)
+    target = Path(path).resolve()
+    scratch = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+            target.write_bytes(scratch.read_bytes())
+        else:
+            scratch.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Choose another place."
+        ) from None
+    finally:
+        if scratch.exists():
+            scratch.unlink()
+
+
+def write_text(path: StrPath, text: str) -> None:
+    """Write UTF-8 text so that a reader sees the old file or the new one, never a part."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")

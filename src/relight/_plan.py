@@ -1,0 +1,79 @@
+"""A plan: the decisions that answer a case. See docs/reference.md."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from relight._files import StrPath
+from relight._records import Record, load_record
+
+Power = Annotated[float, Field(ge=-1e12, le=1e12)]
+
+
+class Output(Record):
+    """Positive when the source delivers power."""
+
+    p_kw: Power
+    q_kvar: Power
+
+
+class StorageState(Output):
+    """`at` is the unit's bus, or None on the road."""
+
+    at: str | None
+
+
+class Step(Record):
+    closed: list[str]
+    references: dict[str, Annotated[float, Field(gt=0, le=10)]]
+    generators: dict[str, Output]
+    storage: dict[str, StorageState]
+
+
+class Progress(Record):
+    """The best objective and bound known `seconds` after the start."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+
+
+class Replanned(Record):
+    """Steps 1 to `after_step` were kept. `bound` holds for the plans that keep them."""
+
+    after_step: int
+    bound: float | None
+
+
+class Plan(Record):
+    """The decisions for one case, their cost and the proof of how good they are."""
+
+    format: Literal["plan/1"]
+    case: str
+    status: Literal["optimal", "feasible"]
+    objective: float
+    bound: float | None
+    interruption_cost: float
+    pickup_step: dict[str, int | None]
+    steps: list[Step]
+    solver: str | None = None
+    formulation: str | None = None
+    gap_asked: float | None = None
+    replanned: Replanned | None = None
+    history: list[Progress] = Field(default=[])
+
+    @property
+    def gap(self) -> float | None:
+        """(objective − bound) / objective; for a replanned plan, given the steps kept."""
+        bound = self.replanned.bound if self.replanned else self.bound
+        return None if bound is None else relative_gap(self.objective, bound)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """The share of the objective that a better plan could still save."""
+    return 0.0 if objective - bound <= 1e-6 else (objective - bound) / max(objective, 1e-6)
+
+
+def load_plan(path: StrPath) -> Plan:
+    """Read a plan file. Raises InputError, naming the place and the fix."""
+    return load_record(Plan, path, "plan/1")

@@ -1,0 +1,128 @@
+"""Frozen, strictly typed records, and their way to and from JSON files."""
+
+import difflib
+import json
+from collections import Counter
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from relight._errors import InputError
+from relight._files import StrPath, read_text, write_text
+
+_MOST_PROBLEMS = 10
+
+
+class Record(BaseModel):
+    """Refuses unknown fields, NaN and infinity, and numbers written as text."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data as the file holds it; optional fields at their default are left out."""
+        return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed, named as in the file."""
+        return parse_record(type(self), self.to_dict() | changes, type(self).__name__.lower())
+
+    def save(self, path: StrPath) -> None:
+        """Write the record as UTF-8 JSON, atomically."""
+        write_text(path, json.dumps(self.to_dict(), indent=1, ensure_ascii=False) + "\n")
+
+
+R = TypeVar("R", bound=Record)
+
+
+def parse_record(kind: type[R], data: Any, source: StrPath) -> R:
+    """Check plain data against a record type; errors name `source`, the place and the fix."""
+    try:
+        return kind.model_validate(data)
+    except ValidationError as error:
+        found = error.errors(include_url=False)
+    problems = [line for item in found for line in _describe(item, found, data).splitlines()]
+    lines = [f"{source}: {problem}" for problem in problems[:_MOST_PROBLEMS]]
+    if len(problems) > _MOST_PROBLEMS:
+        lines.append(f"... and {len(problems) - _MOST_PROBLEMS} more.")
+    raise InputError("\n".join(lines))
+
+
+def load_record(kind: type[R], path: StrPath, expected_format: str) -> R:
+    """Read a JSON file whose `format` field must be `expected_format`."""
+    data = read_json(path)
+    found = data.get("format") if isinstance(data, dict) else None
+    if found != expected_format:
+        raise InputError(
+            f"{path}: format is {found!r} but must be {expected_format!r}. Check that this is "
+            "the right file, and that a newer Relight did not write it."
+        )
+    return parse_record(kind, data, path)
+
+
+def read_json(path: StrPath) -> Any:
+    """Parse a JSON file, refusing a key that stands twice in one object."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        data = dict(pairs)
+        if len(data) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            owner = f"the entry with id {data['id']!r}" if "id" in data else "one object"
+            raise InputError(f"{path}: the key {key!r} stands twice in {owner}. Keep one.")
+        return data
+
+    text = read_text(path)
+    try:
+        return json.loads(text, object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        fix = "The file is empty or cut short; copy it again." if cut else "Correct the JSON there."
+        raise InputError(
+            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). {fix}"
+        ) from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{path}: holds nesting or a number too large to read. Check that this is the "
+            "right file."
+        ) from None
+
+
+def _describe(item: Any, everything: list[Any], data: Any) -> str:
+    place = _place(item["loc"], data)
+    if item["type"] == "extra_forbidden":
+        missing = [
+            str(other["loc"][-1])
+            for other in everything
+            if other["type"] == "missing" and other["loc"][:-1] == item["loc"][:-1]
+        ]
+        near = difflib.get_close_matches(str(item["loc"][-1]), missing, n=1)
+        fix = f"Did you mean {near[0]!r}?" if near else "Remove it or correct its spelling."
+        return f"{place}: unknown field. {fix}"
+    if item["type"] == "missing":
+        return f"{place}: is missing. Add it."
+    if item["type"] == "value_error":
+        return f"{place}{': ' if place else ''}{item['ctx']['error']}"
+    if item["type"] == "too_long":
+        size, limit = item["ctx"]["actual_length"], item["ctx"]["max_length"]
+        return f"{place}: has {size or 'too many'} entries, past the limit of {limit}. Use fewer."
+    wanted = "Input should be an object" if item["type"] == "model_type" else item["msg"]
+    return f"{place or 'the top level'}: is {item['input']!r:.60}. {wanted}."
+
+
+def _place(location: tuple[int | str, ...], data: Any) -> str:
+    """Such as `lines[3] (id '4-5').r_ohm`."""
+    text = ""
+    for key in location:
+        try:
+            data = data[key]
+        except (KeyError, IndexError, TypeError):
+            data = None
+        if isinstance(key, int):
+            label = f" (id {data['id']!r})" if isinstance(data, dict) and "id" in data else ""
+            text += f"[{key}]{label}"
+        else:
+            text += f".{key}" if text else key
+    return text
