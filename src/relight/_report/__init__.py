@@ -1,0 +1,1 @@
+"""A case and a plan in, tables and pictures out. Nothing here solves."""
