@@ -4,16 +4,46 @@ from dataclasses import dataclass
 from typing import Literal
 
 Phase = Literal["off", "peak", "decay", "normal"]
+Rule = Literal[
+    "bad_entry",
+    "incomplete",
+    "pickup",
+    "damage",
+    "no_switch",
+    "loop",
+    "reference",
+    "dead_bus",
+    "balance",
+    "power_flow",
+    "voltage",
+    "line_rating",
+    "source_rating",
+    "route",
+    "state_of_charge",
+    "stated_cost",
+    "bound",
+    "status",
+]
+
+POWER_TOLERANCE = 0.5  # kW, kvar, kVA and kWh
+VOLTAGE_TOLERANCE_PU = 1e-4
+COST_TOLERANCE = 1e-6  # relative
+CENT = 0.01
 
 
 @dataclass(frozen=True)
 class Fault:
-    """One broken rule. `rule` is a short fixed word, such as "voltage" or "line_rating"."""
+    """One broken rule. `subject` is the id or the field at fault.
 
-    rule: str
+    `excess` is how far a limit is passed, in that limit's unit (kW, kvar, kVA, kWh or per unit).
+    It is 0 for rules that have no size.
+    """
+
+    rule: Rule
     step: int | None
     subject: str
     message: str
+    excess: float = 0.0
 
     def __str__(self) -> str:
         return self.message if self.step is None else f"step {self.step}: {self.message}"
@@ -54,7 +84,10 @@ class StepState:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The outcome of replaying a plan; `steps[0]` is step 1."""
+    """The outcome of replaying a plan; `steps[0]` is step 1.
+
+    A plan whose ids or steps do not fit the case is not replayed: it has no steps and NaN costs.
+    """
 
     faults: tuple[Fault, ...]
     interruption_cost: float

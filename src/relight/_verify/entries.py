@@ -1,0 +1,69 @@
+"""Whether a plan speaks of this case at all: its ids, its steps, and nothing left out."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+
+from relight._case import Case
+from relight._plan import Plan
+from relight._verify.result import Fault
+
+
+def entry_faults(case: Case, plan: Plan) -> Iterator[Fault]:
+    """What stops the plan from being replayed. A fault that repeats is given at its first step."""
+    if len(plan.steps) != case.steps:
+        text = f"the plan has {len(plan.steps)} steps but the case has {case.steps}"
+        yield Fault("incomplete", None, "steps", text)
+    if plan.replanned and not 0 <= plan.replanned.after_step <= case.steps:
+        text = f"replanned.after_step is {plan.replanned.after_step}, outside 0 to {case.steps}"
+        yield Fault("bad_entry", None, "replanned", text)
+    yield from _pickup_faults(case, plan)
+    first: dict[str, Fault] = {}
+    for fault in _step_faults(case, plan):
+        first.setdefault(fault.message, fault)
+    yield from first.values()
+
+
+def _pickup_faults(case: Case, plan: Plan) -> Iterator[Fault]:
+    yield from _unknown(None, "pickup_step", plan.pickup_step, {x.id for x in case.loads}, "load")
+    interrupted = [load.id for load in case.loads if load.outage_hours is not None]
+    yield from _missing(None, "pickup_step", plan.pickup_step, interrupted)
+    for name, step in plan.pickup_step.items():
+        if step is not None and not 1 <= step <= case.steps:
+            text = f"pickup_step of {name!r} is {step} but must be 1 to {case.steps}, or null"
+            yield Fault("bad_entry", None, name, text)
+
+
+def _step_faults(case: Case, plan: Plan) -> Iterator[Fault]:
+    buses, lines = {bus.id for bus in case.buses}, {line.id for line in case.lines}
+    generators, units = [g.id for g in case.generators], [unit.id for unit in case.storage]
+    known_generators, known_units = set(generators), set(units)
+    sources = known_generators | known_units
+    for number, step in enumerate(plan.steps, 1):
+        parked = [state.at for state in step.storage.values() if state.at is not None]
+        yield from _unknown(number, "closed", step.closed, lines, "line")
+        yield from _unknown(number, "references", step.references, sources, "source")
+        yield from _unknown(number, "generators", step.generators, known_generators, "generator")
+        yield from _unknown(number, "storage", step.storage, known_units, "storage unit")
+        yield from _unknown(number, "at", parked, buses, "bus")
+        yield from _missing(number, "generators", step.generators, generators)
+        yield from _missing(number, "storage", step.storage, units)
+        for name, count in Counter(step.closed).items():
+            if count > 1:
+                yield Fault("bad_entry", number, name, f"closed holds a duplicate of {name!r}")
+
+
+def _unknown(
+    step: int | None, field: str, names: Iterable[str], known: set[str], kind: str
+) -> Iterator[Fault]:
+    for name in names:
+        if name not in known:
+            text = f"{field} names {name!r}, which is not a {kind} of the case"
+            yield Fault("bad_entry", step, name, text)
+
+
+def _missing(
+    step: int | None, field: str, names: Collection[str], wanted: Iterable[str]
+) -> Iterator[Fault]:
+    for name in wanted:
+        if name not in names:
+            yield Fault("incomplete", step, name, f"{field} leaves out {name!r}")

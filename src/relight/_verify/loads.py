@@ -1,0 +1,47 @@
+"""Each load's cost while it is off, and its surge once it is on."""
+
+import math
+
+from relight._case import Case, Load
+from relight._verify.result import LoadState, Phase
+
+
+def load_states(case: Case, load: Load, pickup_step: int | None) -> list[LoadState]:
+    """The load's state in every step."""
+    normal_kva = complex(load.p_kw, load.q_kvar)
+    shape = load.profile or [1.0] * case.steps
+    states: list[LoadState] = []
+    if load.outage_hours is not None:
+        steps_off = case.steps if pickup_step is None else pickup_step - 1
+        for index in range(steps_off):
+            rate = _cost_rate(case, load, load.outage_hours + (index + 1) * case.step_hours)
+            unserved_kwh = load.p_kw * shape[index] * case.step_hours
+            states.append(LoadState("off", 0.0, 0j, rate, rate * unserved_kwh))
+        surge = _surge(case, load, load.outage_hours + steps_off * case.step_hours)
+        for (phase, factor), share in zip(surge, shape[steps_off:], strict=False):
+            states.append(LoadState(phase, factor, normal_kva * share * factor, 0.0, 0.0))
+    rest = shape[len(states) :]
+    settled = {share: LoadState("normal", 1.0, normal_kva * share, 0.0, 0.0) for share in set(rest)}
+    return states + [settled[share] for share in rest]
+
+
+def _cost_rate(case: Case, load: Load, hours_off: float) -> float:
+    rate = case.classes[load.customer_class].cost_rate
+    return max(rate.a * hours_off**2 + rate.b * hours_off + rate.c, case.min_cost_rate)
+
+
+def _surge(case: Case, load: Load, hours_off: float) -> list[tuple[Phase, float]]:
+    """The peak, then a straight decay that is read at the middle of each step."""
+    curves = case.classes[load.customer_class].cold_load
+    peak, peak_hours, decay_hours = (
+        curve.intercept + curve.slope_per_hour * min(hours_off, curve.saturation_hours)
+        for curve in (curves.peak_factor, curves.peak_hours, curves.decay_hours)
+    )
+    peak_steps, decay_steps = (
+        math.floor(hours / case.step_hours + 1 - case.round_up_from + 1e-9)
+        for hours in (peak_hours, decay_hours)
+    )
+    surge: list[tuple[Phase, float]] = [("peak", peak)] * min(peak_steps, case.steps)
+    for index in range(min(decay_steps, case.steps)):
+        surge.append(("decay", peak + (1 - peak) * (index + 0.5) / decay_steps))
+    return surge
