@@ -1,0 +1,189 @@
+"""The one reader of tables: CSV, TSV or a workbook, however it was saved.
+
+table = read_table(path, {"id": ["name"], "p_kw": []}, optional={"switchable": []})
+ids = table.text("id")
+p_kw = table.numbers("p_kw", minimum=0)
+switchable = table.flags("switchable", default=True)
+raise table.error("id", 3, "stands twice. Rename one.")
+"""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from relight._errors import InputError, warn
+from relight._files import StrPath
+from relight._readers.cells import as_text, header_key
+from relight._readers.columns import Table
+from relight._readers.sheets import HEADER_ROWS, Sheet, column_letters, read_sheets
+
+__all__ = ["Columns", "Table", "header_key", "read_table"]
+
+Columns = Mapping[str, Sequence[str | re.Pattern[str]]]
+
+
+def read_table(
+    path: StrPath,
+    required: Columns,
+    optional: Columns | None = None,
+    *,
+    others: Literal["warn", "refuse", "keep"] = "warn",
+    allow_empty: bool = False,
+) -> Table:
+    """Find the header and the rows under it.
+
+    Columns are given by name, each with its other spellings, best first. Case, spacing,
+    punctuation and currency signs never matter; a pattern is matched against `header_key`.
+    `others` says what becomes of any further column; "keep" lists them in `Table.others`.
+    """
+    wanted = {**required, **(optional or {})}
+
+    def score(row: Sequence[Any]) -> int:
+        found = _match(row, wanted)
+        return len(found) + len(wanted) * sum(name in found for name in required)
+
+    sheet, top = _find_header(path, read_sheets(path, score), required, wanted)
+    header = sheet.rows[top]
+    places = _places(sheet, top, wanted)
+    numbers, cells = _body(sheet, top)
+    if not len(numbers) and not allow_empty:
+        raise InputError(f"{sheet.source}: has no rows under the header. Add them.")
+    extra = [i for i, cell in enumerate(header) if as_text(cell) and i not in places.values()]
+    if extra and others != "keep":
+        _report_others(sheet, top, extra, [name for name in wanted if name not in places], others)
+    return Table(sheet, top, places, extra, numbers, cells)
+
+
+def _match(row: Sequence[Any], wanted: Columns) -> dict[str, list[int]]:
+    """For each wanted column that the row names, where its best spelling stands."""
+    keys = [header_key(cell) for cell in row]
+    found: dict[str, list[int]] = {}
+    taken = {header_key(name) for name in wanted}
+    for name, aliases in wanted.items():
+        for spelling in (name, *aliases):
+            pattern = re.escape(header_key(spelling)) if isinstance(spelling, str) else spelling
+            places = [
+                i
+                for i, key in enumerate(keys)
+                if key and re.fullmatch(pattern, key) and (spelling is name or key not in taken)
+            ]
+            if places:
+                found[name] = places
+                taken.update(keys[i] for i in places)
+                break
+    return found
+
+
+def _find_header(
+    path: StrPath, sheets: list[Sheet], required: Columns, wanted: Columns
+) -> tuple[Sheet, int]:
+    def rank(sheet: Sheet, row: int) -> tuple[int, int]:
+        found = _match(sheet.rows[row], wanted)
+        return sum(name in found for name in required), len(found)
+
+    tops = [
+        (sheet, max(filled, key=lambda row: rank(sheet, row)))
+        for sheet in sheets
+        if (filled := [i for i, row in enumerate(sheet.rows[:HEADER_ROWS]) if _filled(row)])
+    ]
+    if not tops:
+        raise InputError(f"{path}: is empty. It needs the columns {', '.join(required)}.")
+    sheet, top = max(tops, key=lambda place: rank(*place))
+    header = sheet.rows[top]
+    if missing := [name for name in required if name not in _match(header, wanted)]:
+        seen = ", ".join(repr(as_text(cell)[:40]) for cell in header[:12] if as_text(cell))
+        raise InputError(
+            f"{sheet.source}: has no column {' and no '.join(map(repr, missing))}. The header "
+            f"seems to be row {top + 1}: {seen}. Add or rename a column."
+        )
+    if sum(rank(*place) == rank(sheet, top) for place in tops) > 1:
+        warn(f"{sheet.source}: only this sheet was read, though others have the same columns.")
+    return sheet, top
+
+
+def _places(sheet: Sheet, top: int, wanted: Columns) -> dict[str, int]:
+    found = _match(sheet.rows[top], wanted)
+    for name, places in found.items():
+        if len(places) > 1:
+            cells = " and ".join(f"{column_letters(i)}{top + 1}" for i in places)
+            raise InputError(
+                f"{sheet.source}: cells {cells} each head a column {name!r}. Keep one."
+            )
+    return {name: places[0] for name, places in found.items()}
+
+
+def _filled(row: Sequence[Any]) -> int:
+    return sum(bool(as_text(cell)) for cell in row)
+
+
+def _body(sheet: Sheet, top: int) -> tuple[np.ndarray, np.ndarray]:
+    """Row numbers and cells, without empty rows, comments, repeated headers and footnotes."""
+    header = sheet.rows[top]
+    named = [i for i, cell in enumerate(header) if as_text(cell)]
+    first, width = named[0], named[-1] + 1
+    rows = sheet.rows
+    kept = [
+        i
+        for i in range(top + 1, len(rows))
+        if (len(rows[i]) > first
+        and (lead := str(rows[i][first]).lstrip()) != header[first]
+        and lead[:1].isalnum())
+        or _is_data(rows[i], header)
+    ]
+    _drop_footnotes(sheet, kept, len(named))
+    _check_lengths(sheet, kept, len(header), width)
+    cells = np.full((len(kept), width), "", dtype=object)
+    for column in named:
+        cells[:, column] = [rows[i][column] if column < len(rows[i]) else "" for i in kept]
+    return np.array(kept, dtype=int) + 1, cells
+
+
+def _is_data(row: Sequence[Any], header: Sequence[Any]) -> bool:
+    filled = _filled(row)
+    if not filled or row == header:
+        return False
+    lead = as_text(row[0])
+    return not (lead.startswith("#") and (filled == 1 or re.match(r"#+ +\D", lead)))
+
+
+def _drop_footnotes(sheet: Sheet, kept: list[int], columns: int) -> None:
+    """Lone cells at the very end, set off by an empty row, are notes and not data."""
+    start = len(kept)
+    while columns > 1 and start and _filled(sheet.rows[kept[start - 1]]) == 1:
+        start -= 1
+    if 0 < start < len(kept) and kept[start] > kept[start - 1] + 1:
+        warn(f"{sheet.source}: from row {kept[start] + 1} on was taken for a note and not read.")
+        del kept[start:]
+
+
+def _check_lengths(sheet: Sheet, kept: list[int], full: int, width: int) -> None:
+    rows = sheet.rows
+    if sheet.delimiter is None:
+        return
+    for i in kept:
+        if len(rows[i]) > width and _filled(rows[i][width:]):
+            raise InputError(
+                f"{sheet.source}: row {i + 1} has more cells than the header, from cell "
+                f"{column_letters(width)}{i + 1} on. Name that column, or put quotation marks "
+                f"around a value that holds {sheet.delimiter!r}."
+            )
+    short = [i for i in kept if len(rows[i]) < full]
+    if sheet.ends_mid_line and short == [len(rows) - 1] and len(rows[-1]) < width:
+        raise InputError(
+            f"{sheet.source}: row {len(rows)} ends after {len(rows[-1])} of {width} cells; the "
+            "file is cut short. Copy it again, or complete the row."
+        )
+
+
+def _report_others(sheet: Sheet, top: int, extra: list[int], absent: list[str], how: str) -> None:
+    for column in extra:
+        label = as_text(sheet.rows[top][column])
+        place = f"{sheet.source}: cell {column_letters(column)}{top + 1}: the column {label!r}"
+        near = difflib.get_close_matches(label.lower(), absent, n=1)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        if how == "refuse":
+            raise InputError(f"{place} is unknown.{hint or ' Remove it or correct its spelling.'}")
+        warn(f"{place} is not used.{hint}")
