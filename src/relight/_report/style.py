@@ -27,6 +27,7 @@ BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, PALE = "#1A1A1A", "#8C8C8C", "#E6E6E6"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
+ISLAND_COLOURS = COLOURS[:5]  # red is kept for damage
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 DASHES = ("-", "--", "-.", ":")
 
@@ -62,6 +63,8 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "savefig.dpi": 300,
 }
+
+Look = dict[str, Any]  # keyword arguments for matplotlib
 
 P = ParamSpec("P")
 T = TypeVar("T")

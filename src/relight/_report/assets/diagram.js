@@ -1,0 +1,233 @@
+// Draws the feeder in one step. A view is {width, height, zoom, centre}, and a scene is
+// {step, colourBy, load}. Symbols are sized in pixels, so they stay legible at any zoom.
+
+const INK = "#1a1a1a";
+const DEAD_COLOUR = "#bdbdbd";
+const VOLTAGE_COLOURS = ["#8c2d04", "#d55e00", "#e6a532", "#5aa9d6", "#0072b2", "#08306b"];
+const MARGIN = 34;
+const [LEFT, TOP, ACROSS, DOWN] = data.bounds;
+const CENTRE = [LEFT + ACROSS / 2, TOP + DOWN / 2];
+
+// One scale for every step, in bands of a round width.
+const VOLTAGE_BANDS = (() => {
+  let [low, high] = [Infinity, -Infinity];
+  for (const volts of data.steps.flatMap((state) => state.volts)) {
+    if (volts !== null) [low, high] = [Math.min(low, volts), Math.max(high, volts)];
+  }
+  const start = (width) => Math.floor(low / width + 1e-9) * width;
+  const widths = [0.002, 0.005, 0.01, 0.02, 0.025, 0.05, 0.1, 0.25];
+  const width = widths.find((w) => start(w) + VOLTAGE_COLOURS.length * w >= high) ?? high / 5;
+  return { low: start(width), width };
+})();
+
+function feedColour(feed) {
+  if (feed === DEAD) return DEAD_COLOUR;
+  return feed === 0 ? INK : data.colours[(feed - 1) % data.colours.length];
+}
+
+function busColour(scene, bus) {
+  const state = data.steps[scene.step - 1];
+  if (scene.colourBy === "island" || state.feeds[bus] === DEAD) return feedColour(state.feeds[bus]);
+  const band = Math.floor((state.volts[bus] - VOLTAGE_BANDS.low) / VOLTAGE_BANDS.width + 1e-9);
+  return VOLTAGE_COLOURS[clamp(band, 0, VOLTAGE_COLOURS.length - 1)];
+}
+
+// Pixels per unit of the layout, along x and y.
+function scaleOf(view) {
+  const x = Math.min(80, (view.width - 2 * MARGIN) / (ACROSS || 1));
+  const y = Math.min(80, (view.height - 2 * MARGIN) / (DOWN || 1));
+  const stretch = data.schematic ? 2.5 : 1;
+  return [Math.min(x, y * stretch) * view.zoom, Math.min(y, x * stretch) * view.zoom];
+}
+
+function fittedView(width, mostHeight) {
+  const view = { width, height: mostHeight, zoom: 1, centre: CENTRE };
+  return { ...view, height: Math.max(150, DOWN * scaleOf(view)[1] + 2 * MARGIN) };
+}
+
+function projector(view) {
+  const [sx, sy] = scaleOf(view);
+  return ([x, y]) => [
+    view.width / 2 + (x - view.centre[0]) * sx,
+    view.height / 2 + (y - view.centre[1]) * sy,
+  ];
+}
+
+function busText(step, bus) {
+  const volts = data.steps[step - 1].volts[bus];
+  const loads = loadsAt[bus].map((i) => `\nLoad ${data.loads[i].id}: ${phaseOf(data.loads[i], step)}`);
+  const state = volts === null ? "dead" : `${volts.toFixed(3)} pu`;
+  return `Bus ${data.buses[bus].id}: ${state}${loads.join("")}`;
+}
+
+const cross = (x, y, r) => `M${x - r} ${y - r}L${x + r} ${y + r}M${x - r} ${y + r}L${x + r} ${y - r}`;
+const segment = (kind, [x1, y1], [x2, y2]) => shape("line", { class: kind, x1, y1, x2, y2 });
+const square = (x, y, r, more) => shape("rect", { x: x - r, y: y - r, width: 2 * r, height: 2 * r, ...more });
+
+function drawDiagram(svg, view, scene) {
+  const project = projector(view);
+  const pitch = Math.min(...scaleOf(view));
+  const pen = {
+    view, scene, project, pitch,
+    state: data.steps[scene.step - 1],
+    places: data.buses.map((bus) => project(bus.at)),
+    radius: clamp(0.19 * pitch, 1.6, 5.5),
+    taken: [], // boxes that hold text
+  };
+  const layers = [drawLines, drawHalos, drawBuses, drawDamage, drawNames, drawSources, drawSelection];
+  const picture = document.createDocumentFragment();
+  for (const layer of layers) for (const node of layer(pen)) picture.append(node);
+  svg.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
+  svg.replaceChildren(picture);
+}
+
+const inView = ({ view }, [x, y]) => x > -9 && y > -9 && x < view.width + 9 && y < view.height + 9;
+
+function* drawLines({ state, scene, project, radius }) {
+  const open = new Set(state.open);
+  for (const wanted of [true, false]) {
+    for (const [index, line] of data.lines.entries()) {
+      if (open.has(index) !== wanted) continue;
+      const [a, b] = line.ends;
+      const look = wanted
+        ? { class: "line open" }
+        : {
+            class: "line",
+            stroke: busColour(scene, state.volts[a] < state.volts[b] ? a : b),
+            "stroke-width": Math.max(1.1, radius * (state.feeds[a] > 0 ? 0.65 : 0.45)),
+          };
+      const title = shape("title", {}, `Line ${line.id}: ${wanted ? "open" : "closed"}`);
+      yield shape("polyline", { points: line.path.map(project).join(" "), ...look }, title);
+    }
+  }
+}
+
+function* drawHalos({ scene, places, radius }) {
+  for (const load of data.loads) {
+    const phase = phaseOf(load, scene.step);
+    const [cx, cy] = places[load.bus];
+    if (phase === "peak" || phase === "decay") {
+      yield shape("circle", { class: `halo ${phase}`, cx, cy, r: 1.7 * radius + 1 });
+    }
+  }
+}
+
+function* drawBuses(pen) {
+  const { scene, places, radius } = pen;
+  for (const [bus, [cx, cy]] of places.entries()) {
+    if (!inView(pen, places[bus])) continue;
+    const dark = loadsAt[bus].some((load) => phaseOf(data.loads[load], scene.step) === "off");
+    const look = { class: dark ? "bus dark" : "bus", fill: busColour(scene, bus), "data-bus": bus };
+    const title = shape("title", {}, busText(scene.step, bus));
+    const node = data.substations.includes(bus)
+      ? square(cx, cy, radius + 3, look)
+      : shape("circle", { cx, cy, r: radius * (loadsAt[bus].length ? 1 : 0.5), ...look });
+    node.append(title);
+    yield node;
+  }
+}
+
+function* drawDamage({ state, project, radius }) {
+  for (const line of state.damaged.map((index) => data.lines[index])) {
+    const title = shape("title", {}, `Line ${line.id}: damaged`);
+    yield shape("path", { class: "damage", d: cross(...project(line.middle), 0.5 * radius + 2.2) }, title);
+  }
+}
+
+const overlap = (a, b) => Math.abs(a.x - b.x) * 2 < a.w + b.w && Math.abs(a.y - b.y) * 2 < a.h + b.h;
+
+function* drawNames(pen) {
+  if (pen.pitch < 19) return;
+  for (const [bus, [x, y]] of pen.places.entries()) {
+    if (!inView(pen, [x, y])) continue;
+    const text = shorten(data.buses[bus].id, clamp(Math.floor(pen.pitch / 7), 4, 24));
+    const [left, base, w] = [x + 0.7 * pen.radius + 1, y - pen.radius - 3, 6.4 * text.length];
+    const box = { x: left + w / 2, y: base - 4, w, h: 11 };
+    if (pen.taken.some((other) => overlap(box, other))) continue;
+    pen.taken.push(box);
+    yield shape("text", { class: "name", x: left, y: base }, text);
+  }
+}
+
+function* drawSources(pen) {
+  const groups = new Map();
+  for (const source of pen.state.sources) {
+    const key = `${source.storage} ${source.road ?? source.bus}`;
+    groups.set(key, [...(groups.get(key) ?? []), source]);
+  }
+  for (const group of groups.values()) {
+    const [{ road, bus, storage }] = group;
+    let anchor = pen.places[bus];
+    if (road) {
+      const [from, to] = [pen.places[road[0]], pen.places[road[1]]];
+      anchor = from.map((start, axis) => start + (to[axis] - start) * road[2]);
+      yield segment("road", from, to);
+    }
+    if (!inView(pen, anchor)) continue;
+    const names = group.slice(0, 3).map((source) => shorten(source.id, 12));
+    const text = names.join(", ") + (group.length > 3 ? ` +${group.length - 3}` : "") + (road ? " driving" : "");
+    const box = findRoom(pen, anchor, 6.4 * text.length + 10, 17);
+    yield segment("leader", anchor, [
+      clamp(anchor[0], box.x - box.w / 2 + 2, box.x + box.w / 2 - 2),
+      clamp(anchor[1], box.y - box.h / 2, box.y + box.h / 2),
+    ]);
+    yield badge(box, text, `${storage ? "storage" : "generator"}${road ? " driving" : ""}`);
+  }
+}
+
+function badge({ x, y, w, h }, text, kind) {
+  const rx = kind.startsWith("storage") ? 6 : 0;
+  const frame = shape("rect", { x: x - w / 2, y: y - h / 2, width: w, height: h, rx });
+  return shape("g", { class: `badge ${kind}` }, frame, shape("text", { x, y }, text));
+}
+
+// The place near an anchor where a box covers the fewest buses and the least text.
+function findRoom({ view, places, taken, radius }, [ax, ay], w, h) {
+  let best = { score: Infinity };
+  for (const gap of [radius + 6, radius + 16, radius + 30]) {
+    for (const [dx, dy] of [[0, 1], [1, 1], [-1, 1], [0, -1], [-1, -1], [1, -1]]) {
+      const x = clamp(ax + dx * (gap + w / 2), w / 2 + 1, view.width - w / 2 - 1);
+      const y = clamp(ay + dy * (gap + h / 2), h / 2 + 1, view.height - h / 2 - 1);
+      const box = { x, y, w, h };
+      const buses = places.filter(([x, y]) => overlap(box, { x, y, w: 3 * radius, h: 3 * radius }));
+      const texts = taken.filter((other) => overlap(box, other));
+      const score = buses.length + texts.reduce((sum, other) => sum + (other.score === undefined ? 1 : 9), 0) + gap / 20;
+      if (score < best.score) best = { ...box, score };
+    }
+  }
+  taken.push(best);
+  return best;
+}
+
+function* drawSelection({ scene, places, radius }) {
+  if (scene.load === null) return;
+  const [cx, cy] = places[data.loads[scene.load].bus];
+  yield shape("circle", { class: "selected", cx, cy, r: radius + 7 });
+}
+
+function legendItems(scene) {
+  const stroke = (colour) => shape("path", { d: "M1 8H23", stroke: colour, "stroke-width": 3 });
+  const dot = (kind, r) => shape("circle", { class: kind, cx: 12, cy: 8, r });
+  const box = (kind) => badge({ x: 12, y: 8, w: 20, h: 12 }, "", kind);
+  const { low, width } = VOLTAGE_BANDS;
+  const edge = (band) => (low + band * width).toFixed(3);
+  const { islands, sources } = data.steps[scene.step - 1];
+  const colours = scene.colourBy === "island"
+    ? [["Fed by a substation", INK], ...islands.map(({ number }) => [`Island ${number}`, feedColour(number)])]
+    : VOLTAGE_COLOURS.map((colour, band) => [`${edge(band)}–${edge(band + 1)} pu`, colour]);
+  const items = [
+    ...colours.map(([label, colour]) => [label, stroke(colour)]),
+    ["Dead", stroke(DEAD_COLOUR)],
+    ["Open", shape("path", { class: "line open", d: "M1 8H23" })],
+    ["Damage", shape("path", { class: "damage", d: cross(12, 8, 4) })],
+    ["Substation", square(12, 8, 6, {})],
+    ["Load served", dot("bus", 4.5)],
+    ["Load dark", dot("bus dark", 4.5)],
+    ["Surge at its peak", dot("halo peak", 7)],
+    ["Surge decaying", dot("halo", 7)],
+  ];
+  if (sources.some((source) => !source.storage)) items.push(["Generator", box("generator")]);
+  if (sources.some((source) => source.storage)) items.push(["Storage", box("storage")]);
+  return items.map(([label, symbol]) =>
+    html("li", shape("svg", { width: 24, height: 16, "aria-hidden": true }, symbol), label));
+}

@@ -1,0 +1,89 @@
+"""Every figure of a plan. Each function returns a matplotlib Figure and shows nothing."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from relight._case import Case
+from relight._files import StrPath
+from relight._plan import Plan
+from relight._report import panels, style
+from relight._report.diagrams import feeder, stages
+from relight._report.load_figures import cost_rates, load_phases, restored_loads
+from relight._report.replay import Runs
+from relight._report.supply_figures import island_supply, storage_routes
+from relight._report.words import percent_up
+
+__all__ = [
+    "cost_rates",
+    "feeder",
+    "island_supply",
+    "load_phases",
+    "progress",
+    "restored_loads",
+    "stages",
+    "storage_routes",
+    "write_figures",
+]
+
+
+def write_figures(case: Case, plan: Plan, folder: StrPath) -> None:
+    """Write each figure of one plan into `folder`, as PNG and PDF."""
+    runs = {case.name: (case, plan)}
+    for name, figure in {
+        "fig03_feeder": feeder(case),
+        "fig05_stages": stages(case, plan),
+        "fig06_storage_routes": storage_routes(case, plan),
+        "fig07_cost_rates": cost_rates(runs),
+        "fig08_load_phases": load_phases(case, plan),
+        "fig09_restored_loads": restored_loads(case, plan),
+        "fig10_island_supply": island_supply(runs),
+        "solver_progress": progress(runs),
+    }.items():
+        style.save_figure(figure, Path(folder, name))
+
+
+@style.styled
+def progress(runs: Runs) -> Figure:
+    """The best objective and the proven bound against the solver's time, a panel for each run."""
+    if not any(plan.history for _, plan in runs.values()):
+        return panels.blank("The solver's progress was not recorded.")
+    figure, panes = panels.grid(len(runs), 3, 1.8)
+    legend: dict[str, Artist] = {}
+    for index, (axes, (label, (case, plan))) in enumerate(zip(panes, runs.items(), strict=True)):
+        gap = "no bound" if plan.gap is None else f"gap {percent_up(plan.gap)}"
+        title = f"{style.shorten(label)}: {gap}"
+        axes.set_title(style.panel_title(index, title) if len(runs) > 1 else title)
+        legend |= _progress(axes, plan)
+        unit = f" ({style.shorten(case.currency, 8)})" if case.currency else ""
+        axes.set(xlabel="Solver time (s)", ylabel=f"Total cost{unit}")
+    panels.add_legend(figure, legend)
+    return figure
+
+
+def _progress(axes: Axes, plan: Plan) -> dict[str, Artist]:
+    if not plan.history:
+        panels.say(axes, "Not recorded.")
+        return {}
+    seconds, best, bound = np.array(
+        [(point.seconds, point.objective, point.bound) for point in plan.history], dtype=float
+    ).T
+    proven = "Lower bound, given the steps kept" if plan.replanned else "Lower bound"
+    legend: dict[str, Artist] = {}
+    look: style.Look
+    for label, values, look in (
+        ("Best plan", best, {"color": style.BLUE, "marker": "o"}),
+        (proven, bound, {"color": style.RED, "marker": "^", "ls": "--"}),
+    ):
+        changed = np.isfinite(values) & (np.diff(values, prepend=np.nan) != 0)
+        if changed.any():
+            (legend[label],) = axes.plot(
+                seconds, values, drawstyle="steps-post", markevery=list(changed), ms=2.8, **look
+            )
+    axes.fill_between(seconds, best, bound, step="post", color=style.PALE, lw=0)
+    axes.set_xlim(0, 1.04 * max(seconds.max(), 0.01))
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    return legend

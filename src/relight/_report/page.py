@@ -1,0 +1,133 @@
+"""The report: one HTML file that needs no network."""
+
+import base64
+import hashlib
+from dataclasses import dataclass
+from importlib.resources import files
+from itertools import groupby
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from relight._case import Case
+from relight._files import StrPath, write_text
+from relight._plan import Plan
+from relight._report.page_data import page_data
+from relight._report.replay import Replay, replay
+from relight._report.switching import switching_order
+from relight._report.words import counted, duration, money, percent_up, start_of
+from relight._verify.result import Verdict
+
+_MOST_FAULTS = 500
+
+
+@dataclass(frozen=True)
+class _Headline:
+    id: str
+    title: str
+    value: str
+    detail: str
+    tone: str = ""
+
+
+def write_report(case: Case, plan: Plan, path: StrPath) -> Verdict:
+    """Write a plan's report, and return the verdict that it shows.
+
+    The report of a plan with faults lists them and withholds the switching order. A plan that is
+    not for this case raises InputError.
+    """
+    run = replay(case, plan)
+    script = "\n".join(_asset(name) for name in ("shared.js", "diagram.js", "report.js"))
+    data = page_data(run)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(_asset("report.html")).render(
+        case=case,
+        plan=plan,
+        headlines=[_cost(run), _gap(run), _verdict(run), _last_customer(run)],
+        step_length=f"{counted(case.steps, 'step')} of {duration(case.step_hours)}",
+        faults=run.verdict.faults,
+        most_faults=_MOST_FAULTS,
+        order=_order(run) if run.verdict.ok else [],
+        outages=_outages(data["loads"]),
+        data=data,
+        style=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    write_text(path, page.encode(errors="backslashreplace").decode())
+    return run.verdict
+
+
+def _asset(name: str) -> str:
+    return files("relight._report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _cost(run: Replay) -> _Headline:
+    total, outages = run.verdict.objective, run.verdict.interruption_cost
+    detail = (
+        f"{money(run.case, outages)} to customers, and {money(run.case, total - outages)} for "
+        "driving, generating and switching."
+    )
+    return _Headline("cost", "Total cost", money(run.case, total), detail)
+
+
+def _gap(run: Replay) -> _Headline:
+    plan = run.plan
+    bound = plan.replanned.bound if plan.replanned else plan.bound
+    if not run.verdict.ok:
+        return _Headline("gap", "Proven gap", "None", "A plan with faults has no gap.")
+    if bound is None or plan.gap is None:
+        return _Headline(
+            "gap", "Proven gap", "None", "No bound is proven. A cheaper plan may exist."
+        )
+    rivals = "No plan"
+    if plan.replanned and (kept := plan.replanned.after_step):
+        rivals += f" that keeps {'step 1' if kept == 1 else f'steps 1 to {kept}'}"
+    detail = f"{rivals} costs less than {money(run.case, bound, down=True)}."
+    return _Headline("gap", "Proven gap", percent_up(plan.gap), detail)
+
+
+def _verdict(run: Replay) -> _Headline:
+    if not run.verdict.ok:
+        detail = f"{counted(len(run.verdict.faults), 'fault')}. Do not carry out this plan."
+        return _Headline("verdict", "Verifier", "✕ Rejected", detail, "bad")
+    physics = "AC power flow" if run.case.power_flow == "ac" else "linear, lossless power flow"
+    detail = f"Every rule holds in every step, under {physics}."
+    return _Headline("verdict", "Verifier", "✓ Accepted", detail, "good")
+
+
+def _last_customer(run: Replay) -> _Headline:
+    case, title = run.case, "Last customer back"
+    steps = [run.outage(load).pickup_step for load in case.loads if load.outage_hours is not None]
+    if not steps:
+        return _Headline("last", title, "No outage", "Every load stays in service.")
+    if None in steps:
+        detail = (
+            f"{steps.count(None):,} of {counted(len(steps), 'interrupted load')} still dark when "
+            f"it ends, at {start_of(case, case.steps + 1)}."
+        )
+        return _Headline("last", title, "Not in this plan", detail, "caution")
+    last = max(step or 0 for step in steps)
+    detail = (
+        f"{counted(len(steps), 'load')} restored by step {last}, "
+        f"{duration((last - 1) * case.step_hours)} after the start."
+    )
+    return _Headline("last", title, start_of(case, last), detail)
+
+
+def _order(run: Replay) -> list[dict[str, Any]]:
+    kept = run.plan.replanned.after_step if run.plan.replanned else 0
+    numbered = enumerate(switching_order(run), 1)
+    return [
+        {"step": step, "time": start_of(run.case, step), "done": step <= kept, "rows": list(rows)}
+        for step, rows in groupby(numbered, key=lambda row: row[1].step)
+    ]
+
+
+def _outages(loads: list[dict[str, Any]]) -> list[tuple[int, dict[str, Any]]]:
+    """The interrupted loads with their indices, in the order in which they return."""
+    interrupted = [(index, load) for index, load in enumerate(loads) if load["interrupted"]]
+    return sorted(interrupted, key=lambda pair: pair[1]["pickup"] or float("inf"))

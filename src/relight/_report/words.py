@@ -1,0 +1,57 @@
+"""Times, amounts and counts as people read them."""
+
+import math
+from datetime import datetime, timedelta
+
+from relight._case import Case
+from relight._errors import InputError
+
+
+def start_of(case: Case, step: int) -> str:
+    """When a step begins: "2026-01-31 14:30", or "T+03:30" for a case with no `start_time`.
+
+    `case.steps + 1` gives the end of the horizon.
+    """
+    seconds = round((step - 1) * case.step_hours * 3600)
+    whole_minutes = round(case.step_hours * 3600) % 60 == 0
+    if case.start_time is None:
+        text = f"T+{seconds // 3600:02}:{seconds // 60 % 60:02}"
+        return text if whole_minutes else f"{text}:{seconds % 60:02}"
+    try:
+        moment = datetime.fromisoformat(case.start_time) + timedelta(seconds=seconds)
+    except OverflowError:
+        raise InputError(
+            f"start_time: from {case.start_time} the plan runs past the year 9999. Correct it."
+        ) from None
+    return moment.isoformat(" ", "minutes" if whole_minutes else "seconds")
+
+
+def duration(hours: float) -> str:
+    """Such as "2 h 30 min"."""
+    whole, minutes = divmod(round(hours * 60), 60)
+    parts = [f"{whole:,} h"] * (whole > 0) + [f"{minutes} min"] * (minutes > 0 or whole == 0)
+    return " ".join(parts)
+
+
+def money(case: Case, amount: float, *, down: bool = False) -> str:
+    """Such as "17,127 USD", with cents for small amounts. Round a lower bound `down`."""
+    digits = 0 if abs(amount) >= 100 else 2
+    if down:
+        amount = math.floor(amount * 10**digits + 1e-6) / 10**digits
+    text = f"{round(amount, digits) + 0.0:,.{digits}f}"
+    return f"{text} {case.currency}" if case.currency else text
+
+
+def tenths(value: float) -> str:
+    """Such as "1,250" or "2.5"."""
+    return f"{round(value, 1) + 0.0:,.1f}".removesuffix(".0")
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 load" or "3 loads"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent_up(share: float) -> str:
+    """A gap, rounded up so that it never claims more than is proven."""
+    return f"{math.ceil(share * 10_000 - 1e-9) / 100:.2f} %"

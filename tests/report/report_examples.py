@@ -1,0 +1,206 @@
+"""Cases and plans for the report's tests, none of them made by the solver."""
+
+import random
+
+from relight._verify import verify
+from support import bus, generator, line, load, make_case, make_plan, step, storage
+
+MARKUP = (
+    '<img src=x onerror="window.ran=1">',
+    "</script><script>window.ran=1</script>",
+    "<!--$\\frac{$ &amp; {{ 7*7 }}",
+    "__proto__",
+    "=SUM(1,2)",
+    "_'\"`",
+)
+
+
+def priced(case, plan):
+    """The plan with its true costs stated."""
+    verdict = verify(case, plan)
+    return plan.replace(objective=verdict.objective, interruption_cost=verdict.interruption_cost)
+
+
+def small_storm(names=("b", "c", "e", "G", "M", "a-b"), **fields):
+    """G holds up b and c, with M's help in step 2, until a-b is repaired. Nothing reaches e.
+
+    By hand: b surges to 120 and 100 kW, and c to 130 and 115 kW. The outages cost 1,000 at c and
+    50 at e. Driving costs 6, generating 24 and switching 2.
+    """
+    b, c, e, g, m, feed = names
+    case = make_case(
+        [
+            line("s", "a", s_max_kva=590),
+            line("a", b, id=feed),
+            line(b, c, id="b-c"),
+            line("a", e, id="a-e"),
+        ],
+        [
+            load("a", 50, outage_hours=None),
+            load(b, 80, kind="home"),
+            load(c, 100, kind="shop"),
+            load(e, 10),
+        ],
+        damage={feed: 2, "a-e": None},
+        generators=[generator(b, 120, id=g)],
+        storage=[storage("s", 150, 200, id=m)],
+        travel=[("s", c, 1)],
+        steps=5,
+        **fields,
+    )
+    apart, joined = ["s-a", "b-c"], ["s-a", "b-c", feed]
+    steps = [
+        step(apart, {g: 1.0}, {g: 120}, {m: (None, 0)}),
+        step(apart, {g: 1.02}, {g: 120}, {m: (c, 110)}),
+        step(joined, {}, {g: 0}, {m: (c, -50)}),
+        step(joined, {}, {g: 0}, {m: (None, 0)}),
+        step(joined, {}, {g: 0}, {m: ("s", 0)}),
+    ]
+    history = [
+        {"seconds": 0.5, "objective": None, "bound": 900},
+        {"seconds": 1, "objective": 2000, "bound": 900},
+        {"seconds": 3, "objective": 1082, "bound": 1070.6},
+    ]
+    costs = {"objective": 1082, "interruption_cost": 1050, "bound": 1070.6}
+    return case, make_plan({b: 1, c: 2, e: None}, steps, history=history, **costs)
+
+
+def idle(case):
+    """The plan that leaves every switch as it is and picks up nobody."""
+    damaged = {item.line for item in case.damage}
+    closed = [item.id for item in case.lines if item.closed and item.id not in damaged]
+    sources = {g.id: 0 for g in case.generators}, {u.id: (u.start, 0) for u in case.storage}
+    pickups = {item.id: None for item in case.loads if item.outage_hours is not None}
+    return priced(case, make_plan(pickups, [step(closed, {}, *sources)] * case.steps))
+
+
+def lone_bus():
+    case = make_case([], [], buses=[bus("s")], steps=1)
+    return case, idle(case)
+
+
+def wandering(seed, size=9, steps=6):
+    """A valid plan that draws a new topology, references and routes in every step.
+
+    No solver would switch so much. Ratings are ample, so only rule 3 shapes it.
+    """
+    rng = random.Random(seed)
+    while (found := _try_wandering(rng, size, steps)) is None:
+        pass
+    return found
+
+
+def _try_wandering(rng, size, count):
+    names = ["s", *map(str, range(1, size))]
+    pairs = [(rng.choice(names[max(0, i - 12) : i]), names[i]) for i in range(1, size)]
+    pairs += [tuple(rng.sample(names, 2)) for _ in range(4 + size // 15)]
+    lines = [
+        line(*pair, id=f"L{i}", r_ohm=1e-3, x_ohm=1e-3, closed=rng.random() < (0.9, 0.4)[tie])
+        | {"switchable": rng.random() < 0.75 or (tie and size > 50)}
+        for i, pair in enumerate(pairs)
+        for tie in [i >= size - 1]
+    ]
+    sites = rng.sample(names, 3)
+    parts = {
+        "steps": count,
+        "buses": [bus(name) for name in names],
+        "damage": {x["id"]: rng.choice([*range(count), None]) for x in rng.sample(lines, 3)},
+        "substations": [{"bus": name, "v_pu": 1} for name in ["s", names[-1]][: rng.randint(1, 2)]],
+        "generators": [generator(rng.choice(names), 1e5, id=f"G{i}") for i in (1, 2)],
+        "storage": [
+            storage(sites[0], 1e5, 1e7, id=f"M{i}", soc_start=0.5, mobile=i < 3) for i in (1, 2, 3)
+        ],
+        "travel": [(sites[i], sites[i - 1], rng.randint(0, 1)) for i in range(3)],
+    }
+    case = make_case(lines, [], **parts)
+    routes = {unit.id: _route(rng, case, unit) for unit in case.storage}
+    states = []
+    for number in range(1, count + 1):
+        places = {g.id: g.bus for g in case.generators}
+        places |= {unit: route[number - 1] for unit, route in routes.items()}
+        if (state := _topology(rng, case, number, places)) is None:
+            return None
+        states.append((places, *state))
+    loads, pickups = _loads(rng, names, [roots for *_, roots in states])
+    case = make_case(lines, loads, **parts)
+    return case, _dispatched(rng, case, pickups, states)
+
+
+def _route(rng, case, unit):
+    route = []
+    while len(route) < case.steps:
+        here = route[-1] if route else unit.start
+        leg = rng.choice([leg for leg in case.travel if here in (leg.from_bus, leg.to_bus)])
+        if unit.mobile and rng.random() < 0.5:
+            route += [None] * leg.steps
+            here = leg.to_bus if here == leg.from_bus else leg.from_bus
+        route.append(here)
+    return route
+
+
+def _topology(rng, case, number, places):
+    """Closed lines, references, and each live bus's root; None if no substation can be live."""
+    damaged = {d.line for d in case.damage if d.repaired_after_step not in range(number)}
+    group = {item.id: {item.id} for item in case.buses}
+    grid, unfit, closed = {item.bus for item in case.substations}, set(), []
+    for item in sorted(case.lines, key=lambda item: (item.switchable, rng.random())):
+        both = group[item.from_bus] | group[item.to_bus]
+        spoils = item.id in damaged or item.to_bus in group[item.from_bus] or both & unfit
+        if item.switchable:
+            barred = item.id in damaged or len(both & grid) > 1 or (spoils and both & grid)
+            if barred or rng.random() < (0.7 if spoils else 2 / len(case.buses)):
+                continue
+        elif not item.closed:
+            continue
+        closed.append(item.id)
+        group |= dict.fromkeys(both, both)
+        unfit |= both if spoils else set()
+    if grid & unfit or any(len(group[name] & grid) > 1 for name in grid):
+        return None
+    roots, references = {name: None for root in grid for name in group[root]}, {}
+    for source, place in rng.sample(list(places.items()), len(places)):
+        if place and place not in roots and place not in unfit and rng.random() < 0.8:
+            references[source] = rng.choice((1.0, 1.02))
+            roots |= dict.fromkeys(group[place], source)
+    return closed, references, roots
+
+
+def _loads(rng, names, live):
+    loads, pickups = [], {}
+    for name in names:
+        lasting = [n for n in range(1, len(live) + 1) if all(name in now for now in live[n - 1 :])]
+        item = load(name, rng.randint(10, 90), 5, rng.choice(("home", "shop")))
+        if 1 in lasting and rng.random() < 0.4:
+            item["outage_hours"] = None
+        elif sum(name in now for now in live) == len(lasting) and rng.random() < 0.5:
+            item["switchable"], pickups[name] = False, min(lasting, default=None)
+        else:
+            pickups[name] = rng.choice(lasting) if lasting else None
+        loads.append(item)
+    return loads, pickups
+
+
+def _dispatched(rng, case, pickups, states):
+    def plan(outputs):
+        steps = [
+            step(
+                closed,
+                references,
+                {g.id: output[g.id] for g in case.generators},
+                {unit.id: (places[unit.id], output[unit.id]) for unit in case.storage},
+            )
+            for (places, closed, references, _), output in zip(states, outputs, strict=True)
+        ]
+        return make_plan(pickups, steps)
+
+    outputs = [  # generators follow only a substation, so that no reference has to absorb power
+        {
+            source: rng.choice((0, -20, -35)) * (place in roots)
+            if source.startswith("M")
+            else rng.choice((0, 15 + 5j)) * (roots.get(place, "dead") is None)
+            for source, place in places.items()
+        }
+        for places, _, _, roots in states
+    ]
+    balanced = verify(case, plan(outputs), rebalance=True)
+    return priced(case, plan([state.output_kva for state in balanced.steps]))
