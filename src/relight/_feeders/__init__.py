@@ -1,0 +1,14 @@
+"""Feeders in other programs' formats in, cases without damage out."""
+
+from relight._feeders.classes import DEMAND_CLASSES, SHUNT_CLASS, class_by_demand, with_classes
+from relight._feeders.importing import feeder_files, import_feeder, is_example
+
+__all__ = [
+    "DEMAND_CLASSES",
+    "SHUNT_CLASS",
+    "class_by_demand",
+    "feeder_files",
+    "import_feeder",
+    "is_example",
+    "with_classes",
+]

@@ -1,0 +1,89 @@
+"""Balanced equivalents of OpenDSS lines and transformers.
+
+Each has the impedance that gives the true loss when its phases share its power equally.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from relight._errors import InputError
+from relight._feeders.network import Branch, Network
+
+_SPLIT_PHASE_DEGREES = 150
+
+
+def bus_of(dss: Any, terminal: int = 0) -> str:
+    """The bus at a terminal of the active element."""
+    return dss.CktElement.BusNames()[terminal].partition(".")[0].lower()
+
+
+def is_open(dss: Any, network: Network) -> bool:
+    """Whether the active element is open. It must be so on all its phases or none."""
+    element = dss.CktElement
+    terminals = range(1, element.NumTerminals() + 1)
+    states = {
+        any(element.IsOpen(terminal, phase) for terminal in terminals)
+        for phase in range(1, element.NumPhases() + 1)
+    }
+    if len(states) > 1:
+        network.refuse("{} is open on some phases only. Open or close them all.", [element.Name()])
+    return states.pop()
+
+
+def series_ohm(dss: Any, angles: dict[tuple[str, int], float]) -> tuple[complex, int]:
+    """The active line's or reactor's impedance, and its number of phases. Neutrals are earthed."""
+    element = dss.CktElement
+    count = element.NumConductors()
+    nodes = element.NodeOrder()[:count]
+    phases = [index for index, node in enumerate(nodes) if 1 <= node <= 3]
+    if not phases:
+        return 0j, 0
+    y_siemens = np.array(element.YPrim(), dtype=float).view(complex).reshape(2 * count, 2 * count)
+    z_ohm = np.linalg.inv(-y_siemens[:count, count:][np.ix_(phases, phases)])
+    currents = np.exp(-2j * np.pi / 3 * np.array(nodes)[phases])
+    if len(phases) == 2:
+        one, other = (angles.get((bus_of(dss), nodes[index]), 0.0) for index in phases)
+        if abs((one - other + 180) % 360 - 180) > _SPLIT_PHASE_DEGREES:
+            currents = np.array([1, -1])
+    r_ohm, x_ohm = ((currents.conj() @ part @ currents).real for part in (z_ohm.real, z_ohm.imag))
+    return complex(max(r_ohm, 0), x_ohm) * 3 / len(phases) ** 2, len(phases)
+
+
+def transformer(dss: Any, network: Network, kv: dict[str, float]) -> Branch:
+    """The active transformer, at the taps that the solution left it on."""
+    unit, name = dss.Transformers, dss.CktElement.Name().lower()
+    windings = unit.NumWindings()
+    tapped = windings == 3 and dss.CktElement.NumPhases() == 1 and bus_of(dss, 1) == bus_of(dss, 2)
+    if windings != 2 and not tapped:
+        raise InputError(
+            f"{network.source}: {name} has {windings} windings, which a case cannot hold. Enter "
+            "it as two-winding transformers that meet at a star point."
+        )
+    r_percent, turns = [], []
+    for winding in range(windings, 0, -1):
+        unit.Wdg(winding)
+        r_percent.insert(0, unit.R())
+        turns.insert(0, unit.kV() * unit.Tap() / _winding_kv(dss, winding, kv))
+    if tapped:  # each half of the secondary carries half the power
+        z_percent = complex(
+            r_percent[0] + sum(r_percent[1:]) / 4, (unit.Xhl() + unit.Xht()) / 2 - unit.Xlt() / 4
+        )
+    else:
+        z_percent = complex(sum(r_percent), unit.Xhl())
+    start, end = bus_of(dss, 0), bus_of(dss, 1)
+    z_ohm = z_percent * 10 * (kv[start] * turns[1]) ** 2 / unit.kVA()
+    rating_kva = float(dss.Properties.Value("normhkva")) or None
+    closed = not is_open(dss, network)
+    ratio = turns[1] / turns[0]
+    ratio = 1.0 if abs(ratio - 1) < 1e-3 else ratio  # 2.4 kV is written for 4.16 / √3
+    return Branch(name, start, end, z_ohm, rating_kva, closed, not closed, ratio)
+
+
+def _winding_kv(dss: Any, winding: int, kv: dict[str, float]) -> float:
+    """The bus's nominal voltage, measured as the winding's rated voltage is."""
+    element = dss.CktElement
+    nodes = element.NodeOrder()[2 * winding - 2 : 2 * winding]
+    between_phases = element.NumPhases() > 1 or all(1 <= node <= 3 for node in nodes)
+    return kv[bus_of(dss, winding - 1)] / (1 if between_phases else math.sqrt(3))

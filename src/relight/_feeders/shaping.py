@@ -1,0 +1,169 @@
+"""Fit a network to what a case can say: no tap ratios, no forced loops, no load beyond reach."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+from relight._feeders.network import Branch, Groups, Network, side_by_side
+
+MOST_RATIO_DROPPED = 0.125  # a regulator's range is 10 %
+_SAME = 1e-9
+
+
+def shape(network: Network) -> None:
+    """Change the network in place, noting each approximation and refusing what has none."""
+    _check_ratios(network)
+    _drop_self_loops(network)
+    fixed = [branch for branch in network.branches if branch.closed and not branch.switchable]
+    network.note(
+        "Parallel branches that no switch parts were merged, each under its first id: {}.",
+        merge_parallel(network, fixed),
+    )
+    _fold_ratios(network)
+    _check_loops(network)
+    _drop_unsupplied(network)
+
+
+def merge_parallel(network: Network, branches: list[Branch]) -> list[str]:
+    """Replace each group of parallel `branches` by one; return the ids of what was merged."""
+    kv = {bus.id: bus.kv for bus in network.buses}
+    merged, gone = [], set()
+    for first, *others in side_by_side(branches):
+        if not others:
+            continue
+        group = [first, *(_facing(other, first.from_bus, kv) for other in others)]
+        sizes = [branch.z_ohm or 1e-15 for branch in group]
+        z_ohm = 1 / sum(1 / z for z in sizes)
+        first.s_max_kva = min(
+            (
+                b.s_max_kva * abs(z / z_ohm)
+                for b, z in zip(group, sizes, strict=True)
+                if b.s_max_kva
+            ),
+            default=None,
+        )
+        first.ratio = sum(branch.ratio for branch in group) / len(group)
+        first.switchable = all(branch.switchable for branch in group)
+        first.z_ohm = z_ohm
+        merged.append(" + ".join(branch.id for branch in group))
+        gone |= {id(other) for other in others}
+    network.branches = [branch for branch in network.branches if id(branch) not in gone]
+    return merged
+
+
+def _facing(branch: Branch, start: str, kv: dict[str, float]) -> Branch:
+    """The same branch, described from its end at `start`."""
+    if branch.from_bus == start:
+        return branch
+    z_ohm = branch.z_ohm * (kv[start] / kv[branch.from_bus] / branch.ratio) ** 2
+    return replace(
+        branch, from_bus=start, to_bus=branch.from_bus, z_ohm=z_ohm, ratio=1 / branch.ratio
+    )
+
+
+def _check_ratios(network: Network) -> None:
+    network.refuse(
+        "the ratio of {} is not within 50 % of that of its buses' nominal voltages. Correct the "
+        "transformer or the buses.",
+        [branch.id for branch in network.branches if not 0.5 < branch.ratio < 1.5],
+    )
+
+
+def _drop_self_loops(network: Network) -> None:
+    network.note(
+        "Dropped, since both ends are at one bus: {}.",
+        [branch.id for branch in network.branches if branch.from_bus == branch.to_bus],
+    )
+    network.branches = [b for b in network.branches if b.from_bus != b.to_bus]
+
+
+def _fold_ratios(network: Network) -> None:
+    """A tap is exactly a change of voltage base on one side, unless another path joins the sides."""
+    zones = Groups()
+    tapped = []
+    for branch in network.branches:
+        if abs(branch.ratio - 1) > _SAME:
+            tapped.append(branch)
+        else:
+            zones.join(branch.from_bus, branch.to_bus)
+    scales = _zone_scales(network, zones, tapped)
+    for bus in network.buses:
+        bus.scale = scales[zones.of(bus.id)]
+    lost = {}
+    for branch in tapped:
+        kept = scales[zones.of(branch.to_bus)] / scales[zones.of(branch.from_bus)]
+        branch.z_ohm /= kept**2
+        if abs(error := branch.ratio / kept - 1) > _SAME:
+            lost[f"{branch.id} ({100 * error:+.2f} %)"] = error
+    network.refuse(
+        "the ratio of {} cannot be kept, since another path joins its two sides, and is too "
+        "large to drop. Remove that path or correct the ratio.",
+        [name for name, error in lost.items() if abs(error) > MOST_RATIO_DROPPED],
+    )
+    network.note(
+        "Taps stay where they are. To hold them exactly, the voltage base (kv) was moved, and the "
+        "per-unit limits with it, at buses {}.",
+        [bus.id for bus in network.buses if bus.scale != 1],
+    )
+    network.note(
+        "This much of a tap's boost was dropped, since another path or a tie joins its sides: {}.",
+        lost,
+    )
+
+
+def _zone_scales(network: Network, zones: Groups, tapped: list[Branch]) -> dict[str, float]:
+    """Each zone's voltage base over its nominal voltage. The largest zone keeps its own."""
+    steps = defaultdict(list)
+    for branch in sorted(tapped, key=lambda branch: not branch.closed):
+        start, end = zones.of(branch.from_bus), zones.of(branch.to_bus)
+        steps[start].append((end, branch.ratio))
+        steps[end].append((start, 1 / branch.ratio))
+    scales: dict[str, float] = {}
+    for anchor, _ in Counter(zones.of(bus.id) for bus in network.buses).most_common():
+        reached = [] if anchor in scales else [anchor]
+        scales.setdefault(anchor, 1.0)
+        for zone in reached:
+            for other, ratio in steps[zone]:
+                if other not in scales:
+                    scales[other] = scales[zone] * ratio
+                    reached.append(other)
+    return scales
+
+
+def _check_loops(network: Network) -> None:
+    groups = _from_substations(network)
+    closed = sorted((b for b in network.branches if b.closed), key=lambda b: b.switchable)
+    loops = [branch for branch in closed if not groups.join(branch.from_bus, branch.to_bus)]
+    network.refuse(
+        "no switch can open the loop, or the path between substations, through {}. Relight plans "
+        "radial networks: open a line there or give it a switch.",
+        [branch.id for branch in loops if not branch.switchable],
+    )
+    network.note(
+        "The normal state is not radial, so it was not checked against its limits, and every plan "
+        "will open lines. Loops, or paths between substations, close at lines {}.",
+        [branch.id for branch in loops],
+    )
+
+
+def _drop_unsupplied(network: Network) -> None:
+    """A load in service must be served in every step, which one on a dead bus cannot be."""
+    groups = _from_substations(network)
+    for branch in network.branches:
+        if branch.closed:
+            groups.join(branch.from_bus, branch.to_bus)
+    live = groups.of(next(iter(network.substations)))
+    network.note(
+        "Dropped, since no substation supplies them in the normal state: loads {}.",
+        [load.id for load in network.loads if groups.of(load.bus) != live],
+    )
+    network.loads = [load for load in network.loads if groups.of(load.bus) == live]
+    for generator in network.generators:
+        if groups.of(generator.bus) != live:
+            generator.output_kva = 0j
+
+
+def _from_substations(network: Network) -> Groups:
+    groups = Groups()
+    for bus in network.substations:
+        groups.join(next(iter(network.substations)), bus)
+    return groups

@@ -1,0 +1,115 @@
+"""A feeder as three tables: buses, lines and loads."""
+
+import math
+from pathlib import Path
+
+from relight._feeders.classes import DEFAULT_CURVES, SHUNT_CLASS
+from relight._feeders.network import (
+    USUAL_V_MAX,
+    USUAL_V_MIN,
+    Branch,
+    Demand,
+    Network,
+    Node,
+    numbered,
+)
+from relight._feeders.table_files import table_paths
+from relight._readers.tables import Columns, Table, header_key, read_table
+
+
+def read(source: str) -> Network:
+    """Read a folder of tables, the set that one table belongs to, or a workbook of all three."""
+    buses, lines, loads = table_paths(Path(source))
+    name = buses.stem if buses == lines else buses.resolve().parent.name
+    network = Network(source, name)
+    _read_buses(network, buses)
+    _read_lines(network, lines)
+    _read_loads(network, loads)
+    return network
+
+
+def _read_buses(network: Network, path: Path) -> None:
+    required: Columns = {"id": ["bus", "name"], "kv": ["base_kv"], "substation_v_pu": []}
+    optional: Columns = {"v_min": ["v_min_pu"], "v_max": ["v_max_pu"], "x": [], "y": []}
+    table = read_table(path, required, optional, others="refuse")
+    ids = _unique(table, table.text("id"))
+    kv = table.numbers("kv", minimum=0.01, maximum=2000).tolist()
+    v_min = table.numbers("v_min", default=USUAL_V_MIN, minimum=0, maximum=2).tolist()
+    v_max = table.numbers("v_max", default=USUAL_V_MAX, minimum=0, maximum=2).tolist()
+    places = _optional(table, "x", -1e9), _optional(table, "y", -1e9)
+    network.buses = list(map(Node, ids, kv, v_min, v_max, *places))
+    for row, bus in enumerate(network.buses):
+        if bus.v_min > bus.v_max:
+            raise table.error("v_min", row, f"is above v_max ({bus.v_max:g}). Correct one of them.")
+    set_points = zip(ids, _optional(table, "substation_v_pu", 0.5, 2), strict=True)
+    network.substations = {bus: v_pu for bus, v_pu in set_points if v_pu is not None}
+    if not network.substations:
+        raise table.error(
+            "substation_v_pu", None, "no bus has one. Enter 1.0, say, in each substation's row."
+        )
+
+
+def _read_lines(network: Network, path: Path) -> None:
+    required: Columns = {
+        "from": ["from_bus"],
+        "to": ["to_bus"],
+        "r_ohm": ["r_ohms", "r Ω"],
+        "x_ohm": ["x_ohms", "x Ω"],
+    }
+    optional: Columns = {"id": ["line", "name"], "s_max_kva": [], "closed": [], "switchable": []}
+    table = read_table(path, required, optional, others="refuse", allow_empty=True)
+    starts, ends = _buses(table, "from", network), _buses(table, "to", network)
+    ids = _ids(table, [f"{start}-{end}" for start, end in zip(starts, ends, strict=True)])
+    r_ohm = table.numbers("r_ohm", minimum=0, maximum=1e9)
+    z_ohm = (r_ohm + 1j * table.numbers("x_ohm", minimum=-1e9, maximum=1e9)).tolist()
+    ratings = _optional(table, "s_max_kva", 0)
+    flags = table.flags("closed", default=True), table.flags("switchable", default=True)
+    network.branches = list(map(Branch, ids, starts, ends, z_ohm, ratings, *flags))
+    for row, line in enumerate(network.branches):
+        if line.from_bus == line.to_bus:
+            raise table.error("to", row, f"both ends are bus {line.to_bus!r}. Correct one.")
+        if line.s_max_kva == 0:
+            raise table.error("s_max_kva", row, "is 0. Leave it empty if there is no limit.")
+
+
+def _read_loads(network: Network, path: Path) -> None:
+    required: Columns = {"bus": [], "p_kw": ["kw"], "q_kvar": ["kvar"]}
+    optional: Columns = {"id": ["load", "name"], "class": ["customer_class"], "switchable": []}
+    table = read_table(path, required, optional, others="refuse", allow_empty=True)
+    buses = _buses(table, "bus", network)
+    p_kw, q_kvar = (table.numbers(name, minimum=-1e9, maximum=1e9) for name in ("p_kw", "q_kvar"))
+    known = {header_key(name): name for name in (*DEFAULT_CURVES, SHUNT_CLASS)}
+    classes = [known.get(header_key(name), name) for name in table.text("class", default="")]
+    switchable = table.flags("switchable", default=True)
+    kva = (p_kw + 1j * q_kvar).tolist()
+    network.loads = list(map(Demand, _ids(table, buses), buses, kva, classes, switchable))
+    network.note(
+        "These loads have a negative p_kw, and are taken to export: {}.",
+        [load.id for load in network.loads if load.kva.real < 0],
+    )
+
+
+def _optional(table: Table, column: str, least: float, most: float = 1e9) -> list[float | None]:
+    values = table.numbers(column, default=math.nan, minimum=least, maximum=most)
+    return [None if math.isnan(value) else value for value in values.tolist()]
+
+
+def _ids(table: Table, otherwise: list[str]) -> list[str]:
+    return _unique(table, table.text("id")) if table.has("id") else numbered(otherwise)
+
+
+def _unique(table: Table, ids: list[str]) -> list[str]:
+    seen = set()
+    for row, name in enumerate(ids):
+        if name in seen:
+            raise table.error("id", row, f"the id {name!r} is a duplicate. Rename or remove one.")
+        seen.add(name)
+    return ids
+
+
+def _buses(table: Table, column: str, network: Network) -> list[str]:
+    known, names = {bus.id for bus in network.buses}, table.text(column)
+    for row, name in enumerate(names):
+        if name not in known:
+            raise table.error(column, row, f"{name!r} is not among the buses. Correct or add it.")
+    return names
