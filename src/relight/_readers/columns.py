@@ -1,14 +1,15 @@
 """A table's columns as text, numbers or yes and no. Every refusal names its cell."""
 
 import datetime
+import difflib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from relight._errors import InputError
+from relight._errors import InputError, warn
 from relight._readers.cells import as_text, readings, shown_mark
 from relight._readers.sheets import Sheet, column_letters
 
@@ -29,14 +30,15 @@ class Table:
         sheet: Sheet,
         top: int,
         places: dict[str, int],
-        others: list[int],
+        absent: list[str],
         row_numbers: np.ndarray,
         cells: np.ndarray,
     ) -> None:
         self.source = sheet.source
-        self.others = others
         self.title = " ".join(as_text(cell) for row in sheet.rows[:top] for cell in row).strip()
         self._header = [as_text(cell) for cell in sheet.rows[top]]
+        self.others = [i for i, h in enumerate(self._header) if h and i not in places.values()]
+        self._absent = absent
         self._top = top
         self._delimiter = sheet.delimiter
         self._places = places
@@ -99,21 +101,45 @@ class Table:
         default: float | None = None,
         minimum: float = -1e15,
         maximum: float = 1e15,
+        factor: float | None = 1.0,
         unit: Callable[[str], tuple[str, float]] | None = None,
     ) -> np.ndarray:
         """Finite floats. An empty cell is refused unless there is a default, which may be NaN.
 
         `unit` splits a cell's text into its number and a factor for it, or raises ValueError.
+        `factor` is what `unit` gives for a bare number, or None if it refuses one.
         """
-        values = None if unit else self._plain_numbers(column)
-        if values is None:
+        values = None if factor is None else self._plain_numbers(column)
+        if values is None or factor is None:
             values = self._dressed_numbers(column, default is not None, unit)
+        else:
+            values *= factor
+        self.check_range(column, values, minimum, maximum)
+        return values if default is None else np.where(np.isnan(values), default, values)
+
+    def check_range(
+        self, column: Column, values: np.ndarray, minimum: float, maximum: float, unit: str = ""
+    ) -> None:
         wrong = (values < minimum) | (values > maximum)
         if wrong.any():
-            row = int(wrong.argmax())
-            limit = f"at least {minimum:g}" if values[row] < minimum else f"at most {maximum:g}"
-            raise self.error(column, row, f"is {values[row]:g} but must be {limit}. Correct it.")
-        return values if default is None else np.where(np.isnan(values), default, values)
+            value = values[wrong.argmax()]
+            limit = f"at least {minimum:g}" if value < minimum else f"at most {maximum:g}"
+            self.refuse(column, wrong, f"is {value:g}{unit} but must be {limit}. Correct it.")
+
+    def refuse(self, column: Column, wrong: np.ndarray, problem: str) -> None:
+        """Raise an error about the first row that is marked `wrong`, if any is."""
+        if wrong.any():
+            raise self.error(column, int(wrong.argmax()), problem)
+
+    def warn_unused(self, columns: Sequence[int]) -> None:
+        """Name the columns that were passed over, so that a misspelled one is noticed."""
+        for column in columns:
+            warn(f"{self.cell(column, None)}: this column is not used.{self.hint(column)}")
+
+    def hint(self, column: int) -> str:
+        """The absent column that this one's header resembles, as a question."""
+        near = difflib.get_close_matches(self.header(column).lower(), self._absent, 1, 0.75)
+        return f" Did you mean {near[0]!r}?" if near else ""
 
     def convert(self, column: Column, function: Callable[[Any], Any]) -> np.ndarray:
         """Apply `function` to each distinct cell. Its ValueError is reported with the address."""

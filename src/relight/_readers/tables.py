@@ -7,7 +7,6 @@ switchable = table.flags("switchable", default=True)
 raise table.error("id", 3, "stands twice. Rename one.")
 """
 
-import difflib
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -46,15 +45,19 @@ def read_table(
         return len(found) + len(wanted) * sum(name in found for name in required)
 
     sheet, top = _find_header(path, read_sheets(path, score), required, wanted)
-    header = sheet.rows[top]
     places = _places(sheet, top, wanted)
     numbers, cells = _body(sheet, top)
     if not len(numbers) and not allow_empty:
         raise InputError(f"{sheet.source}: has no rows under the header. Add them.")
-    extra = [i for i, cell in enumerate(header) if as_text(cell) and i not in places.values()]
-    if extra and others != "keep":
-        _report_others(sheet, top, extra, [name for name in wanted if name not in places], others)
-    return Table(sheet, top, places, extra, numbers, cells)
+    table = Table(
+        sheet, top, places, [name for name in wanted if name not in places], numbers, cells
+    )
+    if others == "warn":
+        table.warn_unused(table.others)
+    elif others == "refuse" and table.others:
+        fix = table.hint(table.others[0]) or " Remove it or correct its spelling."
+        raise table.error(table.others[0], None, f"this column is unknown.{fix}")
+    return table
 
 
 def _match(row: Sequence[Any], wanted: Columns) -> dict[str, list[int]]:
@@ -128,9 +131,11 @@ def _body(sheet: Sheet, top: int) -> tuple[np.ndarray, np.ndarray]:
     kept = [
         i
         for i in range(top + 1, len(rows))
-        if (len(rows[i]) > first
-        and (lead := str(rows[i][first]).lstrip()) != header[first]
-        and lead[:1].isalnum())
+        if (
+            len(rows[i]) > first
+            and (lead := str(rows[i][first]).lstrip()) != header[first]
+            and lead[:1].isalnum()
+        )
         or _is_data(rows[i], header)
     ]
     _drop_footnotes(sheet, kept, len(named))
@@ -176,14 +181,3 @@ def _check_lengths(sheet: Sheet, kept: list[int], full: int, width: int) -> None
             f"{sheet.source}: row {len(rows)} ends after {len(rows[-1])} of {width} cells; the "
             "file is cut short. Copy it again, or complete the row."
         )
-
-
-def _report_others(sheet: Sheet, top: int, extra: list[int], absent: list[str], how: str) -> None:
-    for column in extra:
-        label = as_text(sheet.rows[top][column])
-        place = f"{sheet.source}: cell {column_letters(column)}{top + 1}: the column {label!r}"
-        near = difflib.get_close_matches(label.lower(), absent, n=1)
-        hint = f" Did you mean {near[0]!r}?" if near else ""
-        if how == "refuse":
-            raise InputError(f"{place} is unknown.{hint or ' Remove it or correct its spelling.'}")
-        warn(f"{place} is not used.{hint}")

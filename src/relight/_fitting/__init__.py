@@ -1,0 +1,16 @@
+"""Samples in, curves out; and fitted tables in, customer classes out."""
+
+from relight._fitting.classes import draw_classes, load_classes, match_classes, warn_past_survey
+from relight._fitting.cold_load import check_cold_load, fit_cold_load
+from relight._fitting.cost import check_survey, fit_cost
+
+__all__ = [
+    "check_cold_load",
+    "check_survey",
+    "draw_classes",
+    "fit_cold_load",
+    "fit_cost",
+    "load_classes",
+    "match_classes",
+    "warn_past_survey",
+]

@@ -1,0 +1,198 @@
+"""A feeder's customer classes, from the two fitted tables."""
+
+import warnings
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from relight._case import Case, CustomerClass
+from relight._errors import InputError, warn
+from relight._files import StrPath
+from relight._fitting import cold_load
+from relight._fitting.estimate import THIN_BELOW
+from relight._fitting.fitted import (
+    FittedCurve,
+    draw_saturating,
+    read_cold_load_table,
+    read_cost_table,
+)
+from relight._readers.samples import class_key
+from relight._records import parse_record
+
+ClassMap = Mapping[str, str] | None
+_Curves = dict[str, tuple[str, FittedCurve]]  # by curve: the table's class name, and its row
+
+
+def match_classes(
+    names: Iterable[str], available: Sequence[str], mapping: ClassMap, source: StrPath
+) -> dict[str, str]:
+    """For each of the feeder's class names, the one in `available` that stands for it.
+
+    `mapping` may be partial. Letter case, spacing and punctuation count only to break a tie.
+    """
+    matched = {}
+    for name in names:
+        mapped = _find(name, list(mapping or ()))
+        wanted = mapping[mapped] if mapping and mapped is not None else name
+        found = _find(wanted, available)
+        if found is None:
+            reason = f", to which {name!r} is mapped" if mapped is not None else ""
+            raise InputError(
+                f"{source}: has no class {wanted!r}{reason}. Its classes are "
+                f"{', '.join(map(repr, available[:20]))}. Map {name!r} to one of them in the "
+                "config, or rename one in the file."
+            )
+        matched[name] = found
+    return matched
+
+
+def _find(name: str, among: Sequence[str]) -> str | None:
+    def letters(text: str) -> str:
+        return "".join(c for c in text.casefold() if c.isalnum() or c in "<>≤≥+")
+
+    for key in (str, class_key, letters):
+        if len(found := [other for other in among if key(other) == key(name) != ""]) == 1:
+            return found[0]
+    return None
+
+
+def load_classes(
+    cost_table: StrPath,
+    cold_load_table: StrPath,
+    names: Iterable[str] | None = None,
+    *,
+    cost_classes: ClassMap = None,
+    cold_load_classes: ClassMap = None,
+) -> dict[str, CustomerClass]:
+    """The classes called `names`, ready for a case.
+
+    The two mappings lead from those names to each table's own. Without `names`, the classes are
+    those of the cost table, under the names that `cost_classes` gives them.
+    """
+    classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes)
+    return _build(classes, lambda _, __, row: row.estimate.coefficients, cold_load_table)
+
+
+def draw_classes(
+    cost_table: StrPath,
+    cold_load_table: StrPath,
+    names: Iterable[str] | None = None,
+    *,
+    count: int,
+    seed: int,
+    cost_classes: ClassMap = None,
+    cold_load_classes: ClassMap = None,
+) -> list[dict[str, CustomerClass]]:
+    """`count` versions of what `load_classes` gives, drawn from the fits' uncertainty.
+
+    A curve's coefficients move together, as their covariance says; curves move independently.
+    Classes that share a row of a table share its draw. A larger `count` only adds draws.
+    """
+    classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes)
+    _report_thin(classes, cost_table, cold_load_table)
+
+    def drawn(number: int) -> Callable[[str, str, FittedCurve], np.ndarray]:
+        def coefficients(name: str, curve: str, row: FittedCurve) -> np.ndarray:
+            if row.estimate.covariance is None:
+                return row.estimate.coefficients
+            stream = zlib.crc32(f"{class_key(name)}/{curve}".encode())
+            random = np.random.default_rng([seed % 2**64, number, stream])
+            if curve != "cost_rate":
+                return draw_saturating(curve, row, random, 1)[:, 0]
+            return (row.estimate.coefficients + row.estimate.deviations(random, 1)[0]).clip(
+                -1e9, 1e9
+            )
+
+        return coefficients
+
+    return [_build(classes, drawn(number), cold_load_table) for number in range(count)]
+
+
+def warn_past_survey(case: Case, cost_table: StrPath, *, cost_classes: ClassMap = None) -> None:
+    """Warn where a load could stay dark for longer than the survey's longest outage."""
+    longest: dict[str, float] = {}
+    for load in case.loads:
+        if load.outage_hours is not None:
+            hours = load.outage_hours + case.steps * case.step_hours
+            longest[load.customer_class] = max(hours, longest.get(load.customer_class, 0))
+    with warnings.catch_warnings(action="ignore"):
+        table = read_cost_table(cost_table)
+    past = [
+        f"{name!r} {longest[name]:g} h against {table[found].max_hours:g} h"
+        for name, found in match_classes(longest, list(table), cost_classes, cost_table).items()
+        if longest[name] > table[found].max_hours + 1e-9
+    ]
+    if past:
+        warn(
+            f"{case.name}: outages can run past the surveyed durations ({', '.join(past)}), where "
+            "the cost rate is extrapolated. Survey longer outages, or shorten the horizon."
+        )
+
+
+def _gather(
+    cost_table: StrPath,
+    cold_load_table: StrPath,
+    names: Iterable[str] | None,
+    cost_classes: ClassMap,
+    cold_load_classes: ClassMap,
+) -> dict[str, _Curves]:
+    rates, surges = read_cost_table(cost_table), read_cold_load_table(cold_load_table)
+    if names is None:
+        mapped = match_classes(cost_classes or (), list(rates), cost_classes, cost_table)
+        taken = {*mapped.values(), *(_find(name, list(rates)) for name in mapped)}
+        own = [name for name in rates if name not in taken]
+        known = [*surges, *(cold_load_classes or ())]
+        names = [*(name for name in own if not mapped or _find(name, known)), *mapped]
+    names = list(names)
+    rate_of = match_classes(names, list(rates), cost_classes, cost_table)
+    surge_of = match_classes(names, list(surges), cold_load_classes, cold_load_table)
+    return {
+        name: {"cost_rate": (rate_of[name], rates[rate_of[name]])}
+        | {curve: (surge_of[name], row) for curve, row in surges[surge_of[name]].items()}
+        for name in names
+    }
+
+
+def _build(
+    classes: dict[str, _Curves],
+    coefficients: Callable[[str, str, FittedCurve], np.ndarray],
+    source: StrPath,
+) -> dict[str, CustomerClass]:
+    built = {}
+    for name, curves in classes.items():
+        fields: dict[str, Any] = {}
+        for curve, (own_name, row) in curves.items():
+            keys = ("a", "b", "c") if curve == "cost_rate" else cold_load.COEFFICIENTS
+            fields[curve] = dict(
+                zip(keys, coefficients(own_name, curve, row).tolist(), strict=False)
+            )
+        data = {"cost_rate": fields.pop("cost_rate"), "cold_load": fields}
+        built[name] = parse_record(CustomerClass, data, f"{source}: class {name!r}")
+    return built
+
+
+def _report_thin(
+    classes: dict[str, _Curves], cost_table: StrPath, cold_load_table: StrPath
+) -> None:
+    rows = [(curve, *found) for curves in classes.values() for curve, found in curves.items()]
+    if rows and all(row.estimate.covariance is None for *_, row in rows):
+        raise InputError(
+            f"{cost_table} and {cold_load_table}: the data is too thin to give any uncertainty to "
+            "draw from. Fit them to more samples, or compare several surveys instead."
+        )
+    problems: dict[tuple[StrPath, str], dict[str, None]] = {}
+    for curve, name, row in rows:
+        if row.estimate.covariance is None:
+            problem = (
+                "the data is too thin to give an uncertainty, so the draws keep the fitted curve"
+            )
+        elif row.estimate.freedom < THIN_BELOW:
+            problem = "the data is thin, so the draws are rough and a few may lie far out"
+        else:
+            continue
+        source = cost_table if curve == "cost_rate" else cold_load_table
+        problems.setdefault((source, problem), {})[name] = None
+    for (source, problem), names in problems.items():
+        warn(f"{source}: {', '.join(map(repr, names))}: {problem}.")

@@ -1,0 +1,143 @@
+"""Cold-load samples: the three characteristics themselves, or recordings to derive them from."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from relight._errors import InputError, warn
+from relight._files import StrPath
+from relight._readers.durations import MAX_HOURS, read_hours, timed
+from relight._readers.samples import CLASS, WEIGHT, Samples, by_class, read_classes, read_weights
+from relight._readers.surges import measure_surges
+from relight._readers.tables import Columns, Table, read_table
+
+CURVES = ("peak_factor", "peak_hours", "decay_hours")
+LEAST_DURATIONS = 3
+LEAST_READINGS = 5
+
+_OUTAGE = timed(r"(?:outage|interruption)(?:duration|length|time)?|duration|off")
+_ELAPSED = r"(?:time|t|elapsed|elapsedtime)?(?:(?:after|since|from)(?:pickup|restoration|restore))?"
+_POWER = r"(?:in)?(?:kw|mw|kva|mva|a|amps)?"
+_COLUMNS: Columns = {
+    "peak_factor": [re.compile(r"peak(factor|magnitude|ratio|multiple)?(pu)?")],
+    "peak_hours": [timed("peak(?:duration|time)?")],
+    "decay_hours": [timed("decay(?:duration|time)?")],
+    "hours_after_pickup": [timed(_ELAPSED)],
+    "demand_factor": [
+        re.compile(r"(demand|load|power)(factor|ratio|pu)|normali[sz]ed(demand|load)")
+    ],
+    "demand_kw": [re.compile(rf"(?:measured)?(?:demand|load|power|current|p)?{_POWER}")],
+    "normal_kw": [re.compile(rf"(?:normal|baseline|base|preoutage)(?:demand|load|power)?{_POWER}")],
+    "recording": [re.compile(r"(recording|event|pickup|outage|trace|run)(id|no|number)?"), "id"],
+    "source": ["origin"],
+    **WEIGHT,
+}
+
+
+class ColdLoadSamples(NamedTuple):
+    """One class's samples of each curve, and whether the file says that they are simulated."""
+
+    curves: dict[str, Samples]
+    simulated: bool
+
+
+def read_cold_load(path: StrPath) -> dict[str, ColdLoadSamples]:
+    """Each class's samples. The headers say whether the file holds recordings."""
+    table = read_table(path, {**CLASS, "outage_hours": [_OUTAGE]}, _COLUMNS)
+    classes, names = read_classes(table)
+    labelled = pd.Series(table.text("source", default=table.title), dtype="category")
+    simulated = labelled.str.contains("(?i)(?<!not )simulat|synthetic").to_numpy(dtype=bool)
+    ids = table.text("recording", default="")
+    outage = read_hours(table, "outage_hours")
+    if all(map(table.has, CURVES)):
+        rows, values = np.arange(len(table)), _characteristics(table)
+    elif table.has("hours_after_pickup") and (table.has("demand_kw") or table.has("demand_factor")):
+        rows, values = _from_recordings(table, _recordings(table, classes, outage, ids))
+    else:
+        missing = " and no ".join(repr(curve) for curve in CURVES if not table.has(curve))
+        raise InputError(
+            f"{table.source}: has no column {missing}. Add it, or give recordings in the columns "
+            "minutes_after_pickup and demand_kw."
+        )
+    weights = read_weights(table)[rows]
+    found: dict[str, dict[str, Samples]] = {name: {} for name in names}
+    for curve, column in zip(CURVES, values, strict=True):
+        samples = Samples(outage[rows], column, weights, rows)
+        for name, own in by_class(table.source, classes[rows], names, samples, LEAST_DURATIONS):
+            found[name][curve] = own
+    return {
+        name: ColdLoadSamples(found[name], bool(simulated[classes == number].any()))
+        for number, name in enumerate(names)
+    }
+
+
+def _characteristics(table: Table) -> list[np.ndarray]:
+    return [
+        table.numbers("peak_factor", minimum=0.01, maximum=100),
+        read_hours(table, "peak_hours"),
+        read_hours(table, "decay_hours"),
+    ]
+
+
+def _recordings(
+    table: Table, classes: np.ndarray, outage: np.ndarray, ids: list[str]
+) -> pd.DataFrame:
+    """Readings numbered by recording. Without ids, a time that comes again starts another one."""
+    relative = table.has("demand_factor")
+    frame = pd.DataFrame({"class": classes, "outage": outage, "id": ids})
+    frame["hours"] = read_hours(table, "hours_after_pickup", minimum=-MAX_HOURS)
+    frame["demand"] = table.numbers("demand_factor" if relative else "demand_kw", minimum=0)
+    keys = ["class", "outage", "id"]
+    frame["again"] = frame.groupby([*keys, "hours"]).cumcount().where(frame["id"] == "", 0)
+    frame["recording"] = frame.groupby([*keys, "again"]).ngroup()
+    frame["normal"] = 1.0 if relative else _normal_demand(table, frame)
+    return frame
+
+
+def _normal_demand(table: Table, frame: pd.DataFrame) -> pd.Series:
+    """From its column, or else from the readings before the outage; NaN where there is neither."""
+    if not table.has("normal_kw"):
+        before = frame["demand"].where((frame["hours"] < 0) & (frame["demand"] > 0))
+        return before.groupby(frame["recording"]).transform("median")
+    units = {
+        re.sub(r"^.*?([km]w|[km]va)?\W*$", r"\1", table.header(column).lower())
+        for column in ("demand_kw", "normal_kw")
+    }
+    if len(units - {""}) > 1:
+        raise table.error("normal_kw", None, "is not in the demand's unit. Use one unit for both.")
+    normal = pd.Series(table.numbers("normal_kw", default=np.nan, minimum=1e-9))
+    return normal.fillna(normal.groupby(frame["recording"]).transform("median"))
+
+
+def _from_recordings(table: Table, frame: pd.DataFrame) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each recording's first row, and its three characteristics."""
+    rows = np.unique(frame["recording"], return_index=True)[1]
+
+    def refuse(wrong: np.ndarray, problem: str) -> None:
+        if wrong.any():
+            row = int(rows[wrong].min())
+            raise table.error("hours_after_pickup", row, f"starts a recording that {problem}")
+
+    after = frame[frame["hours"] >= 0].sort_values(["recording", "hours"])
+    if after.empty or (after["demand"] == 0).all():
+        raise InputError(f"{table.source}: has no demand after a pickup. Time 0 is the pickup.")
+    after = after[after["demand"].groupby(after["recording"]).cummax() > 0]  # not yet energised
+    times = after.groupby("recording")["hours"].nunique().reindex(range(len(rows)), fill_value=0)
+    refuse(
+        times.to_numpy() < LEAST_READINGS,
+        f"has fewer than {LEAST_READINGS} readings after the pickup. Add more, or remove it. "
+        "All rows of a recording must give the same class and outage length.",
+    )
+    surges = measure_surges(
+        *(after[c].to_numpy() for c in ("recording", "hours", "demand", "normal"))
+    )
+    refuse(surges.unsettled, "ends before its surge does. Record for longer, or remove it.")
+    refuse(~(surges.peak_factor <= 100), "peaks at over 100 times normal. Check its units.")
+    if after["normal"].isna().any():
+        warn(
+            f"{table.source}: normal demand was taken as the level at which each recording "
+            "settles. To state it, add a column normal_kw."
+        )
+    return rows, [surges.peak_factor, surges.peak_hours, surges.decay_hours]

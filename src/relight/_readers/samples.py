@@ -1,0 +1,118 @@
+"""Samples of one quantity against the outage's length, and the columns their tables share."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from relight._errors import InputError, warn
+from relight._readers.tables import Columns, Table
+
+MAX_CLASSES = 500
+
+CLASS: Columns = {
+    "class": [
+        re.compile(rf"(customer|consumer|load|user)?{word}(name)?")
+        for word in ("class", "sector", "segment", "category", "type", "group")
+    ]
+}
+WEIGHT: Columns = {
+    "weight": [re.compile(r"(sampl(e|ing)|survey)?weights?"), "respondents", "count"]
+}
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Sorted by duration. Samples with the same `respondent` are not independent."""
+
+    hours: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+    respondent: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    def take(self, rows: np.ndarray) -> "Samples":
+        return Samples(
+            self.hours[rows], self.values[rows], self.weights[rows], self.respondent[rows]
+        )
+
+    def thinned(self, most: int) -> "Samples":
+        """At most `most` samples, spread evenly over the rest."""
+        if len(self) <= most:
+            return self
+        return self.take(np.linspace(0, len(self) - 1, most).round().astype(int))
+
+    def durations(self) -> np.ndarray:
+        """The distinct durations."""
+        return self.hours[np.diff(self.hours, prepend=-1.0) > 0]
+
+    def means(self, bins: np.ndarray | None = None) -> "Samples":
+        """The weighted mean at each duration, or in each of the consecutive `bins`."""
+        if bins is None:
+            bins = np.cumsum(np.diff(self.hours, prepend=-1.0) > 0) - 1
+        weights = np.bincount(bins, self.weights)
+        hours, values = (
+            np.bincount(bins, self.weights * part) / weights for part in (self.hours, self.values)
+        )
+        return Samples(hours, values, weights, np.arange(len(weights)))
+
+    def bins(self, size: int) -> np.ndarray:
+        """Consecutive bins of whole durations, each with at least `size` samples if it can."""
+        starts = [0]
+        while (last := starts[-1] + size - 1) < len(self):
+            start = int(np.searchsorted(self.hours, self.hours[last], side="right"))
+            if len(self) - start < size:
+                break
+            starts.append(start)
+        return np.searchsorted(starts, np.arange(len(self)), side="right") - 1
+
+
+def class_key(name: str) -> str:
+    """Names that differ only in letter case or spacing are one class."""
+    return " ".join(name.casefold().replace("_", " ").split())
+
+
+def read_classes(table: Table) -> tuple[np.ndarray, list[str]]:
+    """Each row's class as a number, and the classes as they are first spelled."""
+    codes, spellings = pd.factorize(np.array(table.text("class"), dtype=object))
+    if len(spellings) > MAX_CLASSES:
+        raise table.error(
+            "class",
+            None,
+            f"has {len(spellings):,} classes, past the limit of {MAX_CLASSES}. "
+            "Group them, or check that this is the right column.",
+        )
+    first: dict[str, str] = {}
+    for spelling in spellings:
+        name = first.setdefault(class_key(spelling), " ".join(spelling.split()))
+        if name != " ".join(spelling.split()):
+            warn(f"{table.source}: the class {spelling!r} was read as {name!r}.")
+    numbers = {key: number for number, key in enumerate(first)}
+    return np.array([numbers[class_key(s)] for s in spellings])[codes], list(first.values())
+
+
+def read_weights(table: Table) -> np.ndarray:
+    return table.numbers("weight", minimum=0) if table.has("weight") else np.ones(len(table))
+
+
+def by_class(
+    source: str, classes: np.ndarray, names: list[str], samples: Samples, least_durations: int
+) -> Iterator[tuple[str, Samples]]:
+    """Split by class, in an order that does not depend on the file's; drop zero weights."""
+    hours = samples.hours.round(12)  # 20 min and 1200 s are one duration
+    samples = Samples(hours, samples.values, samples.weights, samples.respondent)
+    for number, name in enumerate(names):
+        own = samples.take(np.flatnonzero((classes == number) & (samples.weights > 0)))
+        own = own.take(np.lexsort((own.weights, own.values, own.hours)))
+        durations = own.durations()
+        if len(durations) < least_durations:
+            found = ", ".join(f"{value:.3g} h" for value in durations) or "none"
+            raise InputError(
+                f"{source}: class {name!r} has too few durations ({found}); its curve needs at "
+                f"least {least_durations}. Add durations, or merge or remove the class."
+            )
+        yield name, own
