@@ -102,7 +102,9 @@ def _curves(table: Table, names: Sequence[str]) -> list[FittedCurve]:
     return [
         FittedCurve(
             Estimate(coefficients[i], covariances[i] if freedom[i] >= 1 else None, freedom[i]),
-            *(float(column[i]) for column in (least, most, r2)),
+            min_hours=least[i],
+            max_hours=most[i],
+            r2=r2[i],
             robust=not np.isnan(aside[i]),
         )
         for i in range(len(table))

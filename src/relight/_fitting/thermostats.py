@@ -20,7 +20,7 @@ STEP_HOURS = 1 / 30
 SETTLING_HOURS = 12.0
 RECORDED_HOURS = 12.0
 SPREAD = 0.2  # of each building's parameters, log-normally
-OUTAGE_HOURS = (0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 16)
+OUTAGE_HOURS = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 
 
 class Stock(NamedTuple):
@@ -45,7 +45,8 @@ class Buildings:
             return value * random.lognormal(0, SPREAD, count)
 
         resistance_c_per_kw = around(2.0)
-        capacity = around(np.exp(random.uniform(*np.log(stock.capacities_kwh_per_c), count)))
+        lightest, heaviest = np.log(stock.capacities_kwh_per_c)
+        capacity = around(np.exp(random.uniform(lightest, heaviest, count)))
         self.cooling_kw = around(14.0)
         self.drop_c = resistance_c_per_kw * self.cooling_kw
         self.kept = np.exp(-STEP_HOURS / (resistance_c_per_kw * capacity))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from relight._errors import InputError, warn
 from relight._files import StrPath
+from relight._readers.cells import as_text
 from relight._readers.durations import MAX_HOURS, read_hours, timed
 from relight._readers.samples import CLASS, WEIGHT, Samples, by_class, read_classes, read_weights
 from relight._readers.surges import measure_surges
@@ -47,8 +48,7 @@ def read_cold_load(path: StrPath) -> dict[str, ColdLoadSamples]:
     """Each class's samples. The headers say whether the file holds recordings."""
     table = read_table(path, {**CLASS, "outage_hours": [_OUTAGE]}, _COLUMNS)
     classes, names = read_classes(table)
-    labelled = pd.Series(table.text("source", default=table.title), dtype="category")
-    simulated = labelled.str.contains("(?i)(?<!not )simulat|synthetic").to_numpy(dtype=bool)
+    simulated = table.convert("source", lambda cell: _says_simulated(as_text(cell) or table.title))
     ids = table.text("recording", default="")
     outage = read_hours(table, "outage_hours")
     if all(map(table.has, CURVES)):
@@ -71,6 +71,10 @@ def read_cold_load(path: StrPath) -> dict[str, ColdLoadSamples]:
         name: ColdLoadSamples(found[name], bool(simulated[classes == number].any()))
         for number, name in enumerate(names)
     }
+
+
+def _says_simulated(text: str) -> bool:
+    return bool(re.search("(?i)(?<!not )simulat|synthetic", text))
 
 
 def _characteristics(table: Table) -> list[np.ndarray]:

@@ -117,7 +117,7 @@ def _grid(
                 axes.set_title(style.panel_title(len(figure.axes) - 1, text))
                 axes.set_ylabel(label if column == 0 else "")
                 axes.set_xlabel("Outage duration (h)" if row == len(labels) - 1 else "")
-                axes.locator_params(nbins=5, steps=[1, 2, 4, 5, 10])
+                axes.locator_params(nbins=6, steps=[1, 2, 4, 5, 10])
                 axes.grid(axis="y")
                 panels[name].append(axes)
     return figure, panels
