@@ -5,9 +5,8 @@ cold_load: data/raw/cold_load_simulated.csv
 
 # Each customer class takes the first of its names that the survey has.
 survey_classes:
-  residential: [Residential]
-  small_ci: [Small C&I, Commercial]
-  large_ci: [Medium and large C&I, Industrial]
+  small_ci: [small_ci, Commercial]
+  large_ci: [large_ci, Industrial]
 
 solver: highs
 time_limit: 20  # seconds for each scenario

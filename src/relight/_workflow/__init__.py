@@ -1,0 +1,1 @@
+"""What the Snakemake rules call: the configuration, and the task behind each rule."""

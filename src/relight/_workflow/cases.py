@@ -1,0 +1,173 @@
+"""From a scenario's settings to its case.
+
+config = load_config("config/config.yaml")
+case = scenario_case(config, "base")
+"""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from relight._case import Case, Damage, load_case
+from relight._errors import InputError
+from relight._feeders import class_by_demand, feeder_files, import_feeder, with_classes
+from relight._files import StrPath
+from relight._records import Record, parse_record, read_json
+from relight._storms import with_damage
+from relight._workflow.fits import COLD_LOAD_TABLE, cost_table, with_fitted_curves
+from relight._workflow.settings import CaseSettings, Config, Switches
+
+_CASE_KEYS = (
+    "steps",
+    "step_hours",
+    "power_flow",
+    "min_cost_rate",
+    "round_up_from",
+    "start_time",
+    "currency",
+)
+
+
+def scenario_case(config: Config, name: str) -> Case:
+    """The scenario's case, with the curves of the tables that the workflow has fitted."""
+    scenario = config.scenarios[name]
+    return with_fitted_curves(
+        unfitted_case(name, scenario),
+        cost_table(scenario.survey),
+        COLD_LOAD_TABLE,
+        config.survey_samples(scenario.survey).classes,
+        config.cold_load_classes,
+    )
+
+
+def write_case(
+    name: str,
+    settings: dict[str, Any],
+    cost_rates: StrPath,
+    cold_load: StrPath,
+    survey_classes: dict[str, list[str]],
+    cold_load_classes: dict[str, list[str]],
+    case: StrPath,
+) -> None:
+    """The task behind results/<scenario>/case.json."""
+    unfitted = unfitted_case(name, parse_record(CaseSettings, settings, name))
+    with_fitted_curves(unfitted, cost_rates, cold_load, survey_classes, cold_load_classes).save(
+        case
+    )
+
+
+def case_files(settings: CaseSettings) -> list[str]:
+    """Every file that `unfitted_case` reads."""
+    table = [Path(settings.class_table)] if settings.class_table else []
+    return [str(path) for path in [*feeder_files(settings.feeder), *table]]
+
+
+def unfitted_case(name: str, settings: CaseSettings) -> Case:
+    """The whole case, but with stand-in curves: all that does not depend on a survey."""
+    case = _classified(_read_feeder(settings), settings)
+    data: dict[str, Any] = case.to_dict() | {"name": name} | _equipment(case, settings)
+    data |= {key: value for key, value in settings if key in _CASE_KEYS and value is not None}
+    data["prices"] |= settings.prices.to_dict()
+    if settings.substation_v_pu is not None:
+        for substation in data["substations"]:
+            substation["v_pu"] = settings.substation_v_pu
+    _set_switches(data["lines"], settings.switchable_lines, "lines")
+    _set_switches(data["loads"], settings.switchable_loads, "loads")
+    _set_profiles(data, settings)
+    case = parse_record(Case, data, f"with the feeder {settings.feeder}")
+    if not settings.damage and settings.outage_hours is None:
+        return case
+    return with_damage(case, case.damage, settings.outage_hours or 0.0)
+
+
+def _read_feeder(settings: CaseSettings) -> Case:
+    path, limits = settings.feeder, {"v_min": settings.v_min, "v_max": settings.v_max}
+    data = read_json(path) if path.lower().endswith(".json") else None
+    if not isinstance(data, dict) or "format" not in data:
+        return import_feeder(path, **limits)
+    case = load_case(path)
+    given = {key: value for key, value in limits.items() if value is not None}
+    return case.replace(buses=[bus.to_dict() | given for bus in case.buses])
+
+
+def _equipment(case: Case, settings: CaseSettings) -> dict[str, Any]:
+    """The scenario's entries come first, so that a message's index is the one in the config."""
+    damage = [Damage.model_validate(item.model_dump()) for item in settings.damage]
+    lines = {item.line for item in damage}
+    ids = {item.id for item in settings.generators} | {item.id for item in settings.storage}
+    roads = [{item.from_bus, item.to_bus} for item in settings.travel]
+    groups: dict[str, list[Record]] = {
+        "damage": [*damage, *(item for item in case.damage if item.line not in lines)],
+        "generators": [*settings.generators, *(g for g in case.generators if g.id not in ids)],
+        "storage": [*settings.storage, *(unit for unit in case.storage if unit.id not in ids)],
+        "travel": [
+            *settings.travel,
+            *(road for road in case.travel if {road.from_bus, road.to_bus} not in roads),
+        ],
+    }
+    return {group: [item.to_dict() for item in items] for group, items in groups.items()}
+
+
+def _classified(case: Case, settings: CaseSettings) -> Case:
+    assigned: dict[str, str] = {}
+    if rule := settings.class_from_kw:
+        if min(rule.values()) > 0 or len(set(rule.values())) < len(rule):
+            raise InputError(
+                "class_from_kw: must start one class at 0, and each other class at a demand of "
+                "its own. Correct the numbers."
+            )
+        assigned = {load.id: class_by_demand(load.p_kw, rule) for load in case.loads}
+    if settings.class_table is not None:
+        assigned |= _read_class_table(settings.class_table, {load.id for load in case.loads})
+    if not assigned:
+        return case
+    stand_in = next(iter(case.classes.values()))
+    return with_classes(case, case.classes | dict.fromkeys(assigned.values(), stand_in), assigned)
+
+
+def _read_class_table(path: str, loads: set[str]) -> dict[str, str]:
+    from relight._readers.tables import read_table
+
+    table = read_table(path, {"load": ["load id", "id"], "class": ["customer class"]})
+    assigned: dict[str, str] = {}
+    for row, (load, name) in enumerate(zip(table.text("load"), table.text("class"), strict=True)):
+        if load not in loads:
+            raise table.error("load", row, "is not among the feeder's loads. Correct or remove it.")
+        if load in assigned:
+            raise table.error("load", row, "stands twice. Keep one row.")
+        assigned[load] = name
+    return assigned
+
+
+def _set_switches(items: list[dict[str, Any]], rule: Switches | None, group: str) -> None:
+    if rule is None:
+        return
+    listed = set(rule) if isinstance(rule, list) else set()
+    _require(sorted(listed), {item["id"] for item in items}, f"switchable_{group}", group)
+    for item in items:
+        item["switchable"] = rule == "all" or item["id"] in listed
+
+
+def _set_profiles(data: dict[str, Any], settings: CaseSettings) -> None:
+    by_class, by_load = settings.class_profiles, settings.load_profiles
+    _require(by_class, set(data["classes"]), "class_profiles", "classes")
+    _require(by_load, {load["id"] for load in data["loads"]}, "load_profiles", "loads")
+    _check_lengths(by_class, data["steps"], "class_profiles")
+    _check_lengths(by_load, data["steps"], "load_profiles")
+    for load in data["loads"]:
+        load["profile"] = by_load.get(load["id"], by_class.get(load["class"], load.get("profile")))
+
+
+def _check_lengths(profiles: Mapping[str, list[float]], steps: int, key: str) -> None:
+    for name, profile in profiles.items():
+        if len(profile) != steps:
+            raise InputError(
+                f"{key}.{name}: has {len(profile)} values but the scenario has {steps} steps. "
+                "Give one a step."
+            )
+
+
+def _require(names: Iterable[str], known: set[str], key: str, group: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{key}: {name!r} is not among the {group}. Correct or remove it.")

@@ -1,0 +1,56 @@
+"""The tasks behind those of the paper's figures that no single scenario's report draws."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from relight._case import Case, load_case
+from relight._plan import Plan, load_plan
+from relight._records import parse_record
+from relight._report import figures, fits
+from relight._report.style import save_figure
+from relight._workflow.cases import unfitted_case
+from relight._workflow.settings import CaseSettings
+
+_PAPER_BUSES = ["23", "30"]
+
+
+def draw_cost_curves(samples: str, table: str, figure: list[str]) -> None:
+    """Figure 1."""
+    _save(fits.cost_figure(samples, table), figure)
+
+
+def draw_feeder(name: str, settings: dict[str, Any], figure: list[str]) -> None:
+    """Figure 3, drawn from the settings so that a new survey leaves it alone."""
+    _save(figures.feeder(unfitted_case(name, parse_record(CaseSettings, settings, name))), figure)
+
+
+def draw_cold_load(samples: str, table: str, figure: list[str]) -> None:
+    """Figure 4."""
+    _save(fits.cold_load_figure(samples, table), figure)
+
+
+def draw_cost_rates(
+    cases: list[str], plans: list[str], buses: list[str] | None, paper: bool, figure: list[str]
+) -> None:
+    """Figure 7. Unless `buses` are given, the paper's case shows the paper's buses."""
+    runs = _runs(cases, plans)
+    out = [{x.bus for x in case.loads if x.outage_hours is not None} for case, _ in runs.values()]
+    if buses is None and paper and all(dark.issuperset(_PAPER_BUSES) for dark in out):
+        buses = _PAPER_BUSES
+    _save(figures.cost_rates(runs, buses=buses), figure)
+
+
+def draw_island_supply(cases: list[str], plans: list[str], figure: list[str]) -> None:
+    """Figure 10."""
+    _save(figures.island_supply(_runs(cases, plans)), figure)
+
+
+def _runs(cases: list[str], plans: list[str]) -> dict[str, tuple[Case, Plan]]:
+    pairs = zip(map(load_case, cases), map(load_plan, plans), strict=True)
+    return {case.name: (case, plan) for case, plan in pairs}
+
+
+def _save(figure: Figure, files: list[str]) -> None:
+    save_figure(figure, Path(files[0]).with_suffix(""))

@@ -1,0 +1,221 @@
+"""The types of the workflow's configuration. config/README.md explains each key."""
+
+import difflib
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+
+from relight._case import (
+    MAX_STEPS,
+    Amount,
+    Damage,
+    Efficiency,
+    Generator,
+    Hours,
+    Id,
+    Moment,
+    PerUnit,
+    Positive,
+    Profile,
+    Share,
+    Storage,
+    Travel,
+)
+from relight._records import Record
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _file_name(text: str) -> str:
+    if not re.fullmatch(r"\w([\w .+-]{0,78}\w)?", text):
+        raise ValueError(
+            f"{text!r} cannot name a file. Use up to 80 letters, digits, spaces and _ . + -, "
+            "with a letter or digit at each end."
+        )
+    return text
+
+
+def _all_none_or_list(value: Any) -> Any:
+    if value in ("all", "none") or (
+        isinstance(value, list) and all(isinstance(item, str) for item in value)
+    ):
+        return value
+    raise ValueError(f"is {value!r:.60}. Write all, none, or a list of ids in square brackets.")
+
+
+Name = Annotated[str, AfterValidator(_file_name)]
+FilePath = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
+Ids = Annotated[list[Id], BeforeValidator(_listed), Field(min_length=1)]
+Switches = Annotated[Literal["all", "none"] | list[str], BeforeValidator(_all_none_or_list)]
+
+
+class Settings(Record):
+    """A record whose numbers and flags may arrive as text. An empty value means the default."""
+
+    model_config = ConfigDict(strict=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data:
+            if key not in known:
+                near = difflib.get_close_matches(key.lower(), known, n=1)
+                fix = f"Did you mean {near[0]!r}?" if near else f"Use one of: {', '.join(known)}."
+                raise ValueError(f"the key {key!r} is unknown. {fix}")
+        return {key: value for key, value in data.items() if value is not None}
+
+
+class DamageEntry(Damage, Settings):
+    model_config = Settings.model_config
+
+    repaired_after_step: Annotated[int, Field(ge=0)] | None = None
+
+
+class GeneratorEntry(Generator, Settings):
+    model_config = Settings.model_config
+
+
+class StorageEntry(Storage, Settings):
+    model_config = Settings.model_config
+
+
+class TravelEntry(Travel, Settings):
+    model_config = Settings.model_config
+
+
+class StorageDefaults(Settings):
+    start: Id | None = None
+    mobile: bool | None = None
+    p_max_kw: Amount | None = None
+    charge_max_kw: Amount | None = None
+    q_max_kvar: Amount | None = None
+    s_max_kva: Amount | None = None
+    energy_kwh: Positive | None = None
+    soc_start: Share | None = None
+    soc_min: Share | None = None
+    soc_max: Share | None = None
+    charge_efficiency: Efficiency | None = None
+    discharge_efficiency: Efficiency | None = None
+    grid_forming: bool | None = None
+
+
+class PriceChanges(Settings):
+    travel_step: Amount | None = None
+    generated_kwh: Amount | None = None
+    switch_operation: Amount | None = None
+
+
+class CaseSettings(Settings):
+    """What decides a scenario's case, apart from the fitted curves. None keeps the feeder's."""
+
+    feeder: FilePath
+    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] | None = None
+    step_hours: Positive | None = None
+    power_flow: Literal["linear", "ac"] | None = None
+    min_cost_rate: Amount | None = None
+    round_up_from: Share | None = None
+    start_time: Moment | None = None
+    currency: Id | None = None
+    prices: PriceChanges = PriceChanges()
+    damage: list[DamageEntry] = Field(default=[])
+    outage_hours: Hours | None = None
+    generators: list[GeneratorEntry] = Field(default=[])
+    storage: list[StorageEntry] = Field(default=[])
+    travel: list[TravelEntry] = Field(default=[])
+    class_from_kw: dict[Id, Amount] = Field(default={})
+    class_table: FilePath | None = None
+    class_profiles: dict[Id, Profile] = Field(default={})
+    load_profiles: dict[Id, Profile] = Field(default={})
+    v_min: PerUnit | None = None
+    v_max: PerUnit | None = None
+    substation_v_pu: Annotated[float, Field(gt=0, le=2)] | None = None
+    switchable_lines: Switches | None = None
+    switchable_loads: Switches | None = None
+
+
+class SolverSettings(Settings):
+    solver: Id = "highs"
+    time_limit: Annotated[float, Field(gt=0, le=1e6)] = 60
+    gap: Annotated[float, Field(ge=0, lt=1)] = 0.01
+    formulation: Literal["default", "paper"] = "default"
+    threads: Annotated[int, Field(ge=1, le=1024)] = 2
+
+
+class Scenario(CaseSettings, SolverSettings):
+    """One entry of `scenarios`, with all that it inherits filled in."""
+
+    storage_defaults: StorageDefaults = StorageDefaults()
+    survey: Name | None = None
+    paper_cost: Positive | None = None
+
+    def part(self, kind: type[Settings]) -> dict[str, Any]:
+        """Just the keys of `kind`, so that a rule reruns only when one of them changes."""
+        return {key: value for key, value in self.to_dict().items() if key in kind.model_fields}
+
+
+class Samples(Settings):
+    """A file to fit, and what it calls each customer class."""
+
+    file: FilePath
+    robust: bool = False
+    classes: dict[Id, Ids] = Field(default={})
+
+
+class FigureSettings(Settings):
+    scenario: Id | None = None
+    cost_rate_scenarios: Ids | None = None
+    cost_rate_buses: Ids | None = None
+    supply_scenarios: Ids | None = None
+
+
+class Config(SolverSettings):
+    """The whole configuration. `load_config` builds it."""
+
+    survey: FilePath
+    robust: bool = False
+    survey_classes: dict[Id, Ids] = Field(default={})
+    surveys: dict[Name, Samples] = Field(default={})
+    cold_load: FilePath
+    cold_load_robust: bool = False
+    cold_load_classes: dict[Id, Ids] = Field(default={})
+    scenarios: dict[Name, Scenario]
+    figures: FigureSettings = FigureSettings()
+
+    def survey_samples(self, name: str | None = None) -> Samples:
+        """The survey of that name, or else the top-level one."""
+        named = self.surveys.get(name or self.survey)
+        if named is None:
+            return Samples(file=self.survey, robust=self.robust, classes=self.survey_classes)
+        robust = named.robust or (name is None and self.robust)
+        classes = self.survey_classes | named.classes
+        return Samples(file=named.file, robust=robust, classes=classes)
+
+    def cold_load_samples(self) -> Samples:
+        return Samples(
+            file=self.cold_load, robust=self.cold_load_robust, classes=self.cold_load_classes
+        )
+
+    @property
+    def main_scenario(self) -> str:
+        """The scenario that the paper's figures show and the summary compares the others with."""
+        return self.figures.scenario or (
+            "base" if "base" in self.scenarios else next(iter(self.scenarios))
+        )
+
+    @property
+    def cost_rate_scenarios(self) -> list[str]:
+        return self.figures.cost_rate_scenarios or self._main_and("long_outage")
+
+    @property
+    def supply_scenarios(self) -> list[str]:
+        return self.figures.supply_scenarios or self._main_and("no_mobility", "no_mess")
+
+    def _main_and(self, *others: str) -> list[str]:
+        present = [name for name in others if name in self.scenarios]
+        return list(dict.fromkeys([self.main_scenario, *present]))

@@ -1,0 +1,189 @@
+"""One table of all scenarios, beside the paper's figures, as CSV and as Markdown."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from relight._case import Case, load_case
+from relight._files import write_text
+from relight._plan import Plan, load_plan
+from relight._report.tables import write_csv
+from relight._verify import verify
+
+_WHY_COSTS_DIFFER = (
+    "The dollars differ because the inputs do. The paper's text gives no cost coefficients, "
+    "cold-load curves, customer classes or prices, so Relight fits its curves from {survey} and "
+    "{cold_load}, takes classes and prices from `config/`, and tunes nothing to the paper's "
+    "totals. Costs are in the survey's currency and year. Compare the order of the scenarios and "
+    "the size of the savings; the savings depend strongly on which loads are commercial and "
+    "industrial."
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    case: Case
+    plan: Plan
+    paper_cost: float | None
+    ac_faults: Counter[str]  # by rule, when the plan is replayed under AC power flow
+
+
+def write_summary(
+    cases: list[str],
+    plans: list[str],
+    paper_costs: list[float | None],
+    main: str,
+    survey: str,
+    cold_load: str,
+    table: str,
+    text: str,
+) -> None:
+    """The task behind results/summary.csv and results/summary.md."""
+    runs = {}
+    for case_file, plan_file, paper_cost in zip(cases, plans, paper_costs, strict=True):
+        case, plan = load_case(case_file), load_plan(plan_file)
+        faults = Counter[str](fault.rule for fault in verify(case, plan, ac=True).faults)
+        runs[case.name] = Run(case, plan, paper_cost, faults)
+    rows = [_row(run, runs, runs[main]) for run in runs.values()]
+    write_csv(pd.DataFrame(rows), table)
+    sections = [
+        *_plans(rows),
+        *_savings(rows, main),
+        *_paper_note(rows, survey, cold_load),
+        *_physics(rows, runs),
+    ]
+    write_text(text, "\n\n".join(sections) + "\n")
+
+
+def _row(run: Run, runs: dict[str, Run], main: Run) -> dict[str, Any]:
+    """`saving` is what the main scenario's storage saves against this scenario's."""
+    plan = run.plan
+    rival = run is not main and _differ_only_in(run.case, main.case, "storage", "travel")
+    twins = (
+        other
+        for other in runs.values()
+        if (run.case.power_flow, other.case.power_flow) == ("ac", "linear")
+        and _differ_only_in(run.case, other.case, "power_flow")
+    )
+    linear = next(twins, None)
+    return {
+        "scenario": run.case.name,
+        "power_flow": run.case.power_flow,
+        "solver": plan.solver,
+        "status": plan.status,
+        "objective": plan.objective,
+        "bound": plan.bound,
+        "gap": plan.gap,
+        "interruption_cost": plan.interruption_cost,
+        "paper_cost": run.paper_cost,
+        "saving": _saving(main.plan.interruption_cost, plan.interruption_cost) if rival else None,
+        "paper_saving": _saving(main.paper_cost, run.paper_cost) if rival else None,
+        "ac_faults": run.ac_faults.total(),
+        "linear_scenario": linear.case.name if linear else None,
+        "ac_extra_cost": plan.objective - linear.plan.objective if linear else None,
+    }
+
+
+def _differ_only_in(one: Case, other: Case, *fields: str) -> bool:
+    free = {"name", "notes", *fields}
+    return one.model_dump(exclude=free) == other.model_dump(exclude=free)
+
+
+def _saving(cost: float | None, against: float | None) -> float | None:
+    return 1 - cost / against if cost is not None and against else None
+
+
+def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
+    columns: dict[str, Callable[[Any], str]] = {
+        "scenario": _code,
+        "power_flow": str,
+        "interruption_cost": _money,
+        "paper_cost": _money,
+        "objective": _money,
+        "bound": _money,
+        "gap": _percent,
+        "status": str,
+    }
+    if all(row["paper_cost"] is None for row in rows):
+        del columns["paper_cost"]
+    yield "# Summary"
+    yield _table(
+        [key.replace("_", " ").capitalize() for key in columns],
+        [[show(row[key]) for key, show in columns.items()] for row in rows],
+    )
+    yield (
+        "The objective adds driving, fuel and switching to the interruption cost. No plan can "
+        "beat the bound, and `optimal` means proven within the gap asked for."
+    )
+
+
+def _savings(rows: list[dict[str, Any]], main: str) -> Iterator[str]:
+    cells = [
+        [_code(row["scenario"]), _percent(row["saving"]), _percent(row["paper_saving"])]
+        for row in rows
+        if row["saving"] is not None
+    ]
+    if cells:
+        yield "## What storage saves"
+        yield f"The interruption cost that {_code(main)} saves against other storage fleets:"
+        yield _table(["Against", "Saving", "In the paper"], cells)
+
+
+def _paper_note(rows: list[dict[str, Any]], survey: str, cold_load: str) -> Iterator[str]:
+    if any(row["paper_cost"] is not None for row in rows):
+        yield "## Why the costs differ from the paper's"
+        yield _WHY_COSTS_DIFFER.format(survey=_code(survey), cold_load=_code(cold_load))
+
+
+def _physics(rows: list[dict[str, Any]], runs: dict[str, Run]) -> Iterator[str]:
+    yield "## What true physics costs"
+    yield "Linear power flow has no losses. Replayed under AC power flow, the plans break:"
+    yield _table(
+        ["Scenario", "Planned under", "Limits broken", "Which"],
+        [
+            [_code(name), run.case.power_flow, str(run.ac_faults.total()), _kinds(run.ac_faults)]
+            for name, run in runs.items()
+        ],
+    )
+    for row in rows:
+        if row["linear_scenario"] is not None:
+            yield _ac_price(runs[row["scenario"]], runs[row["linear_scenario"]])
+
+
+def _ac_price(ac: Run, linear: Run) -> str:
+    extra = ac.plan.objective - linear.plan.objective
+    share = f" ({_percent(abs(extra) / linear.plan.objective)})" if linear.plan.objective else ""
+    text = (
+        f"{_code(ac.case.name)} holds under AC power flow. Its objective is {_money(abs(extra))}"
+        f"{share} {'below' if extra < 0 else 'above'} that of {_code(linear.case.name)}."
+    )
+    if ac.plan.bound is None or linear.plan.bound is None:
+        return text
+    least, most = ac.plan.bound - linear.plan.objective, ac.plan.objective - linear.plan.bound
+    return (
+        f"{text} Given both plans' gaps, the difference between the best possible plans lies "
+        f"between {_money(least)} and {_money(most)}."
+    )
+
+
+def _kinds(faults: Counter[str]) -> str:
+    return ", ".join(f"{rule.replace('_', ' ')} {count}" for rule, count in faults.most_common())
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def _code(text: str) -> str:
+    return "`" + text.replace("`", "'") + "`"
+
+
+def _money(value: float | None) -> str:
+    return "" if value is None else f"{round(value):,}"
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{100 * share:.1f} %"

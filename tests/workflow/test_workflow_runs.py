@@ -1,0 +1,262 @@
+"""The real workflow on a four-bus feeder, in a folder made by `relight init`."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from relight._case import load_case
+from relight._cli import main
+from relight._plan import load_plan
+from relight._verify import verify
+from relight._workflow.jobs import reserved_threads, usable_threads
+
+FEEDER = {
+    "buses.csv": "id,kv,v_min,v_max,substation_v_pu\n"
+    "1,11,0.9,1.1,1\n2,11,0.9,1.1,\n3,11,0.9,1.1,\n04,11,0.9,1.1,\n",
+    "lines.csv": "id,from,to,r_ohm,x_ohm,s_max_kva,closed\n"
+    "a,1,2,0.5,0.5,2000,true\nb,2,3,0.5,0.5,2000,true\nc,3,04,0.5,0.5,2000,true\n",
+    "loads.csv": "id,bus,p_kw,q_kvar\nfarm,2,50,10\nshop,3,130,30\nmill,04,210,50\n",
+}
+CONFIG = """\
+survey: data/raw/ice_2015.csv
+cold_load: data/raw/cold_load_simulated.csv
+survey_classes:
+  small_ci: [small_ci, Commercial]
+  large_ci: [large_ci, Industrial]
+gap: 0
+threads: 1
+scenarios:
+  tempête 1:
+    feeder: my feeder
+    steps: 4
+    step_hours: 1
+    outage_hours: 1
+    damage: [{line: b, repaired_after_step: 3}]
+    generators: [{id: G, bus: 04, p_max_kw: 100, q_max_kvar: 100, s_max_kva: 150}]
+    storage_defaults:
+      {p_max_kw: 300, charge_max_kw: 300, q_max_kvar: 200, s_max_kva: 400, energy_kwh: 600,
+       soc_start: 0.9, soc_min: 0.1, soc_max: 0.9, charge_efficiency: 1, discharge_efficiency: 1}
+    storage: [{id: M, start: 2}]
+    travel: [{from: 2, to: 3, steps: 1}]
+  bare:
+    extends: tempête 1
+    storage: []
+"""
+MAIN = "tempête 1"
+PLAN = f"results/{MAIN}/plan.json"
+TABLE = "data/fitted/cost_rates.csv"
+
+
+def snakemake(folder, *arguments, status=0):
+    """As the README runs it: the environment's own folder is not on PATH."""
+    run = subprocess.run(
+        [sys.executable, "-m", "snakemake", "--cores", "2", *arguments],
+        cwd=folder,
+        env=os.environ | {"PATH": "/usr/bin:/bin"},
+        capture_output=True,
+        text=True,
+    )
+    output = run.stdout + run.stderr
+    assert run.returncode == status, output
+    assert "Traceback" not in output
+    return output
+
+
+def planned(folder, *arguments):
+    """How many jobs of each rule would run."""
+    stats = snakemake(folder, "--dry-run", "--quiet", "rules", *arguments)
+    counts = {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", stats, re.M)}
+    return {rule: count for rule, count in counts.items() if rule not in ("all", "total")}
+
+
+def outputs(folder):
+    files = [*(folder / "results").rglob("*"), *(folder / "data/fitted").rglob("*")]
+    return {path: path.read_bytes() for path in files if path.is_file()}
+
+
+def new_study(folder):
+    assert main(["init", str(folder)]) == 0
+    (folder / "my feeder").mkdir()
+    for name, text in FEEDER.items():
+        (folder / "my feeder" / name).write_text(text)
+    (folder / "config/config.yaml").write_text(CONFIG, encoding="utf-16")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = new_study(tmp_path_factory.mktemp("workflow") / "Ann's study")
+    snakemake(folder)
+    return folder
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "copy")
+
+
+def test_a_full_run_leaves_verified_plans_and_every_figure(finished):
+    results = finished / "results"
+    for name in (MAIN, "bare"):
+        case, plan = (
+            load_case(results / name / "case.json"),
+            load_plan(results / name / "plan.json"),
+        )
+        assert verify(case, plan).ok
+        assert (plan.case, plan.status, set(plan.pickup_step)) == (
+            name,
+            "optimal",
+            {"shop", "mill"},
+        )
+        assert len(pd.read_csv(results / name / "switching_order.csv")) > 0
+        assert (results / name / "report.html").stat().st_size > 10_000
+    for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
+        files = sorted((results / "figures").glob(f"*.{kind}"))
+        assert [int(path.name[3:5]) for path in files] == [1, 3, 4, 5, 6, 7, 8, 9, 10]
+        assert all(path.read_bytes().startswith(start) for path in files)
+
+
+def test_the_costs_come_from_the_fitted_table(finished):
+    """With no storage the generator can carry neither load, so both wait three steps."""
+    rates = pd.read_csv(finished / TABLE, index_col="class")
+    expected = sum(
+        p_kw * (rates.a[name] * hours**2 + rates.b[name] * hours + rates.c[name])
+        for name, p_kw in (("small_ci", 130), ("large_ci", 210))
+        for hours in (2, 3, 4)
+    )
+    summary = pd.read_csv(finished / "results/summary.csv", index_col="scenario")
+    assert summary.interruption_cost["bare"] == pytest.approx(expected)
+    assert summary.interruption_cost[MAIN] < 0.5 * expected
+    assert summary.saving["bare"] == pytest.approx(1 - summary.interruption_cost[MAIN] / expected)
+
+
+def test_a_change_reruns_only_what_depends_on_it(study):
+    assert planned(study) == {}
+    assert planned(study, "--config", "threads=2") == {}
+    (study / "more.yaml").write_text("scenarios: {bare: {outage_hours: 2}}")
+    assert planned(study, "--configfile", "more.yaml") == dict.fromkeys(
+        ("build_case", "solve", "report_plan", "summary"), 1
+    )
+    shutil.copy(study / "data/raw/cold_load_simulated.csv", study / "mine.csv")
+    jobs = planned(study, "--config", "cold_load=mine.csv")
+    assert (jobs["fit_cold_load"], jobs["figure_cold_load"], jobs["solve"]) == (1, 1, 2)
+    assert not {"fit_cost", "figure_cost_curves", "figure_feeder"} & set(jobs)
+
+
+def test_a_changed_file_counts_even_if_it_is_older(study):
+    loads = study / "my feeder/loads.csv"
+    loads.write_text(FEEDER["loads.csv"].replace("130", "140"))
+    os.utime(loads, (1e9, 1e9))
+    jobs = planned(study)
+    assert (jobs["build_case"], jobs["figure_feeder"]) == (2, 1)
+    assert "fit_cost" not in jobs
+
+
+def test_cbc_reaches_the_same_optimum_for_one_scenario_alone(study):
+    before, highs = outputs(study), load_plan(study / PLAN)
+    snakemake(study, PLAN, "--config", "solver=cbc")
+    cbc = load_plan(study / PLAN)
+    assert (highs.solver, cbc.solver) == ("highs", "cbc")
+    assert cbc.objective == pytest.approx(highs.objective, rel=1e-4)
+    changed = {path.name for path, content in outputs(study).items() if content != before[path]}
+    assert changed <= {"plan.json", f"{MAIN}.log"}
+
+
+def test_the_second_survey_from_a_spreadsheet(study):
+    name = "the $HOME {survey}; it's new.xlsx"
+    pd.read_csv(study / "data/raw/rbts_1987.csv").to_excel(study / name, index=False)
+    jobs = planned(study, "--config", f"survey={name}")
+    assert (jobs["fit_cost"], jobs["figure_cost_curves"], jobs["solve"]) == (1, 1, 2)
+    assert not {"fit_cold_load", "figure_cold_load", "figure_feeder"} & set(jobs)
+    old = load_plan(study / PLAN)
+    snakemake(study, PLAN, "--config", f"survey={name}")
+    rates = pd.read_csv(study / TABLE, index_col="class")
+    classes = load_case(study / f"results/{MAIN}/case.json").classes
+    assert classes["large_ci"].cost_rate.c == pytest.approx(rates.c["Industrial"])
+    assert classes["small_ci"].cost_rate.c == pytest.approx(rates.c["Commercial"])
+    assert load_plan(study / PLAN).objective != pytest.approx(old.objective, rel=0.1)
+
+
+def test_a_table_that_came_with_the_checkout_is_refitted(study):
+    shutil.rmtree(study / ".snakemake")
+    assert planned(study, TABLE, "--config", "survey=data/raw/rbts_1987.csv") == {"fit_cost": 1}
+
+
+def test_a_scenario_can_use_a_named_survey(study):
+    more = "surveys: {old: {file: data/raw/rbts_1987.csv}}\nscenarios: {bare: {survey: old}}"
+    (study / "more.yaml").write_text(more)
+    log = snakemake(study, "results/bare/case.json", "--configfile", "more.yaml")
+    rates = pd.read_csv(study / "data/fitted/surveys/old.csv", index_col="class")
+    classes = load_case(study / "results/bare/case.json").classes
+    assert classes["large_ci"].cost_rate.c == pytest.approx(rates.c["Industrial"])
+    assert "rule fit_cost" not in log
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("survey=broken.csv", "error: broken.csv"),
+        ("survey=foreign.csv", "foreign.csv: has no class 'residential'"),
+        ("servey=x.csv", "Did you mean 'survey'?"),
+    ],
+)
+def test_bad_input_stops_the_run_and_earlier_outputs_survive(study, setting, message):
+    survey = (study / "data/raw/ice_2015.csv").read_text()
+    (study / "broken.csv").write_text(survey.replace("9.5", "lots"))
+    (study / "foreign.csv").write_text(survey.replace("residential", "homes"))
+    before = outputs(study)
+    assert message in snakemake(study, "--forceall", "--config", setting, status=2)
+    assert outputs(study) == before
+
+
+def test_lint(finished):
+    assert "Congratulations" in snakemake(finished, "--lint")
+
+
+def test_snakemakes_own_report_has_the_captions(study):
+    snakemake(study, "--report", "report.zip")
+    with zipfile.ZipFile(study / "report.zip") as archive:
+        page = archive.read("report/report.html").decode()
+    assert all(f"Figure {number}. " in page for number in (1, 3, 4, 5, 6, 7, 8, 9, 10))
+
+
+def test_as_a_module_with_a_prefix(tmp_path):
+    library = new_study(tmp_path / "library")
+    parent = tmp_path / "parent"
+    parent.mkdir()
+    settings = {
+        "survey": "../library/data/raw/ice_2015.csv",
+        "cold_load": str(library / "data/raw/cold_load_simulated.csv"),
+        "scenarios": {"storm": {"feeder": "grid", "steps": 2, "damage": [{"line": "c"}]}},
+    }
+    shutil.copytree(library / "my feeder", parent / "grid")
+    (parent / "Snakefile").write_text(
+        "module relight:\n"
+        '    snakefile: "../library/workflow/Snakefile"\n'
+        f"    config: {json.dumps(settings)}\n"
+        '    prefix: "restoration"\n'
+        "use rule * from relight as relight_*\n"
+    )
+    assert planned(parent)["relight_figure_of_plan"] == 4
+    snakemake(parent, "restoration/results/storm/plan.json")
+    assert load_plan(parent / "restoration/results/storm/plan.json").pickup_step == {"mill": None}
+
+
+@pytest.mark.parametrize(
+    ("cores", "local", "wanted", "reserved", "usable"),
+    [(4, True, 2, 4, 2), (4, True, 1, 2, 1), (3, True, 1, 2, 1), (2, True, 2, 2, 2),
+     (64, False, 8, 8, 8)],
+)  # fmt: skip
+def test_solvers_do_not_share_two_processors(monkeypatch, cores, local, wanted, reserved, usable):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    workflow = SimpleNamespace(local_exec=local, resource_settings=SimpleNamespace(cores=cores))
+    assert reserved_threads(workflow, wanted) == reserved
+    assert usable_threads(workflow, reserved) == usable

@@ -1,0 +1,83 @@
+"""The checked settings, and the helpers that the rules share."""
+
+import re
+
+from relight._workflow.checks import checked_inputs
+from relight._workflow.fits import COLD_LOAD_TABLE, cost_table
+from relight._workflow.jobs import TASK, reserved_threads, runs_code, task, usable_threads
+from relight._workflow.settings import CaseSettings
+
+INPUTS = checked_inputs(workflow, config)
+CONFIG = INPUTS.config
+MAIN = CONFIG.main_scenario
+ENVIRONMENT = "../../environment.yml"
+
+TABLES = (
+    "loads",
+    "load_steps",
+    "sources",
+    "storage",
+    "lines",
+    "buses",
+    "islands",
+    "history",
+    "switching_order",
+)
+PLAN_FIGURES = (
+    "fig05_stages",
+    "fig06_storage_routes",
+    "fig08_load_phases",
+    "fig09_restored_loads",
+)
+SCENARIO_FIGURES = (
+    *PLAN_FIGURES,
+    "fig03_feeder",
+    "fig07_cost_rates",
+    "fig10_island_supply",
+    "solver_progress",
+)
+PAPER_FIGURES = (
+    *PLAN_FIGURES,
+    "fig01_cost_curves",
+    "fig03_feeder",
+    "fig04_cold_load",
+    "fig07_cost_rates",
+    "fig10_island_supply",
+)
+
+
+def one_of(names):
+    """A wildcard constraint that matches these names and nothing else."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def as_given(paths):
+    """The user's own files: neither a module's prefix nor braces in a name change their paths."""
+    return [local(path) for path in paths]
+
+
+def scenario(wildcards):
+    return CONFIG.scenarios[wildcards.scenario]
+
+
+def cases(names):
+    return [f"results/{name}/case.json" for name in names]
+
+
+def plans(names):
+    return [f"results/{name}/plan.json" for name in names]
+
+
+def paper_figure(name):
+    return [f"results/figures/{name}.png", f"results/figures/{name}.pdf"]
+
+
+def captioned(name):
+    """A paper figure's two files, with its caption for `snakemake --report`."""
+    png, pdf = paper_figure(name)
+    return [report(png, caption=f"../report/{name}.rst", category="Figures"), pdf]
+
+
+wildcard_constraints:
+    scenario=one_of(CONFIG.scenarios),
+    survey=one_of(CONFIG.surveys),
