@@ -8,11 +8,12 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from relight._files import StrPath
-from relight._records import Record, load_record
+from relight._records import Record, Text, Whole, load_record
 
 MAX_STEPS = 1_000
 MAX_BUSES = 20_000
 MAX_UNITS = 200
+MAX_GENERATORS = 20_000
 MAX_CELLS = 2_000_000  # (buses + lines + loads) × steps
 
 
@@ -36,6 +37,7 @@ Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Amount = Annotated[float, Field(ge=0, le=1e9)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Hours = Annotated[float, Field(ge=0, le=1e5)]
+Steps = Annotated[Whole, Field(ge=0, le=1_000_000)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(ge=0.01, le=1)]
 PerUnit = Annotated[float, Field(ge=0, le=2)]
@@ -141,7 +143,7 @@ class Load(Record):
 
 class Damage(Record):
     line: Id
-    repaired_after_step: Annotated[int, Field(ge=0)] | None
+    repaired_after_step: Steps | None
 
 
 class Generator(Record):
@@ -183,7 +185,7 @@ class Storage(Record):
 class Travel(Record):
     from_bus: Id = Field(alias="from")
     to_bus: Id = Field(alias="to")
-    steps: Annotated[int, Field(ge=0)]
+    steps: Steps
 
 
 class Case(Record):
@@ -191,7 +193,7 @@ class Case(Record):
 
     format: Literal["case/1"]
     name: Annotated[str, AfterValidator(_printable)]
-    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)]
+    steps: Annotated[Whole, Field(ge=1, le=MAX_STEPS)]
     step_hours: Annotated[float, Field(ge=0.001, le=168)]
     power_flow: Literal["linear", "ac"]
     min_cost_rate: Amount
@@ -203,12 +205,12 @@ class Case(Record):
     lines: list[Line]
     loads: list[Load]
     damage: list[Damage]
-    generators: list[Generator]
+    generators: Annotated[list[Generator], Field(max_length=MAX_GENERATORS)]
     storage: Annotated[list[Storage], Field(max_length=MAX_UNITS)]
     travel: list[Travel]
     start_time: Moment | None = None
     currency: Id | None = None
-    notes: list[str] = Field(default=[])
+    notes: list[Text] = Field(default=[])
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

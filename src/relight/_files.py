@@ -3,6 +3,7 @@
 import codecs
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,9 +57,14 @@ def read_text(path: StrPath) -> str:
 def check_writable(path: StrPath) -> None:
     """Refuse an output path before any work is spent on it."""
     target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{path}: is a folder. Give the name of a file.")
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    try:
+        if target.is_dir():
+            raise InputError(f"{path}: is a folder. Give the name of a file.")
+        if _is_stream(target):
+            return
+        folder = next(parent for parent in target.resolve().parents if parent.exists())
+    except (OSError, RuntimeError) as error:  # RuntimeError: links that go round in a circle
+        raise _unwritable(path, error) from None
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot be written inside {folder}. Choose another place.")
 
@@ -67,22 +73,34 @@ def check_writable(path: StrPath) -> None:
 def replacing(path: StrPath) -> Iterator[Path]:
     """Yield a scratch path with the same suffix; it replaces `path` if the block succeeds."""
     check_writable(path)
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
+    stream = _is_stream(Path(path))
+    target = Path(path) if stream else Path(path).resolve()
+    folder = Path(tempfile.gettempdir()) if stream else target.parent
+    scratch = folder / f".{secrets.token_hex(6)}.part{Path(path).suffix}"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         yield scratch
-        if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+        if stream:
             target.write_bytes(scratch.read_bytes())
         else:
+            if target.exists():
+                scratch.chmod(target.stat().st_mode & 0o777)
             scratch.replace(target)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Choose another place."
-        ) from None
+        raise _unwritable(path, error) from None
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def _is_stream(target: Path) -> bool:
+    """A device or a pipe: it is written into, never replaced."""
+    return target.exists() and not target.is_file()
+
+
+def _unwritable(path: StrPath, error: Exception) -> InputError:
+    reason = getattr(error, "strerror", None) or error
+    return InputError(f"{path}: cannot be written ({reason}). Choose another place.")
 
 
 def write_text(path: StrPath, text: str) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from relight._files import StrPath
-from relight._records import Record, load_record
+from relight._records import Record, Text, Whole, load_record
 
 Power = Annotated[float, Field(ge=-1e12, le=1e12)]
 
@@ -41,7 +41,7 @@ class Progress(Record):
 class Replanned(Record):
     """Steps 1 to `after_step` were kept. `bound` holds for the plans that keep them."""
 
-    after_step: int
+    after_step: Whole
     bound: float | None
 
 
@@ -49,16 +49,16 @@ class Plan(Record):
     """The decisions for one case, their cost and the proof of how good they are."""
 
     format: Literal["plan/1"]
-    case: str
+    case: Text
     status: Literal["optimal", "feasible"]
     objective: float
     bound: float | None
     interruption_cost: float
-    pickup_step: dict[str, int | None]
+    pickup_step: dict[str, Whole | None]
     steps: list[Step]
-    solver: str | None = None
-    formulation: str | None = None
-    gap_asked: float | None = None
+    solver: Text | None = None
+    formulation: Text | None = None
+    gap_asked: Annotated[float, Field(ge=0)] | None = None
     replanned: Replanned | None = None
     history: list[Progress] = Field(default=[])
 

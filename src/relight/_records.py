@@ -3,14 +3,28 @@
 import difflib
 import json
 from collections import Counter
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from relight._errors import InputError
 from relight._files import StrPath, read_text, write_text
 
 _MOST_PROBLEMS = 10
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _encodable(text: str) -> str:
+    if not text.isascii() and any("\ud800" <= char <= "\udfff" for char in text):
+        raise ValueError(f"{text!r:.60} holds half of a Unicode character. Remove it.")
+    return text
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]  # many programs write 7 as 7.0
+Text = Annotated[str, AfterValidator(_encodable)]
 
 
 class Record(BaseModel):
@@ -42,10 +56,11 @@ def parse_record(kind: type[R], data: Any, source: StrPath) -> R:
         return kind.model_validate(data)
     except ValidationError as error:
         found = error.errors(include_url=False)
-    problems = [line for item in found for line in _describe(item, found, data).splitlines()]
+    first = found[:_MOST_PROBLEMS]
+    problems = [line for item in first for line in _describe(item, found, data).splitlines()]
     lines = [f"{source}: {problem}" for problem in problems[:_MOST_PROBLEMS]]
-    if len(problems) > _MOST_PROBLEMS:
-        lines.append(f"... and {len(problems) - _MOST_PROBLEMS} more.")
+    if more := len(problems) - len(lines) + len(found) - len(first):
+        lines.append(f"... and {more} more.")
     raise InputError("\n".join(lines))
 
 
@@ -76,11 +91,10 @@ def read_json(path: StrPath) -> Any:
     try:
         return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
-        cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        cut = _is_cut_short(text, error)
         fix = "The file is empty or cut short; copy it again." if cut else "Correct the JSON there."
-        raise InputError(
-            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). {fix}"
-        ) from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{path}: {place}: not valid JSON ({error.msg}). {fix}") from None
     except InputError:
         raise
     except (RecursionError, ValueError):
@@ -90,8 +104,18 @@ def read_json(path: StrPath) -> Any:
         ) from None
 
 
+def _is_cut_short(text: str, error: json.JSONDecodeError) -> bool:
+    """Whether an object was begun, and no more than the start of one value follows the error."""
+    if error.msg == "Extra data" or text.lstrip()[:1] not in ("", "{"):
+        return False
+    rest = text[error.pos :].strip()
+    return error.msg.startswith("Unterminated") or not any(mark in rest for mark in ",]}\n")
+
+
 def _describe(item: Any, everything: list[Any], data: Any) -> str:
     place = _place(item["loc"], data)
+    if item["type"] == "too_short":
+        return f"{place}: is empty. Give at least one entry."
     if item["type"] == "extra_forbidden":
         missing = [
             str(other["loc"][-1])
