@@ -2,8 +2,9 @@
 
 import random
 
-from relight._verify import verify
 from support import bus, generator, line, load, make_case, make_plan, step, storage
+
+from relight._verify import verify
 
 MARKUP = (
     '<img src=x onerror="window.ran=1">',

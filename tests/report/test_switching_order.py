@@ -5,11 +5,11 @@ from collections import Counter
 
 import pytest
 from report_examples import idle, priced, small_storm, wandering
+from support import generator, line, load, make_case, make_plan, step
 
 from relight._errors import RelightWarning
 from relight._report.replay import replay
 from relight._report.tables import table
-from support import generator, line, load, make_case, make_plan, step
 
 
 def order_of(case, plan):
@@ -116,7 +116,7 @@ def carry_out(case, plan, rows):
 
 def ends_as_planned(feeder, plan, number, goal):
     assert feeder.closed == set(goal.closed)
-    assert feeder.references == goal.references
+    assert feeder.references == pytest.approx(goal.references, abs=1e-4)
     assert feeder.on == {x for x in feeder.loads if plan.pickup_step.get(x, 0) in range(number + 1)}
     for name, state in goal.storage.items():
         assert (feeder.at[name], name in feeder.unplugged) == (state.at, state.at is None)

@@ -15,6 +15,7 @@ from relight._report.style import INK
 
 _MARGIN = 20  # points around the feeder, for labels
 _WIDEST = 40  # points between neighbouring buses
+_SOLID = 20  # the ink of a symbol or a label; a line has about 1
 _AROUND = ((1, -1), (1, 1), (-1, -1), (-1, 1), (0, -1), (0, 1), (1, 0), (-1, 0))
 
 
@@ -63,22 +64,21 @@ class Canvas:
         if places:
             self.axes.plot(*zip(*places, strict=True), ls="", ms=size, zorder=zorder, **style)
         for place in places:
-            self._under(place, size, size)[:] = 5
+            self._under(place, size, size)[:] = _SOLID
 
-    def label(self, bus: str, text: str, size: float) -> bool:
+    def label(self, bus: str, text: str, size: float) -> None:
         """Write beside a bus, unless that would cover another label or a symbol."""
-        centre, covered = self._room(bus, text, size, [0.3 * self.dot + 1.2], padding=0)
-        if covered.max(initial=0) >= 5:
-            return False
-        covered[:] = 5
-        self.axes.text(*centre, text, size=size, ha="center", va="center_baseline", zorder=4)
-        return True
+        gaps = [share * self.dot + 1.2 for share in (0.3, 0.6, 1.2)]
+        centre, covered = self._room(bus, text, size, gaps, padding=0)
+        if covered.max(initial=0) < _SOLID:
+            covered[:] = _SOLID
+            self.axes.text(*centre, text, size=size, ha="center", va="center_baseline", zorder=4)
 
     def badge(self, bus: str, text: str, size: float, fill: str, shape: str = "round") -> None:
         """Write in a box tied to a bus."""
         gaps = [self.dot + gap for gap in (2, 7, 13, 21, 30)]
         centre, covered = self._room(bus, text, size, gaps, padding=size * 0.35)
-        covered[:] = 20
+        covered[:] = 4 * _SOLID
         box = {"boxstyle": f"{shape},pad=0.22", "fc": fill, "ec": INK, "lw": 0.5}
         self.axes.text(*centre, text, size=size, ha="center", va="center", bbox=box, zorder=6)
         start = self.at(self.layout.buses[bus])
@@ -100,7 +100,9 @@ class Canvas:
                 centre = x + dx * (reach + width / 2), y + dy * (reach + height / 2)
                 under = self._under(centre, width, height)
                 outside = max(0, (width - 1) * (height - 1) - under.size)
-                options.append((under.sum() + 50 * outside + 1.5 * gap + 0.3 * rank, centre))
+                options.append(
+                    (under.sum() + 10 * _SOLID * outside + 2.5 * gap + 0.3 * rank, centre)
+                )
         centre = min(options)[1]
         return centre, self._under(centre, width, height)
 

@@ -1,7 +1,6 @@
 """One-line diagrams: the feeder, and its state in each repair stage."""
 
 import math
-import textwrap
 from collections import defaultdict
 from typing import Any
 
@@ -12,12 +11,11 @@ from matplotlib.patches import Patch
 
 from relight._case import Case
 from relight._plan import Plan
-from relight._report import style
+from relight._report import panels, style
 from relight._report.canvas import Canvas, fit
 from relight._report.layout import lay_out
-from relight._report.panels import add_legend, class_markers, evenly, footnote
 from relight._report.replay import Replay, number_islands, replay
-from relight._report.style import GREY, INK, RED, new_figure, panel_title, shorten, styled
+from relight._report.style import GREY, INK, RED, new_figure, shorten, styled
 from relight._verify.result import Island
 
 _WIDTH = style.PAGE_INCHES * 72 - 8
@@ -40,10 +38,10 @@ def feeder(case: Case) -> Figure:
     _lines(canvas, legend, "Closed line", [ln.id for ln in case.lines if ln.closed], color=INK)
     ties = [line.id for line in case.lines if not line.closed]
     _lines(canvas, legend, "Normally open", ties, 0.7, **_OPEN)
-    loaded = {load.bus for load in case.loads}
-    plain = [bus.id for bus in case.buses if bus.id not in loaded]
+    marked = {load.bus for load in case.loads} | {item.bus for item in case.substations}
+    plain = [bus.id for bus in case.buses if bus.id not in marked]
     _buses(canvas, legend, "Bus with no load", plain, 0.55, marker="o", color=INK, mew=0)
-    for name, (marker, colour) in class_markers(case).items():
+    for name, (marker, colour) in panels.class_markers(case).items():
         buses = [load.bus for load in case.loads if load.customer_class == name]
         look = {"marker": marker, "color": colour, "mec": INK, "mew": 0.4}
         _buses(canvas, legend, f"Load: {shorten(name, 24)}", buses, 1.15, **look)
@@ -52,7 +50,7 @@ def feeder(case: Case) -> Figure:
     _buses(canvas, legend, "Storage site", sites, 2.3, **ring)
     _damage(canvas, legend, [item.line for item in case.damage if item.repaired_after_step != 0])
     _equipment(canvas, legend, case, {unit.id: unit.start for unit in case.storage}, {})
-    add_legend(figure, legend)
+    panels.add_legend(figure, legend)
     return figure
 
 
@@ -61,7 +59,7 @@ def stages(case: Case, plan: Plan) -> Figure:
     """Islands, damage, dark loads and storage at the end of each repair stage; Figure 5."""
     run, layout = replay(case, plan), lay_out(case)
     every = run.stages()
-    shown, numbered = evenly(every, _MOST_STAGES), number_islands([run])[0]
+    shown, numbered = panels.evenly(every, _MOST_STAGES), number_islands([run])[0]
     width, most = _WIDTH, min(400, 690 / len(shown) - 16)
     if len(shown) > 1:  # two columns, if that draws the feeder larger
         half = _WIDTH / 2 - 4, min(400, 690 / math.ceil(len(shown) / 2) - 16)
@@ -74,11 +72,10 @@ def stages(case: Case, plan: Plan) -> Figure:
     for index, stage in enumerate(shown):
         axes, step = figure.add_subplot(rows, columns, index + 1), stage[-1]
         _state(Canvas(axes, layout, width, most), legend, run, step, numbered[step - 1])
-        title = panel_title(index, _stage_title(run, stage))
-        axes.set_title(textwrap.fill(title, int(width / 4.6)), pad=2)
-    add_legend(figure, dict(sorted(legend.items(), key=lambda item: "Fed" not in item[0])))
+        panels.title(axes, _stage_title(run, stage), index, beside_points=10)
+    panels.add_legend(figure, dict(sorted(legend.items(), key=lambda item: "Fed" not in item[0])))
     if len(shown) < len(every):
-        footnote(figure, f"{len(shown)} of the {len(every)} repair stages are shown.")
+        panels.footnote(figure, f"{len(shown)} of the {len(every)} repair stages are shown.")
     return figure
 
 
@@ -159,9 +156,12 @@ def _equipment(
     _buses(canvas, legend, "Substation", substations, max(1.6, 5 / canvas.dot), **look)
     legend["Substation"].set(markersize=6)
     size = 6.0 if canvas.pitch >= 14 else 5.0
+    named = [*substations, *(source.bus for source in case.generators)]
+    named += [bus for leg in case.travel for bus in (leg.from_bus, leg.to_bus)]
     if len(case.buses) <= _MOST_LABELS and canvas.pitch >= 9:
-        for bus in case.buses:
-            canvas.label(bus.id, shorten(bus.id, 12), size)
+        named += [bus.id for bus in case.buses]
+    for bus in dict.fromkeys(named):
+        canvas.label(bus, shorten(bus, 12), size)
     kinds: dict[tuple[str, str, str], dict[str, str | None]] = {
         ("Generator", _GENERATOR, "square"): {source.id: source.bus for source in case.generators},
         ("Storage", _STORAGE, "round"): {unit.id: places[unit.id] for unit in case.storage},
@@ -172,7 +172,7 @@ def _equipment(
             if place is not None:
                 names[place].append(shorten(source, 12) + roles.get(source, ""))
         for place, here in names.items():
-            text = ", ".join(here) if len(here) <= 4 else f"{here[0]} and {len(here) - 1} more"
-            text = text.replace(", ", "\n") if len(text) > 16 else text
+            text = ", ".join(here) if len(here) <= 6 else f"{here[0]} and {len(here) - 1} more"
+            text = "\n".join(here) if len(text) > 22 and len(here) <= 6 else text
             canvas.badge(place, text, size + 0.5, fill, shape)
             legend[label] = Patch(fc=fill, ec=INK, lw=0.5)

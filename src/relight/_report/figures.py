@@ -56,7 +56,7 @@ def progress(runs: Runs) -> Figure:
     for index, (axes, (label, (case, plan))) in enumerate(zip(panes, runs.items(), strict=True)):
         gap = "no bound" if plan.gap is None else f"gap {percent_up(plan.gap)}"
         title = f"{style.shorten(label)}: {gap}"
-        axes.set_title(style.panel_title(index, title) if len(runs) > 1 else title)
+        panels.title(axes, title, index if len(runs) > 1 else None)
         legend |= _progress(axes, plan)
         unit = f" ({style.shorten(case.currency, 8)})" if case.currency else ""
         axes.set(xlabel="Solver time (s)", ylabel=f"Total cost{unit}")
@@ -73,16 +73,14 @@ def _progress(axes: Axes, plan: Plan) -> dict[str, Artist]:
     ).T
     proven = "Lower bound, given the steps kept" if plan.replanned else "Lower bound"
     legend: dict[str, Artist] = {}
-    look: style.Look
-    for label, values, look in (
-        ("Best plan", best, {"color": style.BLUE, "marker": "o"}),
-        (proven, bound, {"color": style.RED, "marker": "^", "ls": "--"}),
+    for label, values, colour, form in (
+        ("Best plan", best, style.BLUE, "o-"),
+        (proven, bound, style.RED, "^--"),
     ):
         changed = np.isfinite(values) & (np.diff(values, prepend=np.nan) != 0)
         if changed.any():
-            (legend[label],) = axes.plot(
-                seconds, values, drawstyle="steps-post", markevery=list(changed), ms=2.8, **look
-            )
+            look: style.Look = {"color": colour, "markevery": list(changed), "ms": 2.8}
+            (legend[label],) = axes.plot(seconds, values, form, drawstyle="steps-post", **look)
     axes.fill_between(seconds, best, bound, step="post", color=style.PALE, lw=0)
     axes.set_xlim(0, 1.04 * max(seconds.max(), 0.01))
     axes.yaxis.set_major_formatter("{x:,.10g}")

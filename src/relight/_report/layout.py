@@ -4,6 +4,8 @@ import math
 import statistics
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 
 from relight._case import Case, Line
 from relight._report.routing import Point, route
@@ -24,11 +26,26 @@ class Layout:
         return min(xs), min(ys), max(xs) - min(xs), max(ys) - min(ys)
 
     def middle(self, line: str) -> Point:
-        """Where a line's symbol goes: on its last piece, which no other line shares."""
+        """Where a line's symbol goes: on a piece of its own, and not where another crosses it."""
         path = self.lines[line]
         index = len(path) - 1 if len(path) <= 3 else len(path) // 2
         (x0, y0), (x1, y1) = path[index - 1 : index + 1]
-        return (x0 + x1) / 2, (y0 + y1) / 2
+        x, y = (x0 + x1) / 2, (y0 + y1) / 2
+        if self.schematic and self._passes[x, y] > 1:
+            nudge = 0.2 / math.hypot(x1 - x0, y1 - y0)
+            return x + nudge * (x1 - x0), y + nudge * (y1 - y0)
+        return x, y
+
+    @cached_property
+    def _passes(self) -> Counter[Point]:
+        """How many lines run through each point halfway between a schematic's buses."""
+        passes: Counter[Point] = Counter()
+        for path in self.lines.values():
+            for (x0, y0), (x1, y1) in map(sorted, pairwise(path)):
+                if x0 == x1 or y0 == y1:
+                    halves = range(1, round(2 * (x1 - x0 + y1 - y0)))
+                    passes.update((min(x0 + n / 2, x1), min(y0 + n / 2, y1)) for n in halves)
+        return passes
 
 
 def lay_out(case: Case) -> Layout:

@@ -20,7 +20,7 @@ from relight._plan import Plan
 from relight._report import panels, style
 from relight._report.panels import PHASE_COLOURS, TIME_LABEL, add_legend, edges, time_axis
 from relight._report.replay import Replay, Runs, replay
-from relight._report.style import INK, panel_title, shorten, styled
+from relight._report.style import INK, shorten, styled
 from relight._report.words import counted
 
 _ROWS_A_PANEL = 50
@@ -55,7 +55,7 @@ def cost_rates(runs: Runs, buses: Sequence[str] | None = None) -> Figure:
             classes = {load.customer_class for load in loads}
             kind = f" ({shorten(classes.pop(), 14)})" if len(classes) == 1 else ""
             title = f"Bus {shorten(bus, 12)}{kind}, {shorten(label)}"
-            table[row, column].set_title(panel_title(row * len(buses) + column, title))
+            panels.title(table[row, column], title, row * len(buses) + column)
             legend |= _cost_rate(table[row, column], run, loads)
     for axes in table[0]:
         axes.set_ylim(bottom=0)
@@ -87,8 +87,7 @@ def _cost_rate(axes: Axes, run: Replay, loads: list[Load]) -> dict[str, Artist]:
     ]
     charged = [[state.loads[load.id].cost_rate for _, state in run.states()] for load in loads]
     rates = np.average(charged, axis=0, weights=weights)
-    outline = 0.4 if case.steps <= 60 else 0
-    axes.bar(times[:-1], rates, case.step_hours, align="edge", fc=style.SKY, ec="white", lw=outline)
+    panels.step_bars(axes, case, rates, style.SKY)
     legend: dict[str, Artist] = {"Charged in the step": Patch(fc=style.SKY)}
     (legend["Cost curve, if left off"],) = axes.plot(
         hours, np.average(curves, axis=0, weights=weights), color=INK, lw=1
@@ -181,7 +180,7 @@ def restored_loads(case: Case, plan: Plan) -> Figure:
         axes.stairs([state.factor for state in states], times, baseline=None, color=INK, lw=1)
         axes.axhline(1, color=INK, lw=0.5, ls=":")
         title = f"Load {shorten(load.id, 12)} ({shorten(load.customer_class, 14)})"
-        axes.set_title(panel_title(index, title))
+        panels.title(axes, title, index, beside_points=15)
         text = f"{outage.hours:.3g} h off, then {outage.peak_factor:.2f} × normal"
         axes.text(0.03, 0.98, text, size=7, va="top", transform=axes.transAxes)
         time_axis(axes, times[-1])

@@ -16,7 +16,7 @@ from relight._report.page_data import page_data
 from relight._report.replay import Replay, replay
 from relight._report.switching import switching_order
 from relight._report.words import counted, duration, money, percent_up, start_of
-from relight._verify.result import Verdict
+from relight._verify import Verdict, verify
 
 _MOST_FAULTS = 500
 
@@ -94,8 +94,13 @@ def _verdict(run: Replay) -> _Headline:
     if not run.verdict.ok:
         detail = f"{counted(len(run.verdict.faults), 'fault')}. Do not carry out this plan."
         return _Headline("verdict", "Verifier", "✕ Rejected", detail, "bad")
-    physics = "AC power flow" if run.case.power_flow == "ac" else "linear, lossless power flow"
-    detail = f"Every rule holds in every step, under {physics}."
+    detail = "Every rule holds under AC power flow."
+    if run.case.power_flow == "linear":
+        faults = verify(run.case, run.plan, ac=True).faults
+        detail = "Every rule holds under linear power flow"
+        detail += (
+            f". Under AC it has {counted(len(faults), 'fault')}." if faults else " and under AC."
+        )
     return _Headline("verdict", "Verifier", "✓ Accepted", detail, "good")
 
 

@@ -89,7 +89,7 @@ def _step(
     volts = [state.voltage_pu.get(bus) for bus in index]
     return {
         "feeds": [feeds.get(bus, _DEAD) for bus in index],
-        "volts": [None if v_pu is None else round(v_pu, 4) for v_pu in volts],
+        "volts": [None if v_pu is None else round(v_pu, 6) for v_pu in volts],
         "open": [position for position, ln in enumerate(case.lines) if ln.id not in closed],
         "damaged": [position for position, ln in enumerate(case.lines) if ln.id in state.damaged],
         "islands": [{"number": n, "reference": item.reference} for n, item in islands.items()],

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import TypeVar
@@ -9,9 +10,10 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from relight._case import Case
 from relight._report import style
@@ -48,6 +50,14 @@ def time_axis(axes: Axes, end_hours: float, start_hours: float = 0) -> None:
     axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
 
 
+def step_bars(
+    axes: Axes, case: Case, heights: ArrayLike, colour: str, bottom: ArrayLike = 0
+) -> BarContainer:
+    """A bar for each step, on an axis in hours."""
+    look: style.Look = {"fc": colour, "ec": "white", "lw": 0.4 if case.steps <= 60 else 0}
+    return axes.bar(edges(case)[:-1], heights, case.step_hours, bottom, align="edge", **look)
+
+
 def evenly(items: Sequence[T], most: int) -> list[T]:
     """At most `most` items, spread from the first to the last."""
     count = min(most, len(items))
@@ -61,6 +71,14 @@ def grid(count: int, most_columns: int, row_inches: float) -> tuple[Figure, list
     width = style.PAGE_INCHES if columns > 1 else style.COLUMN_INCHES
     figure = style.new_figure(width, rows * row_inches + 0.55)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def title(axes: Axes, text: str, index: int | None, beside_points: float = 40) -> None:
+    """Title a panel, wrapped to its column less `beside_points`; `index` gives it a letter."""
+    grid = axes.get_gridspec()
+    column_points = axes.figure.bbox.width / axes.figure.dpi * 72 / (grid.ncols if grid else 1)
+    lettered = text if index is None else style.panel_title(index, text)
+    axes.set_title(textwrap.fill(lettered, int((column_points - beside_points) / 4.6)), pad=4)
 
 
 def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:

@@ -14,7 +14,7 @@ from relight._plan import Plan
 from relight._report import panels, style
 from relight._report.panels import TIME_LABEL, add_legend, edges, time_axis
 from relight._report.replay import Replay, Runs, multiplier, number_islands, replay
-from relight._report.style import GREY, INK, panel_title, shorten, styled
+from relight._report.style import GREY, INK, shorten, styled
 from relight._verify.result import Island
 
 _MOST_UNITS = 24
@@ -39,9 +39,9 @@ def storage_routes(case: Case, plan: Plan) -> Figure:
         sites = shared if len(shared) <= 6 else visited[unit.id]
         legend |= _route(left, run, unit, [bus.id for bus in case.buses if bus.id in sites])
         legend |= _charge(right, run, unit)
-        name = shorten(unit.id, 24)
-        left.set_title(panel_title(2 * index, f"{name}: {'route' if unit.mobile else 'fixed'}"))
-        right.set_title(panel_title(2 * index + 1, f"{name}: state of charge"))
+        name = shorten(unit.id, 14)
+        panels.title(left, f"{name}: {'route' if unit.mobile else 'fixed'}", 2 * index)
+        panels.title(right, f"{name}: state of charge", 2 * index + 1)
     for axes in table[-1]:
         time_axis(axes, edges(case)[-1])
         axes.set_xlabel(TIME_LABEL)
@@ -109,7 +109,7 @@ def island_supply(runs: Runs) -> Figure:
             axes, name = panes[index], f", {shorten(label)}" if len(runs) > 1 else ""
             if row:
                 axes.sharey(panes[column])
-            axes.set_title(panel_title(index, f"Island {number}{name}"))
+            panels.title(axes, f"Island {number}{name}", index)
             legend |= _supply(axes, run, [islands.get(number) for islands in steps])
             time_axis(axes, max(spans[number]), min(spans[number]))
             axes.set(ylabel="Power (kW)", xlabel=TIME_LABEL if row == len(runs) - 1 else "")
@@ -128,26 +128,22 @@ def _supply(axes: Axes, run: Replay, islands: list[Island | None]) -> dict[str, 
         [_powers(run, step, island) for step, island in enumerate(islands, 1)]
     ).T
     legend: dict[str, Artist] = {}
-    look: style.Look
-    for label, heights, bottom, look in (
-        ("Generators", generators, 0, {"fc": "#A9D3EE"}),
-        ("Storage discharging", discharge, generators, {"fc": style.ORANGE}),
-        ("Storage charging", charge, 0, {"fc": style.BLUE}),
+    for label, heights, bottom, colour in (
+        ("Generators", generators, 0, "#A9D3EE"),
+        ("Storage discharging", discharge, generators, style.ORANGE),
+        ("Storage charging", charge, 0, style.BLUE),
     ):
         if np.nanmax(np.abs(heights)) > 0.05:
-            bars = axes.bar(
-                times[:-1], heights, case.step_hours, bottom, align="edge", ec="white", **look
-            )
-            for bar in bars:
-                bar.set_linewidth(0.4 if case.steps <= 60 else 0)
+            for bar in panels.step_bars(axes, case, heights, colour, bottom):
                 bar.sticky_edges.y[:] = [0]
-            legend[label] = Patch(**look)
-    for label, heights, look in (
-        ("Generator capacity", capacity, {"color": INK, "ls": ":", "lw": 0.9}),
-        ("Demand without cold load", normal, {"color": INK, "ls": (0, (4, 2)), "lw": 0.7}),
-        ("Demand", demand, {"color": INK, "ls": "-", "lw": 1.3}),
+            legend[label] = Patch(fc=colour)
+    for label, heights, dashes, width in (
+        ("Generator capacity", capacity, ":", 0.9),
+        ("Demand without cold load", normal, "--", 0.7),
+        ("Demand", demand, "-", 1.3),
     ):
         if np.nanmax(heights) > 0:
+            look: style.Look = {"color": INK, "ls": dashes, "lw": width}
             axes.stairs(heights, times, baseline=None, zorder=3, **look)
             legend[label] = Line2D([], [], **look)
     axes.axhline(0, color=GREY, lw=0.5)

@@ -66,9 +66,10 @@ class _Dispatcher:
                 self._say("confirm open", name, f"Confirm that damaged line {name} is open.")
 
     def carry_out(self, step: int) -> None:
-        self.step, self.goal = step, self.run.plan.steps[step - 1]
+        self.step, goal = step, self.run.plan.steps[step - 1]
         self.state, self.places = self.run.verdict.steps[step - 1], self.run.places(step)
-        self.goal_closed = set(self.goal.closed)
+        self.goal_closed = set(goal.closed)
+        self.goal_references = {name: round(v, 4) for name, v in goal.references.items()}
         if step == 1:  # the normal state may hold a loop or feed damage, so isolate first
             for line in self._in_order(self.closed - self.goal_closed):
                 self._open(line)
@@ -107,7 +108,7 @@ class _Dispatcher:
         return self._fed(self.closed, self.references)
 
     def _settled(self) -> set[str]:
-        staying = self.references.keys() & self.goal.references.keys()
+        staying = self.references.keys() & self.goal_references.keys()
         return self._fed(self.closed & self.goal_closed, staying)
 
     def _open_dead_lines(self) -> bool:
@@ -128,10 +129,10 @@ class _Dispatcher:
                 self._say("close", name, f"Close line {name}.")
                 self._note_energised()
                 return True
-        for source, v_pu in self.goal.references.items():
+        for source, v_pu in self.goal_references.items():
             if (bus := self.connected[source]) not in live:
                 self.references[source] = v_pu
-                text = f"Start {source} at bus {bus} as voltage reference, at {v_pu:.3f} pu."
+                text = f"Start {source} at bus {bus} as voltage reference, at {v_pu:.4f} pu."
                 self._say("start as voltage reference", source, text, bus=bus, v_pu=v_pu)
                 self._note_energised()
                 return True
@@ -155,7 +156,7 @@ class _Dispatcher:
         """End one feed that the step does away with."""
         if lines := self._in_order(self.closed - self.goal_closed):
             self._open(lines[0])
-        elif sources := [name for name in self.references if name not in self.goal.references]:
+        elif sources := [name for name in self.references if name not in self.goal_references]:
             self._stop_reference(sources[0])
         else:
             return False
@@ -213,10 +214,10 @@ class _Dispatcher:
             )
 
     def _set_voltages(self) -> None:
-        for source, v_pu in self.goal.references.items():
+        for source, v_pu in self.goal_references.items():
             if self.references[source] != v_pu:
                 self.references[source] = v_pu
-                text = f"Set the voltage of {source} to {v_pu:.3f} pu."
+                text = f"Set the voltage of {source} to {v_pu:.4f} pu."
                 self._say("set voltage", source, text, bus=self.connected[source], v_pu=v_pu)
 
     def _load_up(self, island: Island) -> None:

@@ -38,7 +38,7 @@ def money(case: Case, amount: float, *, down: bool = False) -> str:
     digits = 0 if abs(amount) >= 100 else 2
     if down:
         amount = math.floor(amount * 10**digits + 1e-6) / 10**digits
-    text = f"{round(amount, digits) + 0.0:,.{digits}f}"
+    text = f"{round(amount, digits) + 0.0:,.{digits}f}".removesuffix(".00")
     return f"{text} {case.currency}" if case.currency else text
 
 

@@ -72,9 +72,9 @@ function drawDiagram(svg, view, scene) {
     state: data.steps[scene.step - 1],
     places: data.buses.map((bus) => project(bus.at)),
     radius: clamp(0.19 * pitch, 1.6, 5.5),
-    taken: [], // boxes that hold text
+    taken: [], // boxes of text, each with a weight for how bad it is to cover
   };
-  const layers = [drawLines, drawHalos, drawBuses, drawDamage, drawNames, drawSources, drawSelection];
+  const layers = [drawLines, drawHalos, drawBuses, drawDamage, drawSelection, drawNames, drawSources];
   const picture = document.createDocumentFragment();
   for (const layer of layers) for (const node of layer(pen)) picture.append(node);
   svg.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
@@ -142,11 +142,18 @@ function* drawNames(pen) {
     if (!inView(pen, [x, y])) continue;
     const text = shorten(data.buses[bus].id, clamp(Math.floor(pen.pitch / 7), 4, 24));
     const [left, base, w] = [x + 0.7 * pen.radius + 1, y - pen.radius - 3, 6.4 * text.length];
-    const box = { x: left + w / 2, y: base - 4, w, h: 11 };
+    const box = { x: left + w / 2, y: base - 4, w, h: 11, weight: 1 };
     if (pen.taken.some((other) => overlap(box, other))) continue;
     pen.taken.push(box);
     yield shape("text", { class: "name", x: left, y: base }, text);
   }
+}
+
+// A road bows to its left, so that it does not hide the lines between its ends.
+function along([x0, y0], [x1, y1], share) {
+  const [dx, dy] = [x1 - x0, y1 - y0];
+  const bow = share * (1 - share) * Math.min(0.6, 220 / Math.hypot(dx, dy));
+  return [x0 + share * dx + bow * dy, y0 + share * dy - bow * dx];
 }
 
 function* drawSources(pen) {
@@ -160,12 +167,14 @@ function* drawSources(pen) {
     let anchor = pen.places[bus];
     if (road) {
       const [from, to] = [pen.places[road[0]], pen.places[road[1]]];
-      anchor = from.map((start, axis) => start + (to[axis] - start) * road[2]);
-      yield segment("road", from, to);
+      const points = Array.from({ length: 25 }, (_, index) => along(from, to, index / 24));
+      anchor = along(from, to, road[2]);
+      yield shape("polyline", { class: "road", points: points.join(" ") });
     }
     if (!inView(pen, anchor)) continue;
+    const heading = road ? ` → ${road[0] === road[1] ? "road" : shorten(data.buses[road[1]].id, 12)}` : "";
     const names = group.slice(0, 3).map((source) => shorten(source.id, 12));
-    const text = names.join(", ") + (group.length > 3 ? ` +${group.length - 3}` : "") + (road ? " driving" : "");
+    const text = names.join(", ") + (group.length > 3 ? ` +${group.length - 3}` : "") + heading;
     const box = findRoom(pen, anchor, 6.4 * text.length + 10, 17);
     yield segment("leader", anchor, [
       clamp(anchor[0], box.x - box.w / 2 + 2, box.x + box.w / 2 - 2),
@@ -191,8 +200,8 @@ function findRoom({ view, places, taken, radius }, [ax, ay], w, h) {
       const box = { x, y, w, h };
       const buses = places.filter(([x, y]) => overlap(box, { x, y, w: 3 * radius, h: 3 * radius }));
       const texts = taken.filter((other) => overlap(box, other));
-      const score = buses.length + texts.reduce((sum, other) => sum + (other.score === undefined ? 1 : 9), 0) + gap / 20;
-      if (score < best.score) best = { ...box, score };
+      const score = buses.length + texts.reduce((sum, other) => sum + other.weight, 0) + gap / 20;
+      if (score < best.score) best = { ...box, score, weight: 9 };
     }
   }
   taken.push(best);
@@ -228,6 +237,7 @@ function legendItems(scene) {
   ];
   if (sources.some((source) => !source.storage)) items.push(["Generator", box("generator")]);
   if (sources.some((source) => source.storage)) items.push(["Storage", box("storage")]);
+  if (sources.some((source) => source.road)) items.push(["On the road", shape("path", { class: "road", d: "M3 8H23" })]);
   return items.map(([label, symbol]) =>
     html("li", shape("svg", { width: 24, height: 16, "aria-hidden": true }, symbol), label));
 }

@@ -26,12 +26,17 @@ function stepFacts(step) {
     ["Served", `${amount(state.demandKw)} kW; normal is ${amount(state.normalKw)} kW`],
     ["Dark loads", `${countLoads(step, "off")} of ${data.loads.length}`],
     ["Surging", `${countLoads(step, "peak", "decay")}`],
-    ["Lowest voltage", voltage(live[0])],
-    ["Highest", voltage(live.at(-1))],
+    ["Voltage", `${voltage(live[0])} to ${voltage(live.at(-1))}`],
     ["Damaged", some(state.damaged.map((line) => data.lines[line].id))],
-    ...state.islands.map(({ number, reference }) => [`Island ${number}`, `${reference} sets its voltage`]),
-    ...state.sources.map((source) => [shorten(source.id, 24), source.text]),
   ];
+}
+
+function sourceFacts(step) {
+  const { sources, islands } = data.steps[step - 1];
+  return sources.map(({ id, text }) => {
+    const island = islands.find(({ reference }) => reference === id);
+    return [shorten(id, 24), text + (island ? `; reference of island ${island.number}` : "")];
+  });
 }
 
 function loadFacts(load, step) {
@@ -87,6 +92,7 @@ function show() {
   const [served, normal] = ["demandKw", "normalKw"].map((key) => data.steps.map((state) => state[key]));
   drawBars(byId("timeline"), served, normal, () => "", "Demand served; normal is dashed");
   listFacts(byId("step-facts"), stepFacts(step));
+  listFacts(byId("source-facts"), sourceFacts(step));
   byId("legend").replaceChildren(...legendItems(scene));
   for (const group of document.querySelectorAll("[data-order-step]")) {
     group.classList.toggle("now", Number(group.dataset.orderStep) === step);
