@@ -13,6 +13,8 @@ from relight._feeders.network import Branch, Network
 
 _SPLIT_PHASE_DEGREES = 150
 
+Angles = dict[tuple[str, int], float]  # of the solution's voltages, in degrees, by bus and phase
+
 
 def bus_of(dss: Any, terminal: int = 0) -> str:
     """The bus at a terminal of the active element."""
@@ -32,8 +34,21 @@ def is_open(dss: Any, network: Network) -> bool:
     return states.pop()
 
 
-def series_ohm(dss: Any, angles: dict[tuple[str, int], float]) -> tuple[complex, int]:
-    """The active line's or reactor's impedance, and its number of phases. Neutrals are earthed."""
+def line(dss: Any, kv: dict[str, float], angles: Angles, amps: float) -> Branch | None:
+    """The active line or series reactor, or None if it only joins neutrals."""
+    z_ohm, phases = _series_ohm(dss, angles)
+    if not phases:
+        return None
+    name, start, end = dss.CktElement.Name().lower(), bus_of(dss), bus_of(dss, 1)
+    rating_kva = phases * kv[start] / math.sqrt(3) * amps if amps > 0 else None
+    ratio = kv[start] / kv[end]
+    return Branch(
+        name.removeprefix("line."), start, end, z_ohm * ratio**2, rating_kva, True, ratio=ratio
+    )
+
+
+def _series_ohm(dss: Any, angles: Angles) -> tuple[complex, int]:
+    """The impedance and the number of phases. Neutrals are taken to be earthed."""
     element = dss.CktElement
     count = element.NumConductors()
     nodes = element.NodeOrder()[:count]
@@ -61,7 +76,8 @@ def transformer(dss: Any, network: Network, kv: dict[str, float]) -> Branch:
             f"{network.source}: {name} has {windings} windings, which a case cannot hold. Enter "
             "it as two-winding transformers that meet at a star point."
         )
-    r_percent, turns = [], []
+    r_percent: list[float] = []
+    turns: list[float] = []
     for winding in range(windings, 0, -1):
         unit.Wdg(winding)
         r_percent.insert(0, unit.R())
@@ -76,9 +92,7 @@ def transformer(dss: Any, network: Network, kv: dict[str, float]) -> Branch:
     z_ohm = z_percent * 10 * (kv[start] * turns[1]) ** 2 / unit.kVA()
     rating_kva = float(dss.Properties.Value("normhkva")) or None
     closed = not is_open(dss, network)
-    ratio = turns[1] / turns[0]
-    ratio = 1.0 if abs(ratio - 1) < 1e-3 else ratio  # 2.4 kV is written for 4.16 / √3
-    return Branch(name, start, end, z_ohm, rating_kva, closed, not closed, ratio)
+    return Branch(name, start, end, z_ohm, rating_kva, closed, not closed, turns[1] / turns[0])
 
 
 def _winding_kv(dss: Any, winding: int, kv: dict[str, float]) -> float:

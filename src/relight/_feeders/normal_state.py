@@ -92,7 +92,8 @@ def _overloads(ac: Verdict, linear: Verdict, case: Case) -> Iterator[str]:
         yield (
             f"{_opening(worst, _subjects(linear, 'line_rating'))} the flow is over the rating of "
             f"lines {listed(worst)}; line {worst[0]} carries {flow_kva[worst[0]]:,.0f} of "
-            f"{rating[worst[0]]:,.0f} kVA. Raise the rating in the feeder, or s_max_kva in the case."
+            f"{rating[worst[0]]:,.0f} kVA. Raise the rating in the feeder, or s_max_kva in "
+            "the case."
         )
 
 

@@ -12,10 +12,9 @@ from typing import Any
 
 from relight._errors import InputError
 from relight._feeders.classes import SHUNT_CLASS
-from relight._feeders.dss_branches import bus_of, is_open, series_ohm, transformer
+from relight._feeders.dss_branches import Angles, bus_of, is_open, line, transformer
 from relight._feeders.dss_script import Script, read_script
 from relight._feeders.network import (
-    Branch,
     Demand,
     Network,
     Node,
@@ -145,9 +144,7 @@ def _is_switch(dss: Any) -> bool:
     return dss.Properties.Value("switch").lower() in ("yes", "true")
 
 
-def _add_buses(
-    dss: Any, script: Script, network: Network
-) -> tuple[dict[str, list[float]], dict[tuple[str, int], float]]:
+def _add_buses(dss: Any, script: Script, network: Network) -> tuple[dict[str, list[float]], Angles]:
     """Return the solution's voltages by bus, and its angles by bus and phase."""
     voltages: dict[str, list[float]] = defaultdict(list)
     angles = {}
@@ -206,36 +203,29 @@ def _add_generators(dss: Any, elements: Elements, network: Network) -> None:
 
 
 def _add_branches(
-    dss: Any,
-    elements: Elements,
-    script: Script,
-    network: Network,
-    angles: dict[tuple[str, int], float],
+    dss: Any, elements: Elements, script: Script, network: Network, angles: Angles
 ) -> None:
     kv = {bus.id: bus.kv for bus in network.buses}
     for name in elements["transformer"]:
         dss.Transformers.Name(name.partition(".")[2])
         network.branches.append(transformer(dss, network, kv))
+    opened = _close_lines(dss, elements["line"], network)
+    stated = any(re.search(rf"(?i)norm\w*={_DEFAULT_AMPS}\b", text) for _, text in script.commands)
+    for name in _each(dss, elements["line"]):
+        is_line, amps = name.startswith("line."), dss.CktElement.NormalAmps()
+        rated = is_line and (amps != _DEFAULT_AMPS or stated)
+        if branch := line(dss, kv, angles, amps if rated else 0):
+            branch.closed = name not in opened
+            branch.switchable = name in opened or (is_line and _is_switch(dss))
+            network.branches.append(branch)
     gear = [name for kind in _SWITCHGEAR for name in elements[kind]]
     guarded = {dss.Properties.Value("switchedobj").lower() for _ in _each(dss, gear)}
     for branch in network.branches:
-        branch.switchable |= branch.id in guarded
-    opened = _close_lines(dss, elements["line"], network)
-    stated = any(re.search(rf"(?i)norm\w*={_DEFAULT_AMPS}\b", text) for _, text in script.commands)
-    unrated = []
-    for name in _each(dss, elements["line"]):
-        z_ohm, phases = series_ohm(dss, angles)
-        start, end, amps = bus_of(dss), bus_of(dss, 1), dss.CktElement.NormalAmps()
-        short, is_line = name.removeprefix("line."), name.startswith("line.")
-        rated = is_line and amps > 0 and (amps != _DEFAULT_AMPS or stated)
-        rating_kva = phases * kv[start] / math.sqrt(3) * amps if rated else None
-        switch = name in opened or name in guarded or (is_line and _is_switch(dss))
-        ratio = kv[start] / kv[end]
-        branch = Branch(short, start, end, z_ohm * ratio**2, rating_kva, name not in opened, switch)
-        branch.ratio = ratio
-        network.branches += [branch] * (phases > 0)
-        unrated += [short] * (not rated)
-    network.note("The script gives no NormAmps, so no limit was set, for {}.", unrated)
+        branch.switchable |= branch.id in guarded or f"line.{branch.id}" in guarded
+    network.note(
+        "The script gives no NormAmps, so no limit was set, for {}.",
+        [branch.id for branch in network.branches if branch.s_max_kva is None],
+    )
     network.note(
         "Branches between the same buses were merged, at their mean tap and under their first "
         "id: {}.",

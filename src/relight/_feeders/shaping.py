@@ -77,7 +77,7 @@ def _drop_self_loops(network: Network) -> None:
 
 
 def _fold_ratios(network: Network) -> None:
-    """A tap is exactly a change of voltage base on one side, unless another path joins the sides."""
+    """A tap is exactly a change of base on one side, unless another path joins the two sides."""
     zones = Groups()
     tapped = []
     for branch in network.branches:
