@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Annotated, Literal, Self
+from unicodedata import normalize
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -225,6 +226,12 @@ def load_case(path: StrPath) -> Case:
     return load_record(Case, path, "case/1")
 
 
+def accent_hint(name: str, known: set[str]) -> str:
+    """Words to add where an unknown id looks just like a known one."""
+    twin = normalize("NFC", name) in known or normalize("NFD", name) in known
+    return " (one looks the same, but its accents are encoded another way)" if twin else ""
+
+
 def _repeats(case: Case) -> Iterator[str]:
     groups = {
         "buses: the id": [bus.id for bus in case.buses],
@@ -264,7 +271,8 @@ def _wrong_references(case: Case) -> Iterator[str]:
             for field, target in fields.items():
                 if (name := getattr(item, field)) not in known[target]:
                     key = type(item).model_fields[field].alias or field
-                    yield f"{place}.{key}: {name!r} is not among the {target}. Correct or add it."
+                    among = target + accent_hint(name, known[target])
+                    yield f"{place}.{key}: {name!r} is not among the {among}. Correct or add it."
             if fields is ends and item.from_bus == item.to_bus:
                 yield f"{place}: both ends are bus {item.to_bus!r}. Correct one, or remove it."
 

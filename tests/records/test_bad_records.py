@@ -48,6 +48,7 @@ def copies(count):
 
 BAD_CASES = [
     ("lines.0.to", "x", "lines[0] (id 's-a').to: 'x' is not among the buses"),
+    ("loads.1.bus", "e\u0301 b", "its accents are encoded another way"),
     ("lines.0.to", "s", "both ends are bus 's'"),
     ("loads.0.class", "x", "loads[0] (id 'a').class: 'x' is not among the classes"),
     ("damage.0.line", "x", "damage[0].line: 'x' is not among the lines"),
@@ -88,6 +89,7 @@ BAD_PLANS = [
     ("steps.0.closed", ["x"], "step 1: closed names 'x', which is not a line"),
     ("steps.0.closed", lambda names: names * 2, "duplicate of 'a-é b'"),
     ("steps.1.storage.M.at", "x", "step 2: at names 'x', which is not a bus"),
+    ("steps.0.closed", ["a-e\u0301 b"], "its accents are encoded another way"),
     ("pickup_step.a", 4, "pickup_step of 'a' is 4 but must be 1 to 3"),
     ("steps.0.generators.G.kw", 1, "steps[0].generators.G.kw: unknown field"),
     ("steps.0.generators.G.p_kw", math.nan, "G.p_kw: is nan"),

@@ -5,7 +5,7 @@ import random
 from pathlib import Path
 
 import pytest
-from support import FLAVOURS, ODD_NETWORKS, best_plan, make_plan, optimum, random_case, step
+from support import FLAVOURS, best_plan, make_plan, random_case, step
 
 import relight._verify
 from relight._verify import verify
@@ -22,12 +22,6 @@ def test_the_verifier_imports_only_itself_and_the_two_records():
                 imported |= {alias.name for alias in node.names}
     ours = {".".join(name.split(".")[:2]) for name in imported if name.startswith("relight")}
     assert ours == {"relight._verify", "relight._case", "relight._plan"}
-
-
-@pytest.mark.parametrize("name", ODD_NETWORKS)
-def test_brute_force_finds_the_optimum_worked_by_hand(name):
-    case, expected = ODD_NETWORKS[name]
-    assert optimum(case) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 
-from relight._case import Case
+from relight._case import Case, accent_hint
 from relight._plan import Plan
 from relight._verify.result import Fault
 
@@ -58,7 +58,7 @@ def _unknown(
     for name in names:
         if name not in known:
             text = f"{field} names {name!r}, which is not a {kind} of the case"
-            yield Fault("bad_entry", step, name, text)
+            yield Fault("bad_entry", step, name, text + accent_hint(name, known))
 
 
 def _missing(
