@@ -1,6 +1,7 @@
 """`relight fit-cost` and `relight fit-cold-load`."""
 
 import argparse
+import sys
 
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -37,5 +38,7 @@ def _fit(arguments: argparse.Namespace) -> int:
     table = fit(arguments.samples, robust=arguments.robust)
     write_csv(table, arguments.out)
     shown = [*table.columns[: 4 if arguments.cost else 5], "r2", "rmse", "cv_rmse"]
-    print(table[shown].to_string(index=False, float_format="{:.5g}".format, na_rep="-"))
+    text = table[shown].to_string(index=False, float_format="{:.5g}".format, na_rep="-")
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0

@@ -17,6 +17,16 @@ _DRESSED = re.compile(
 _WHOLE = r"(?:[0-9]*|[1-9][0-9]{0,2}(?:G[0-9]{3})+|[1-9][0-9]?(?:G[0-9]{2})+G[0-9]{3})"
 _WITH_POINT = re.compile(_WHOLE.replace("G", "[,' ]") + r"(?:\.[0-9]*)?")
 _WITH_COMMA = re.compile(_WHOLE.replace("G", "[.' ]") + r"(?:,[0-9]+)?")
+_LINES = {
+    mark: re.compile(
+        rf"\n(?:-?(?:[0-9]++(?:[{mark}][0-9]++)?(?:[eE][-+]?[0-9]++)?"
+        rf"|[1-9][0-9]{{0,2}}(?:[{separator}][0-9]{{3}})++(?:[{mark}][0-9]++)?)\n)*+"
+    )
+    for mark, separator in (".,", ",.")
+}
+_UNIT = re.compile(
+    r"(?:per)?(?:[km]?(?:wh?|var?|v)|a|pu|ohms?|ω|event|h|hrs?|hours?|mins?|minutes?|s|secs?|days?)?"
+)
 _MONEY_WORDS = re.compile(
     rf"(?<![^\W_])(?:(?:19|20)\d\d[ _]?)?(?:in )?"
     rf"(?:{_CURRENCY}|(?i:usd|cad|eur|gbp|dollars?|euros?))"
@@ -77,6 +87,32 @@ def readings(text: str) -> Readings:
         return float(f"{sign}{plain}.{fraction}{exponent}") / (100 if found["percent"] else 1)
 
     return Readings(value(_WITH_POINT, "."), value(_WITH_COMMA, ","))
+
+
+def currency(text: str) -> list[str]:
+    """The currency sign in a number, if it has one."""
+    return re.findall(_CURRENCY, unicodedata.normalize("NFKC", text))
+
+
+def is_unit(text: str) -> bool:
+    """Such as "kW", "(min)" or "$/kWh", in a row of units under the header."""
+    return not re.search(r"\d", text) and bool(_UNIT.fullmatch(header_key(text)))
+
+
+def read_alike(texts: list[str]) -> list[float] | None:
+    """Many numbers at once, if they share one currency sign and give away one decimal mark."""
+    dress = re.fullmatch(
+        rf"( *(?:{_CURRENCY})?\s*)[-0-9][-+0-9.,eE]*(\s*(?:{_CURRENCY})? *)", texts[0]
+    )
+    block = "\n" + "\n".join(texts) + "\n"
+    if not dress or block.count("\n") != len(texts) + 1:
+        return None
+    block = block.replace(f"\n{dress[1]}", "\n").replace(f"{dress[2]}\n", "\n")
+    fitting = [mark for mark, lines in _LINES.items() if lines.fullmatch(block)]
+    if not fitting or (len(fitting) == 2 and re.search("[.,]", block)):
+        return None
+    separator = "," if fitting[0] == "." else "."
+    return list(map(float, block.replace(separator, "").replace(",", ".").split()))
 
 
 def shown_mark(text: str) -> str | None:

@@ -47,14 +47,14 @@ class ColdLoadSamples(NamedTuple):
 def read_cold_load(path: StrPath) -> dict[str, ColdLoadSamples]:
     """Each class's samples. The headers say whether the file holds recordings."""
     table = read_table(path, {**CLASS, "outage_hours": [_OUTAGE]}, _COLUMNS)
-    classes, names = read_classes(table)
+    classes = read_classes(table)
     simulated = table.convert("source", lambda cell: _says_simulated(as_text(cell) or table.title))
     ids = table.text("recording", default="")
     outage = read_hours(table, "outage_hours")
     if all(map(table.has, CURVES)):
         rows, values = np.arange(len(table)), _characteristics(table)
     elif table.has("hours_after_pickup") and (table.has("demand_kw") or table.has("demand_factor")):
-        rows, values = _from_recordings(table, _recordings(table, classes, outage, ids))
+        rows, values = _from_recordings(table, _recordings(table, classes.numbers, outage, ids))
     else:
         missing = " and no ".join(repr(curve) for curve in CURVES if not table.has(curve))
         raise InputError(
@@ -62,14 +62,14 @@ def read_cold_load(path: StrPath) -> dict[str, ColdLoadSamples]:
             "minutes_after_pickup and demand_kw."
         )
     weights = read_weights(table)[rows]
-    found: dict[str, dict[str, Samples]] = {name: {} for name in names}
+    found: dict[str, dict[str, Samples]] = {name: {} for name in classes.names}
     for curve, column in zip(CURVES, values, strict=True):
         samples = Samples(outage[rows], column, weights, rows)
-        for name, own in by_class(table.source, classes[rows], names, samples, LEAST_DURATIONS):
+        for name, own in by_class(table, rows, classes, samples, LEAST_DURATIONS):
             found[name][curve] = own
     return {
-        name: ColdLoadSamples(found[name], bool(simulated[classes == number].any()))
-        for number, name in enumerate(names)
+        name: ColdLoadSamples(found[name], bool(simulated[classes.numbers == number].any()))
+        for number, name in enumerate(classes.names)
     }
 
 

@@ -2,7 +2,6 @@
 
 import datetime
 import difflib
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from relight._errors import InputError, warn
-from relight._readers.cells import as_text, readings, shown_mark
+from relight._readers.cells import as_text, currency, read_alike, readings, shown_mark
 from relight._readers.sheets import Sheet, column_letters
 
 Column = str | int  # a wanted column's name, or one of `Table.others`
@@ -18,8 +17,6 @@ Column = str | int  # a wanted column's name, or one of `Table.others`
 _NO_VALUE = {"", "-", "–", "—", "n/a", "na", "none", "null"}
 _YES = {"true", "t", "yes", "y", "1", "1.0", "on", "closed", "wahr", "ja", "vrai", "oui", "sí"}
 _NO = {"false", "f", "no", "n", "0", "0.0", "off", "open", "falsch", "nein", "faux", "non"}
-_PLAIN = re.compile(r"[-0-9.eE+ ]*")
-_DOUBTFUL = re.compile(r"[-+ ]*[1-9][0-9]{0,2}\.[0-9]{3} *")
 
 
 class Table:
@@ -29,6 +26,7 @@ class Table:
         self,
         sheet: Sheet,
         top: int,
+        header: list[str],
         places: dict[str, int],
         absent: list[str],
         row_numbers: np.ndarray,
@@ -36,7 +34,7 @@ class Table:
     ) -> None:
         self.source = sheet.source
         self.title = " ".join(as_text(cell) for row in sheet.rows[:top] for cell in row).strip()
-        self._header = [as_text(cell) for cell in sheet.rows[top]]
+        self._header = header
         self.others = [i for i, h in enumerate(self._header) if h and i not in places.values()]
         self._absent = absent
         self._top = top
@@ -109,7 +107,7 @@ class Table:
         `unit` splits a cell's text into its number and a factor for it, or raises ValueError.
         `factor` is what `unit` gives for a bare number, or None if it refuses one.
         """
-        values = None if factor is None else self._plain_numbers(column)
+        values = None if factor is None else self._alike_numbers(column, default is not None)
         if values is None or factor is None:
             values = self._dressed_numbers(column, default is not None, unit)
         else:
@@ -160,24 +158,27 @@ class Table:
             return np.full(len(self), "", dtype=object)
         return self._cells[:, self._index(column)]
 
-    def _plain_numbers(self, column: Column) -> np.ndarray | None:
-        """The fast way, for a full column of numbers that need no interpreting."""
+    def _alike_numbers(self, column: Column, optional: bool) -> np.ndarray | None:
+        """The fast way, for a column whose numbers are all written alike and leave no doubt."""
         cells = self._column(column)
-        if set(map(type, cells)) <= {float, int}:
-            return cells.astype(float)
-        try:
-            if not _PLAIN.fullmatch("".join(cells)):
-                return None
-            values = cells.astype(float)
-        except (TypeError, ValueError):
+        filled = cells != ""
+        if not optional and not filled.all():
             return None
-        sure = any("." in cell and not _DOUBTFUL.fullmatch(cell) for cell in cells)
-        return values if sure or not any(map(_DOUBTFUL.fullmatch, cells)) else None
+        kinds = set(map(type, cells[filled]))
+        found = cells[filled] if kinds <= {float, int} else None
+        if kinds == {str}:
+            found = read_alike(cells[filled].tolist())
+        if found is None:
+            return None
+        values = np.full(len(cells), np.nan)
+        values[filled] = found
+        return values
 
     def _dressed_numbers(
         self, column: Column, optional: bool, unit: Callable[[str], tuple[str, float]] | None
     ) -> np.ndarray:
         marks: list[str | None] = []
+        signs: set[str] = set()
 
         def convert(cell: Any) -> float:
             text = as_text(cell)
@@ -187,6 +188,9 @@ class Table:
             if type(cell) in (float, int):
                 return cell * factor
             point, comma = readings(number)
+            signs.update(currency(number) if (point, comma) != (None, None) else ())
+            if len(signs) > 1:
+                raise ValueError(f"{text!r} is in another currency than the cells above. Use one.")
             if point is None or comma is None or point == comma:
                 return _the_number(text, comma if point is None else point) * factor
             if not marks:

@@ -1,13 +1,15 @@
 """Samples of one quantity against the outage's length, and the columns their tables share."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from relight._errors import InputError, warn
+from relight._errors import warn
 from relight._readers.tables import Columns, Table
 
 MAX_CLASSES = 500
@@ -71,13 +73,19 @@ class Samples:
         return np.searchsorted(starts, np.arange(len(self)), side="right") - 1
 
 
+class Classes(NamedTuple):
+    """Each row's class as a number, and the classes as they are first spelled."""
+
+    numbers: np.ndarray
+    names: list[str]
+
+
 def class_key(name: str) -> str:
     """Names that differ only in letter case or spacing are one class."""
-    return " ".join(name.casefold().replace("_", " ").split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
-def read_classes(table: Table) -> tuple[np.ndarray, list[str]]:
-    """Each row's class as a number, and the classes as they are first spelled."""
+def read_classes(table: Table) -> Classes:
     codes, spellings = pd.factorize(np.array(table.text("class"), dtype=object))
     if len(spellings) > MAX_CLASSES:
         raise table.error(
@@ -87,12 +95,17 @@ def read_classes(table: Table) -> tuple[np.ndarray, list[str]]:
             "Group them, or check that this is the right column.",
         )
     first: dict[str, str] = {}
-    for spelling in spellings:
+    for code, spelling in enumerate(spellings):
+        if len(spelling) > 200 or re.search(r"[\0-\x08\x0e-\x1b]", spelling):
+            problem = "is over 200 characters long or holds a control character. Correct it."
+            table.refuse("class", codes == code, problem)
         name = first.setdefault(class_key(spelling), " ".join(spelling.split()))
         if name != " ".join(spelling.split()):
             warn(f"{table.source}: the class {spelling!r} was read as {name!r}.")
     numbers = {key: number for number, key in enumerate(first)}
-    return np.array([numbers[class_key(s)] for s in spellings])[codes], list(first.values())
+    return Classes(
+        np.array([numbers[class_key(s)] for s in spellings])[codes], list(first.values())
+    )
 
 
 def read_weights(table: Table) -> np.ndarray:
@@ -100,19 +113,26 @@ def read_weights(table: Table) -> np.ndarray:
 
 
 def by_class(
-    source: str, classes: np.ndarray, names: list[str], samples: Samples, least_durations: int
+    table: Table, rows: np.ndarray, classes: Classes, samples: Samples, least_durations: int
 ) -> Iterator[tuple[str, Samples]]:
-    """Split by class, in an order that does not depend on the file's; drop zero weights."""
+    """Split by class, in an order that does not depend on the file's; drop zero weights.
+
+    `rows` gives each sample's row in the table.
+    """
     hours = samples.hours.round(12)  # 20 min and 1200 s are one duration
     samples = Samples(hours, samples.values, samples.weights, samples.respondent)
-    for number, name in enumerate(names):
-        own = samples.take(np.flatnonzero((classes == number) & (samples.weights > 0)))
+    for number, name in enumerate(classes.names):
+        own = samples.take(
+            np.flatnonzero((classes.numbers[rows] == number) & (samples.weights > 0))
+        )
         own = own.take(np.lexsort((own.weights, own.values, own.hours)))
         durations = own.durations()
         if len(durations) < least_durations:
             found = ", ".join(f"{value:.3g} h" for value in durations) or "none"
-            raise InputError(
-                f"{source}: class {name!r} has too few durations ({found}); its curve needs at "
-                f"least {least_durations}. Add durations, or merge or remove the class."
+            table.refuse(
+                "class",
+                classes.numbers == number,
+                f"the class {name!r} has too few durations ({found}); its curve needs at least "
+                f"{least_durations}. Add durations, or merge or remove the class.",
             )
         yield name, own

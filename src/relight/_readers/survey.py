@@ -63,7 +63,7 @@ class _Answers(NamedTuple):
 def read_survey(path: StrPath) -> dict[str, Samples]:
     """Each class's answers. The headers say what the layout and the units are."""
     table = read_table(path, CLASS, _COLUMNS, others="keep")
-    classes, names = read_classes(table)
+    classes = read_classes(table)
     respondent = _respondents(table)
     columns = [_down_the_rows(table)] if table.has("duration_hours") else _across_columns(table)
     table.warn_unused([i for i in table.others if i not in {part.column for part in columns}])
@@ -73,7 +73,7 @@ def read_survey(path: StrPath) -> dict[str, Samples]:
     hours = np.concatenate([part.hours for part in columns])
     weights = np.where(np.isnan(per_kw), 0.0, read_weights(table)[rows])
     samples = Samples(hours, per_kw, weights, respondent[rows])
-    return dict(by_class(table.source, classes[rows], names, samples, LEAST_DURATIONS))
+    return dict(by_class(table, rows, classes, samples, LEAST_DURATIONS))
 
 
 def _respondents(table: Table) -> np.ndarray:

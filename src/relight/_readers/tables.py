@@ -15,7 +15,7 @@ import numpy as np
 
 from relight._errors import InputError, warn
 from relight._files import StrPath
-from relight._readers.cells import as_text, header_key
+from relight._readers.cells import as_text, currency, header_key, is_unit
 from relight._readers.columns import Table
 from relight._readers.sheets import HEADER_ROWS, Sheet, column_letters, read_sheets
 
@@ -45,12 +45,13 @@ def read_table(
         return len(found) + len(wanted) * sum(name in found for name in required)
 
     sheet, top = _find_header(path, read_sheets(path, score), required, wanted)
+    header = _header(sheet, top)
     places = _places(sheet, top, wanted)
     numbers, cells = _body(sheet, top)
     if not len(numbers) and not allow_empty:
         raise InputError(f"{sheet.source}: has no rows under the header. Add them.")
     table = Table(
-        sheet, top, places, [name for name in wanted if name not in places], numbers, cells
+        sheet, top, header, places, [name for name in wanted if name not in places], numbers, cells
     )
     if others == "warn":
         table.warn_unused(table.others)
@@ -83,9 +84,9 @@ def _match(row: Sequence[Any], wanted: Columns) -> dict[str, list[int]]:
 def _find_header(
     path: StrPath, sheets: list[Sheet], required: Columns, wanted: Columns
 ) -> tuple[Sheet, int]:
-    def rank(sheet: Sheet, row: int) -> tuple[int, int]:
-        found = _match(sheet.rows[row], wanted)
-        return sum(name in found for name in required), len(found)
+    def rank(sheet: Sheet, row: int) -> tuple[int, int, int]:
+        found = _match(_header(sheet, row), wanted)
+        return sum(name in found for name in required), len(found), _filled(sheet.rows[row])
 
     tops = [
         (sheet, max(filled, key=lambda row: rank(sheet, row)))
@@ -95,20 +96,37 @@ def _find_header(
     if not tops:
         raise InputError(f"{path}: is empty. It needs the columns {', '.join(required)}.")
     sheet, top = max(tops, key=lambda place: rank(*place))
-    header = sheet.rows[top]
+    header = _header(sheet, top)
     if missing := [name for name in required if name not in _match(header, wanted)]:
-        seen = ", ".join(repr(as_text(cell)[:40]) for cell in header[:12] if as_text(cell))
+        seen = ", ".join(repr(cell[:40]) for cell in header[:12] if cell)
         raise InputError(
             f"{sheet.source}: has no column {' and no '.join(map(repr, missing))}. The header "
             f"seems to be row {top + 1}: {seen}. Add or rename a column."
         )
-    if sum(rank(*place) == rank(sheet, top) for place in tops) > 1:
+    if sum(rank(*place)[0] == len(required) for place in tops) > 1:
         warn(f"{sheet.source}: only this sheet was read, though others have the same columns.")
     return sheet, top
 
 
+def _units(sheet: Sheet, top: int) -> list[str]:
+    """The row under the header, if it holds nothing but units."""
+    cells = [as_text(cell) for row in sheet.rows[top + 1 : top + 2] for cell in row]
+    telling = any(len(header_key(cell)) > 1 or currency(cell) for cell in cells)
+    dashes = not any(map(header_key, cells))
+    return cells if (telling or dashes) and all(map(is_unit, cells)) else []
+
+
+def _header(sheet: Sheet, top: int) -> list[str]:
+    """The row's texts, each with the unit under it unless it says that already."""
+    header = [as_text(cell) for cell in sheet.rows[top]]
+    for i, unit in enumerate(_units(sheet, top)[: len(header)]):
+        if header[i] and not header_key(header[i]).endswith(header_key(unit)):
+            header[i] += f" ({unit.strip('()[]')})"
+    return header
+
+
 def _places(sheet: Sheet, top: int, wanted: Columns) -> dict[str, int]:
-    found = _match(sheet.rows[top], wanted)
+    found = _match(_header(sheet, top), wanted)
     for name, places in found.items():
         if len(places) > 1:
             cells = " and ".join(f"{column_letters(i)}{top + 1}" for i in places)
@@ -130,7 +148,7 @@ def _body(sheet: Sheet, top: int) -> tuple[np.ndarray, np.ndarray]:
     rows = sheet.rows
     kept = [
         i
-        for i in range(top + 1, len(rows))
+        for i in range(top + 1 + bool(_units(sheet, top)), len(rows))
         if (
             len(rows[i]) > first
             and (lead := str(rows[i][first]).lstrip()) != header[first]
