@@ -1,24 +1,28 @@
 """From a scenario's settings to its case."""
 
+import contextlib
 import re
-from pathlib import Path
 
 import pytest
 
+from relight._cli import main
 from relight._errors import InputError
 from relight._workflow.cases import case_files, scenario_case, unfitted_case
 from relight._workflow.checks import check_inputs
 from relight._workflow.config import load_config
-from relight._workflow.fits import table_names
-
-ROOT = Path(__file__).parents[2]
+from relight._workflow.fits import COLD_LOAD_TABLE, cost_table, table_names
 
 pytestmark = pytest.mark.filterwarnings("ignore::relight._errors.RelightWarning")
 
 
-@pytest.fixture(autouse=True)
-def _at_the_root(monkeypatch):
-    monkeypatch.chdir(ROOT)
+@pytest.fixture(scope="module", autouse=True)
+def _in_a_study_with_fitted_tables(tmp_path_factory):
+    with contextlib.chdir(tmp_path_factory.mktemp("study")):
+        assert main(["init", "."]) == 0
+        config = load_config("config/config.yaml")
+        assert main(["fit-cost", config.survey, "--out", cost_table()]) == 0
+        assert main(["fit-cold-load", config.cold_load, "--out", COLD_LOAD_TABLE]) == 0
+        yield
 
 
 def config_with(**keys):
@@ -146,8 +150,7 @@ def test_the_first_candidate_present_names_a_class():
         ({"solver": "guess"}, "guess"),
     ],
 )
-def test_the_check_names_the_scenario_and_the_mistake(monkeypatch, tmp_path, keys, message):
-    monkeypatch.setattr("relight._workflow.checks._RECEIPTS", tmp_path)
+def test_the_check_names_the_scenario_and_the_mistake(keys, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         check_inputs(config_with(**keys), "my.yaml")
     assert str(caught.value).startswith("my.yaml: scenario 'mine': ")

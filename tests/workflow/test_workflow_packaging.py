@@ -61,6 +61,7 @@ def test_the_conda_environment_lists_the_packages_dependencies():
     assert environment["dependencies"][-1]["pip"] == project["dependencies"]
 
 
+@pytest.mark.skipif((ROOT / ".snakemake").exists(), reason="a run may have swapped the samples")
 @pytest.mark.filterwarnings("ignore::relight._errors.RelightWarning")
 def test_the_committed_tables_are_the_fits_of_the_configured_samples():
     config = load_config(ROOT / "config/config.yaml")

@@ -16,6 +16,7 @@ from typing import Any
 from relight._errors import InputError, RelightWarning
 from relight._files import write_text
 from relight._fitting import check_cold_load, check_survey
+from relight._optimize.solvers import find_solver
 from relight._records import read_json
 from relight._workflow.cases import case_files, unfitted_case
 from relight._workflow.config import CONFIG_FILE, config_source, load_config, parse_config
@@ -64,6 +65,7 @@ def check_inputs(config: Config, source: str) -> Inputs:
         scenarios = {}
         for name, scenario in config.scenarios.items():
             with _blaming(f"{source}: scenario {name!r}"):
+                find_solver(scenario.solver)
                 scenarios[name] = _check_scenario(config, name)
                 found = read_json(scenarios[name][-1])
                 survey = config.survey_samples(scenario.survey)

@@ -19,6 +19,7 @@ from relight._case import (
     Positive,
     Profile,
     Share,
+    Steps,
     Storage,
     Travel,
 )
@@ -74,7 +75,7 @@ class Settings(Record):
 class DamageEntry(Damage, Settings):
     model_config = Settings.model_config
 
-    repaired_after_step: Annotated[int, Field(ge=0)] | None = None
+    repaired_after_step: Steps | None = None
 
 
 class GeneratorEntry(Generator, Settings):

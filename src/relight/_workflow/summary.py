@@ -97,22 +97,17 @@ def _saving(cost: float | None, against: float | None) -> float | None:
 
 
 def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
-    columns: dict[str, Callable[[Any], str]] = {
-        "scenario": _code,
-        "power_flow": str,
-        "interruption_cost": _money,
-        "paper_cost": _money,
-        "objective": _money,
-        "bound": _money,
-        "gap": _percent,
-        "status": str,
-    }
-    if all(row["paper_cost"] is None for row in rows):
-        del columns["paper_cost"]
     yield "# Summary"
-    yield _table(
-        [key.replace("_", " ").capitalize() for key in columns],
-        [[show(row[key]) for key, show in columns.items()] for row in rows],
+    yield _columns(
+        rows,
+        scenario=_code,
+        power_flow=str,
+        interruption_cost=_money,
+        paper_cost=_money,
+        objective=_money,
+        bound=_money,
+        gap=_percent,
+        status=str,
     )
     yield (
         "The objective adds driving, fuel and switching to the interruption cost. No plan can "
@@ -121,15 +116,10 @@ def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
 
 
 def _savings(rows: list[dict[str, Any]], main: str) -> Iterator[str]:
-    cells = [
-        [_code(row["scenario"]), _percent(row["saving"]), _percent(row["paper_saving"])]
-        for row in rows
-        if row["saving"] is not None
-    ]
-    if cells:
+    if rivals := [row for row in rows if row["saving"] is not None]:
         yield "## What storage saves"
-        yield f"The interruption cost that {_code(main)} saves against other storage fleets:"
-        yield _table(["Against", "Saving", "In the paper"], cells)
+        yield f"The interruption cost that {_code(main)} saves against each other storage fleet:"
+        yield _columns(rivals, scenario=_code, saving=_percent, paper_saving=_percent)
 
 
 def _paper_note(rows: list[dict[str, Any]], survey: str, cold_load: str) -> Iterator[str]:
@@ -171,6 +161,13 @@ def _ac_price(ac: Run, linear: Run) -> str:
 
 def _kinds(faults: Counter[str]) -> str:
     return ", ".join(f"{rule.replace('_', ' ')} {count}" for rule, count in faults.most_common())
+
+
+def _columns(rows: list[dict[str, Any]], **formats: Callable[[Any], str]) -> str:
+    """A table of the named columns, without those that are empty."""
+    keys = [key for key in formats if any(row[key] is not None for row in rows)]
+    header = [key.replace("_", " ").capitalize() for key in keys]
+    return _table(header, [[formats[key](row[key]) for key in keys] for row in rows])
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
