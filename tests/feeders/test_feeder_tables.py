@@ -75,6 +75,12 @@ def test_a_table_saved_by_a_european_spreadsheet(imported, tmp_path):
     assert (load.bus, load.p_kw, load.q_kvar) == ("Söder 1", 1200.5, 3.25)
 
 
+def test_a_further_column_is_named_and_left_out(imported, tmp_path):
+    feeder = imported(write(tmp_path, loads="bus,Remarks,p_kw,q_kvar\nB,new,5,1\n"))
+    assert feeder.case.loads[0].p_kw == 5
+    assert feeder.note("Not used: columns 'Remarks' of loads.csv")
+
+
 def test_a_class_column_wins_over_demand(imported, tmp_path):
     loads = "bus,p_kw,q_kvar,class\nB,500,0,Residential\nB,130,0,hospital\nB,200,0,\nB,-5,0,\n"
     feeder = imported(write(tmp_path, loads=loads))

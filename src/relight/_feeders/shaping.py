@@ -105,7 +105,8 @@ def _fold_ratios(network: Network) -> None:
         [bus.id for bus in network.buses if bus.scale != 1],
     )
     network.note(
-        "This much of a tap's boost was dropped, since another path or a tie joins its sides: {}.",
+        "This much of a tap's boost was dropped, since another path or a tie joins its sides: {}. "
+        "To keep the boost, remove that path from the feeder.",
         lost,
     )
 

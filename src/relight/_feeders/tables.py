@@ -1,5 +1,6 @@
 """A feeder as three tables: buses, lines and loads."""
 
+import difflib
 import math
 from pathlib import Path
 
@@ -28,10 +29,24 @@ def read(source: str) -> Network:
     return network
 
 
+def _read(network: Network, path: Path, required: Columns, optional: Columns) -> Table:
+    """A further column is left out, unless it looks like a slip for one that has a default."""
+    table = read_table(path, required, optional, others="keep", allow_empty="kv" not in required)
+    absent = {header_key(name): name for name in optional if not table.has(name)}
+    for column in table.others:
+        if near := difflib.get_close_matches(header_key(table.header(column)), absent, 1, 0.7):
+            problem = f"this column is unknown. Did you mean {absent[near[0]]!r}?"
+            raise table.error(column, None, problem)
+    network.note(
+        f"Not used: columns {{}} of {path.name}.", [repr(table.header(i)) for i in table.others]
+    )
+    return table
+
+
 def _read_buses(network: Network, path: Path) -> None:
     required: Columns = {"id": ["bus", "name"], "kv": ["base_kv"], "substation_v_pu": []}
     optional: Columns = {"v_min": ["v_min_pu"], "v_max": ["v_max_pu"], "x": [], "y": []}
-    table = read_table(path, required, optional, others="refuse")
+    table = _read(network, path, required, optional)
     ids = _unique(table, table.text("id"))
     kv = table.numbers("kv", minimum=0.01, maximum=2000).tolist()
     v_min = table.numbers("v_min", default=USUAL_V_MIN, minimum=0, maximum=2).tolist()
@@ -56,8 +71,13 @@ def _read_lines(network: Network, path: Path) -> None:
         "r_ohm": ["r_ohms", "r Ω"],
         "x_ohm": ["x_ohms", "x Ω"],
     }
-    optional: Columns = {"id": ["line", "name"], "s_max_kva": [], "closed": [], "switchable": []}
-    table = read_table(path, required, optional, others="refuse", allow_empty=True)
+    optional: Columns = {
+        "id": ["line", "name"],
+        "s_max_kva": ["rating_kva"],
+        "closed": ["status"],
+        "switchable": [],
+    }
+    table = _read(network, path, required, optional)
     starts, ends = _buses(table, "from", network), _buses(table, "to", network)
     ids = _ids(table, [f"{start}-{end}" for start, end in zip(starts, ends, strict=True)])
     r_ohm = table.numbers("r_ohm", minimum=0, maximum=1e9)
@@ -75,7 +95,7 @@ def _read_lines(network: Network, path: Path) -> None:
 def _read_loads(network: Network, path: Path) -> None:
     required: Columns = {"bus": [], "p_kw": ["kw"], "q_kvar": ["kvar"]}
     optional: Columns = {"id": ["load", "name"], "class": ["customer_class"], "switchable": []}
-    table = read_table(path, required, optional, others="refuse", allow_empty=True)
+    table = _read(network, path, required, optional)
     buses = _buses(table, "bus", network)
     p_kw, q_kvar = (table.numbers(name, minimum=-1e9, maximum=1e9) for name in ("p_kw", "q_kvar"))
     known = {header_key(name): name for name in (*DEFAULT_CURVES, SHUNT_CLASS)}
