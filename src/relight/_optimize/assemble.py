@@ -1,0 +1,172 @@
+"""Turn decisions that hold into a plan: which lines stay closed, and who sets the voltage."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from relight._optimize.decisions import Decisions
+from relight._optimize.graphs import Groups
+from relight._optimize.grid import Area, Lines
+from relight._optimize.powerflow import Powers, net_demand, tree_of
+from relight._optimize.problem import Problem
+from relight._optimize.tangents import Forests
+from relight._optimize.topology import dark_until
+from relight._plan import Output, Plan, Step, StorageState
+from relight._verify import verify
+
+_IDLE_KVA = 1e-4
+
+
+def least_switching(problem: Problem, decisions: Decisions, forests: Forests) -> Forests:
+    """Close only the lines of each forest that something needs; leave the rest as they were."""
+    grid, dark = problem.grid, dark_until(problem, decisions)
+    result: Forests = {}
+    before = problem.closed_before
+    for step, forest in forests.items():
+        busy = _busy_buses(problem, decisions, step)
+        kept = busy | set(grid.substations) | _standby_formers(problem, decisions, step, forest)
+        closed = set(grid.solid | _connecting(problem, forest, kept))
+        groups = Groups(grid.size)
+        for first, second in [grid.ends[line] for line in closed] + [
+            (min(grid.substations), bus) for bus in grid.substations
+        ]:
+            groups.join(first, second)
+        live = {groups.find(bus) for bus in kept}
+        dead = grid.dead_sections(step)
+        barred = {
+            groups.find(b) for b in range(grid.size) if dark[b] > step or grid.section[b] in dead
+        }
+        for line in sorted(before - closed, key=lambda line: (line not in forest, line)):
+            ends = {groups.find(bus) for bus in grid.ends[line]}
+            if ends <= live or (ends & live and ends & barred):
+                continue
+            closed.add(line)
+            groups.join(*grid.ends[line])
+            for marked in (live, barred):
+                if ends & marked:
+                    marked.add(groups.find(grid.ends[line][0]))
+        result[step] = before = frozenset(closed)
+    return result
+
+
+def _busy_buses(problem: Problem, decisions: Decisions, step: int) -> set[int]:
+    """Buses with a served load or a running source."""
+    busy = {bus for n, bus in enumerate(problem.load_bus) if decisions.pickup.get(n, 0) <= step}
+    for number, bus in enumerate(problem.generator_bus):
+        if abs(decisions.generation.get((number, step), 0)) > _IDLE_KVA:
+            busy.add(bus)
+    for unit in range(len(problem.origins)):
+        site = decisions.place[unit, step]
+        if site is not None and abs(decisions.discharge.get((unit, step), 0)) > _IDLE_KVA:
+            busy.add(site)
+    return busy
+
+
+def _formers(problem: Problem, decisions: Decisions, step: int, area: Area) -> dict[str, int]:
+    """The buses of the sources that could be an island's reference, the most suitable first."""
+    generators = zip(problem.case.generators, problem.generator_bus, strict=True)
+    units = [(item, decisions.place[n, step]) for n, item in enumerate(problem.case.storage)]
+    return {
+        source.id: bus
+        for source, bus in [*sorted(generators, key=lambda pair: -pair[0].p_max_kw), *units]
+        if source.grid_forming and bus is not None and bus in area.buses
+    }
+
+
+def _standby_formers(problem: Problem, decisions: Decisions, step: int, forest: Lines) -> set[int]:
+    """An island needs a reference even where none of its running sources can be one."""
+    busy, dark = _busy_buses(problem, decisions, step), dark_until(problem, decisions)
+    standby = set()
+    for area in problem.grid.areas(forest):
+        if not area.fed and not busy.isdisjoint(area.buses):
+            buses = [b for b in _formers(problem, decisions, step, area).values() if dark[b] <= step]
+            if busy.isdisjoint(buses):
+                standby.update(buses[:1])
+    return standby
+
+
+def _connecting(problem: Problem, forest: Lines, kept: set[int]) -> Lines:
+    """The forest without the twigs that lead to none of the kept buses."""
+    neighbours, lines = problem.grid.neighbours(forest), set(forest)
+    degree = Counter({bus: len(pairs) for bus, pairs in neighbours.items()})
+    leaves = [bus for bus, count in degree.items() if count == 1 and bus not in kept]
+    for bus in leaves:
+        for other, line in neighbours[bus]:
+            if line in lines:
+                lines.remove(line)
+                degree[other] -= 1
+                if degree[other] == 1 and other not in kept:
+                    leaves.append(other)
+    return frozenset(lines)
+
+
+def verified_plan(problem: Problem, decisions: Decisions, closed: Forests) -> Plan | None:
+    """The plan, with its costs as the verifier finds them; None if it has a fault."""
+    case, demand = problem.case, net_demand(problem, decisions)
+    steps = list(problem.past.steps)
+    for step in problem.steps:
+        before = steps[-1].references if steps else {}
+        steps.append(_step(problem, decisions, step, closed[step], demand[:, [step]], before))
+    plan = Plan(
+        format="plan/1",
+        case=case.name,
+        status="feasible",
+        objective=0.0,
+        bound=None,
+        interruption_cost=0.0,
+        pickup_step={
+            case.loads[load].id: step if step < problem.never else None
+            for load, step in decisions.pickup.items()
+        },
+        steps=steps,
+    )
+    verdict = verify(case, plan)
+    if any(fault.rule != "stated_cost" for fault in verdict.faults):
+        return None
+    costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}
+    return plan.model_copy(update=costs)
+
+
+def _step(
+    problem: Problem,
+    decisions: Decisions,
+    step: int,
+    closed: Lines,
+    demand: Powers,
+    before: dict[str, float],
+) -> Step:
+    case, grid = problem.case, problem.grid
+    output = {g.id: decisions.generation.get((n, step), 0j) for n, g in enumerate(case.generators)}
+    output |= {s.id: decisions.discharge.get((n, step), 0j) for n, s in enumerate(case.storage)}
+    busy, references = _busy_buses(problem, decisions, step), {}
+    for area in grid.areas(closed | grid.solid):
+        if area.fed or busy.isdisjoint(area.buses) or len(area.lines) >= len(area.buses):
+            continue
+        formers = _formers(problem, decisions, step, area)
+        if not formers:
+            continue
+        name = min(formers, key=lambda name: name not in before)
+        tree = tree_of(problem, area)
+        flow = tree.flow(demand[tree.buses], problem.ac)
+        output[name] += complex(demand[tree.buses].sum() + flow.loss[0])
+        squared = flow.squared[:, 0]
+        if not problem.ac:  # without losses nothing is gained by height: centre it in its limits
+            squared = squared - max(0.0, float(np.min(squared - tree.lowest[:, 0]))) / 2
+        level = squared[tree.buses.index(formers[name])]
+        references[name] = round(math.sqrt(max(level, 1e-6)), 8)
+
+    def rounded(name: str) -> dict[str, float]:
+        power = output[name]
+        return {"p_kw": round(power.real, 5) + 0.0, "q_kvar": round(power.imag, 5) + 0.0}
+
+    sites = [decisions.place[unit, step] for unit in range(len(case.storage))]
+    return Step(
+        closed=[case.lines[line].id for line in sorted(closed | grid.solid)],
+        references=references,
+        generators={g.id: Output(**rounded(g.id)) for g in case.generators},
+        storage={
+            unit.id: StorageState(at=None if site is None else case.buses[site].id, **rounded(unit.id))
+            for unit, site in zip(case.storage, sites, strict=True)
+        },
+    )

@@ -1,0 +1,53 @@
+"""The decisions of a plan by number, and the freedom that a model is given over them."""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field
+
+from relight._optimize.grid import Lines
+from relight._optimize.problem import Problem
+
+Key = tuple[int, int]  # (unit or generator, step)
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """A model's answer. It need not hold on the network until it has been completed."""
+
+    pickup: dict[int, int]
+    place: dict[Key, int | None]
+    generation: dict[Key, complex] = field(default_factory=dict)
+    discharge: dict[Key, complex] = field(default_factory=dict)
+    closed: dict[int, Lines] = field(default_factory=dict)  # as far as the model decided them
+    pooled: bool = False  # only the number of units at each site holds, not which is where
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Limits on a model's choices. Anything narrower than the default yields no bound."""
+
+    pickup: dict[int, tuple[int, int]] = field(default_factory=dict)  # earliest, latest
+    place: dict[Key, int | None] = field(default_factory=dict)
+    crowd: Mapping[Key, int] | None = None  # most units by (site, step); none elsewhere
+
+
+def around(
+    problem: Problem,
+    decisions: Decisions,
+    loads: Container[int] = (),
+    units: Container[int] = (),
+    steps: range | None = None,
+) -> Scope:
+    """Keep the decisions, except those of some loads and units within a run of steps."""
+    steps = problem.steps if steps is None else steps
+    free = range(steps.start, steps.stop + 1)
+    return Scope(
+        {
+            load: (free[0], free[-1]) if load in loads and step in free else (step, step)
+            for load, step in decisions.pickup.items()
+        },
+        {
+            (unit, step): site
+            for (unit, step), site in decisions.place.items()
+            if unit not in units or step not in steps
+        },
+    )

@@ -1,0 +1,170 @@
+"""Why a case has no plan, in terms of the loads and limits at fault."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from relight._optimize.decisions import Decisions
+from relight._optimize.grid import Area
+from relight._optimize.powerflow import Powers, net_demand, tree_of
+from relight._optimize.problem import Problem, shape
+from relight._optimize.search import waiting_for_the_grid
+from relight._optimize.topology import choose_forests
+
+_MOST_NAMES = 12
+
+
+def certain_faults(problem: Problem) -> list[str]:
+    """Reasons for which no plan can exist, found without a solver."""
+    found = list(_substation_faults(problem))
+    for step in problem.steps:
+        if not found:
+            for area in problem.grid.areas(problem.grid.usable(step)):
+                found += _island_faults(problem, area, step)
+    return found
+
+
+def faults_before_the_storm(problem: Problem) -> list[str]:
+    """The limits that the undamaged feeder breaks in its normal state, with every load on."""
+    grid = problem.grid
+    demand = problem.steady_demand.copy()
+    for load in problem.interrupted:
+        demand[problem.load_bus[load], 1:] += [
+            problem.normal_demand(load, step) for step in range(1, problem.never)
+        ]
+    radial = [a for a in grid.areas(grid.normal) if a.fed and len(a.lines) == len(a.buses)]
+    return list(_broken_limits(problem, radial, np.unique(demand[:, 1:], axis=1)))
+
+
+def likely_faults(problem: Problem) -> list[str]:
+    """The limits that stay broken with no further pickup, on the best trees found."""
+    waiting = waiting_for_the_grid(problem)
+    forced = {load: _forced_pickup(problem, load) for load in problem.interrupted}
+    least = Decisions(forced, waiting.place)
+    demand, grid = net_demand(problem, least), problem.grid
+    found = []
+    forests, _ = choose_forests(problem, least, time.monotonic() + 0.05)
+    for steps in problem.stages:
+        areas = [area for area in grid.areas(forests[steps[0]]) if area.lines]
+        when = f"from step {steps[0]}, with only the loads that must be on, "
+        found += [when + text for text in _broken_limits(problem, areas, demand[:, steps])]
+        for area in grid.areas(grid.usable(steps[0])):
+            if not area.fed and (loads := _must_serve(problem, area, steps[0])):
+                found.append(
+                    f"from step {steps[0]}, {_listed('load', loads)} must stay on but depend on "
+                    "generators and storage, whose energy, kvar or travel times may not suffice. "
+                    "Give the loads `outage_hours`, or add a source."
+                )
+        if found:
+            break
+    return found
+
+
+def _forced_pickup(problem: Problem, load: int) -> int:
+    """A load without a switch in a substation's own section is on from the start."""
+    section = problem.grid.section
+    beside = section[problem.load_bus[load]] in {section[bus] for bus in problem.grid.substations}
+    return problem.window(load)[0 if beside and not problem.case.loads[load].switchable else 1]
+
+
+def _substation_faults(problem: Problem) -> Iterator[str]:
+    grid, case = problem.grid, problem.case
+    sharing = defaultdict(list)
+    for number, v_pu in grid.substations.items():
+        bus, section = case.buses[number], grid.section[number]
+        sharing[section].append(bus.id)
+        if not bus.v_min - 1e-4 <= v_pu <= bus.v_max + 1e-4:
+            yield (
+                f"the substation at bus {bus.id!r} holds {v_pu:g} pu, outside that bus's v_min "
+                f"{bus.v_min:g} and v_max {bus.v_max:g}. Change its v_pu or those limits."
+            )
+        if section in grid.dead_sections(problem.steps.start):
+            inside = [n for n in sorted(grid.solid) if grid.section[grid.ends[n][0]] == section]
+            broken = [n for n in inside if n in grid.damaged(problem.steps.start)]
+            names = _listed("line", (case.lines[n].id for n in broken or inside))
+            yield (
+                f"no switch parts the substation at bus {bus.id!r} from the "
+                f"{'damage on' if broken else 'loop among'} {names}. Make a line `switchable`."
+            )
+    for names_sharing in sharing.values():
+        if len(names_sharing) > 1:
+            yield (
+                f"no switch parts the substations at {_listed('bus', names_sharing)}. Make a line "
+                "between them `switchable`."
+            )
+
+
+def _must_serve(problem: Problem, area: Area, step: int) -> dict[str, complex]:
+    """The demand of an area's loads that are in service or were picked up in the past."""
+    return {
+        load.id: problem.normal_demand(number, step)
+        * (problem.factor(number, problem.window(number)[1], step) if number in problem.cost else 1)
+        for number, load in enumerate(problem.case.loads)
+        if problem.load_bus[number] in area.buses
+        and (number not in problem.cost or problem.window(number)[1] <= step)
+    }
+
+
+def _island_faults(problem: Problem, area: Area, step: int) -> Iterator[str]:
+    if area.fed or not (loads := _must_serve(problem, area, step)):
+        return
+    case, grid = problem.case, problem.grid
+    placed = zip(case.generators, problem.generator_bus, strict=True)
+    generators = [generator for generator, bus in placed if bus in area.buses]
+    units = [unit for n, unit in enumerate(case.storage) if problem.sites(n) & area.buses]
+    kw = sum(g.p_max_kw * shape(g, step) for g in generators) + sum(u.p_max_kw for u in units)
+    needed = sum(loads.values(), 0j).real
+    if grid.section[min(area.buses)] in grid.dead_sections(step):
+        cause = "no switch parts the section from its damage or loop"
+    elif not any(g.grid_forming for g in generators) and not any(u.grid_forming for u in units):
+        cause = "neither a substation nor a grid-forming source is within reach"
+    elif needed > kw + 0.5:
+        cause = f"that takes {needed:,.0f} kW and the sources within reach give {kw:,.0f} kW"
+    else:
+        return
+    yield (
+        f"in step {step}, {_listed('load', loads)} must stay on, but {cause}. If the storm cut "
+        "the supply, set `outage_hours` on each; otherwise correct the damage or add a source."
+    )
+
+
+def _broken_limits(problem: Problem, areas: list[Area], demand: Powers) -> Iterator[str]:
+    case = problem.case
+    low: dict[str, float] = {}
+    high: dict[str, float] = {}
+    over: dict[str, float] = {}
+    for area in areas:
+        tree = tree_of(problem, area)
+        flow = tree.flow(demand[tree.buses], problem.ac)
+        under, above, overload = (excess.max(axis=1) for excess in tree.excess(flow))
+        volts = np.sqrt(np.maximum(flow.squared, 0))
+        low |= {case.buses[tree.buses[r]].id: volts[r].min() for r in np.flatnonzero(under > 2e-4)}
+        high |= {case.buses[tree.buses[r]].id: volts[r].max() for r in np.flatnonzero(above > 2e-4)}
+        for row in np.flatnonzero(overload > 0.5):
+            over[case.lines[tree.lines[row]].id] = overload[row] + tree.rating[row, 0]
+    if low:
+        yield (
+            f"the voltage is below v_min at {_listed('bus', sorted(low, key=low.__getitem__))}, "
+            f"down to {min(low.values()):.4f} pu. Lower `v_min` to "
+            f"{math.floor(min(low.values()) * 100) / 100:.2f}, or raise the substation's `v_pu`."
+        )
+    if high:
+        yield (
+            f"the voltage is above v_max at {_listed('bus', high)}, up to "
+            f"{max(high.values()):.4f} pu. Raise `v_max`, or lower the substation's `v_pu`."
+        )
+    if over:
+        yield (
+            f"the rating is exceeded on {_listed('line', over)}, with up to "
+            f"{max(over.values()):,.0f} kVA. Raise `s_max_kva`, or lower the demand."
+        )
+
+
+def _listed(noun: str, names: Iterable[str]) -> str:
+    every = list(names)
+    plural = noun if len(every) == 1 else noun + ("es" if noun == "bus" else "s")
+    more = f" and {len(every) - _MOST_NAMES} more" if len(every) > _MOST_NAMES else ""
+    return f"{plural} {', '.join(map(repr, every[:_MOST_NAMES]))}{more}"

@@ -1,0 +1,112 @@
+"""The feeder by number: buses, lines, sections without switches, and the areas they form."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from relight._case import Case
+from relight._optimize.graphs import Groups
+
+Lines = frozenset[int]
+
+
+@dataclass(frozen=True)
+class Area:
+    """Buses that some lines connect without passing through a substation's bus.
+
+    A substation fixes its own voltage and supplies any power, so the feeders that leave it are
+    independent. `fed` areas reach one; each substation's bus is a fed area of its own.
+    """
+
+    buses: frozenset[int]
+    lines: Lines
+    fed: bool
+
+
+class Grid:
+    """Impedances are scaled so that voltage² in per unit drops by 2(r·kW + x·kvar)."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.size = len(case.buses)
+        self.bus = {bus.id: number for number, bus in enumerate(case.buses)}
+        self.line = {line.id: number for number, line in enumerate(case.lines)}
+        self.ends = [(self.bus[line.from_bus], self.bus[line.to_bus]) for line in case.lines]
+        self.impedance = [
+            complex(line.r_ohm, line.x_ohm) / case.buses[ends[0]].kv ** 2 / 1000
+            for line, ends in zip(case.lines, self.ends, strict=True)
+        ]
+        # The two arrays by line end in a neutral entry, for the line that a root does not have.
+        self.impedance_or_zero = np.array([*self.impedance, 0j])
+        ratings = [line.s_max_kva for line in case.lines] + [None]
+        self.rating = np.array([np.inf if kva is None else kva for kva in ratings])
+        self.lowest = np.array([bus.v_min for bus in case.buses]) ** 2
+        self.highest = np.array([bus.v_max for bus in case.buses]) ** 2
+        self.substations = {self.bus[item.bus]: item.v_pu for item in case.substations}
+        self.switches = frozenset(n for n, line in enumerate(case.lines) if line.switchable)
+        self.normal = frozenset(n for n, line in enumerate(case.lines) if line.closed)
+        self.solid = self.normal - self.switches
+        groups = Groups(self.size)
+        looped = [self.ends[n][0] for n in sorted(self.solid) if not groups.join(*self.ends[n])]
+        self.section = [groups.find(bus) for bus in range(self.size)]
+        self.looped_sections = frozenset(self.section[bus] for bus in looped)
+        self.damaged = cache(self._damaged)
+        self.dead_sections = cache(self._dead_sections)
+        self.usable = cache(self._usable)
+        self.areas = lru_cache(maxsize=256)(self.split)
+
+    def _damaged(self, step: int) -> Lines:
+        return frozenset(
+            self.line[damage.line]
+            for damage in self.case.damage
+            if damage.repaired_after_step is None or step <= damage.repaired_after_step
+        )
+
+    def _dead_sections(self, step: int) -> frozenset[int]:
+        """Sections that cannot be live: they hold damage or a loop that no switch can open."""
+        broken = self.damaged(step) & self.solid
+        return self.looped_sections | {self.section[self.ends[line][0]] for line in broken}
+
+    def _usable(self, step: int) -> Lines:
+        """The lines that may be live."""
+        dead = self.dead_sections(step)
+        return frozenset(
+            line
+            for line in (self.switches | self.solid) - self.damaged(step)
+            if not any(self.section[bus] in dead for bus in self.ends[line])
+        )
+
+    def split(self, lines: Lines, buses: Iterable[int] | None = None) -> list[Area]:
+        """The areas that these lines form among some buses, or among all."""
+        neighbours, seen, areas = self.neighbours(lines), set(), []
+        for start in range(self.size) if buses is None else sorted(buses):
+            if start in seen:
+                continue
+            seen.add(start)
+            group, members, fed = [start], set(), start in self.substations
+            for bus in () if fed else group:
+                for other, line in neighbours.get(bus, ()):
+                    members.add(line)
+                    if other in self.substations:
+                        fed = True
+                    elif other not in seen:
+                        seen.add(other)
+                        group.append(other)
+            areas.append(Area(frozenset(group), frozenset(members), fed))
+        return areas
+
+    def feeding(self, lines: Iterable[int]) -> set[int]:
+        """The substation buses at the ends of these lines."""
+        return {bus for line in lines for bus in self.ends[line] if bus in self.substations}
+
+    def neighbours(self, lines: Iterable[int]) -> dict[int, list[tuple[int, int]]]:
+        """For each bus, the (other bus, line) pairs among these lines."""
+        result = defaultdict(list)
+        for line in sorted(lines):
+            first, second = self.ends[line]
+            result[first].append((second, line))
+            result[second].append((first, line))
+        return result

@@ -1,0 +1,46 @@
+"""Rows that a model leaves out until a solution is seen to break them."""
+
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relight._optimize.grid import Area
+
+_KEPT = 4  # tangents of one limit; the oldest is the furthest from where the search now is
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """constant + Σ over buses of per_kw × net kW + per_kvar × net kvar, in kW or scaled to it."""
+
+    constant: float
+    per_kw: NDArray[np.float64]
+    per_kvar: NDArray[np.float64]
+
+
+class Lessons:
+    """One process's knowledge. Tangents on trees serve plans only; the rest is always valid."""
+
+    def __init__(self) -> None:
+        self._limits: dict[Area, dict[Hashable, deque[Tangent]]] = defaultdict(dict)
+        self._losses: dict[tuple[Area, int], deque[tuple[Tangent, Tangent]]] = {}
+        self.angles: dict[Hashable, list[float]] = defaultdict(list)  # on a rating's circle
+        self.currents: dict[tuple[int, int], list[tuple[complex, float]]] = defaultdict(list)
+        self.one_way = False  # whether storage needs binaries against charging while discharging
+
+    def limits(self, tree: Area) -> list[Tangent]:
+        """Functions that must not be positive."""
+        return [tangent for kept in self._limits.get(tree, {}).values() for tangent in kept]
+
+    def losses(self, tree: Area, step: int) -> Iterator[tuple[Tangent, Tangent]]:
+        """Estimates from below of an island's loss in kW and in kvar."""
+        return iter(self._losses.get((tree, step), ()))
+
+    def learn_limit(self, tree: Area, name: Hashable, tangent: Tangent) -> None:
+        self._limits[tree].setdefault(name, deque(maxlen=_KEPT)).append(tangent)
+
+    def learn_loss(self, tree: Area, step: int, kw: Tangent, kvar: Tangent) -> None:
+        self._losses.setdefault((tree, step), deque(maxlen=_KEPT)).append((kw, kvar))

@@ -1,0 +1,49 @@
+"""The default formulation: the list of its constraint families. See docs/model.md."""
+
+from relight._optimize.model import balance, liveness, network, pickups, routes, sources, switching
+from relight._optimize.model.state import Model
+
+
+def build(model: Model) -> Model:
+    """Add every variable, row and cost to an empty model."""
+    problem = model.problem
+    model.program.charge(problem.sunk_cost)
+    pickups.pickup_variables(model)
+    pickups.cold_load_demand(model)
+    last = _last_step_for_storage(model)
+    legs = {unit: routes.route(model, unit, last) for unit in model.fleets}
+    routes.crowding(model, last)
+    liveness.grid_formers(model)
+    for step in problem.steps:
+        liveness.live_sections(model, step)
+    sources.generator_output(model)
+    for unit, route in legs.items():
+        sources.stored_energy(model, unit, route)
+    for step, parts in model.layout.items():
+        for area, detail in parts:
+            if detail == "plate":
+                balance.copper_plate(model, area, step)
+            elif detail == "tree":
+                balance.fixed_tree(model, area, step)
+            elif area.buses.isdisjoint(problem.grid.substations):
+                network.branch_flow(model, area, step, network.radial_forest(model, area, step))
+    if model.exact:
+        switching.every_operation(model)
+    else:
+        switching.unavoidable_operations(model)
+    return model
+
+
+def _last_step_for_storage(model: Model) -> int:
+    """Once substations supply every site without limit, storage has nothing more to give."""
+    problem = model.problem
+    if model.exact or any(origin.road_steps for origin in problem.origins):
+        return problem.steps[-1]
+    sites = {site for unit in range(len(problem.origins)) for site in problem.sites(unit)}
+    needed = [step for step in problem.steps if not sites <= model.ample[step]]
+    needed += [
+        step
+        for (unit, step), site in model.scope.place.items()
+        if site is None or site != model.scope.place.get((unit, step - 1), site)
+    ]
+    return max(needed, default=problem.steps.start)

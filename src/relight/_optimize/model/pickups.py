@@ -1,0 +1,58 @@
+"""When each load returns, what that costs and what it then draws: rules 1 and 2."""
+
+from relight._optimize.model.state import Model
+from relight._optimize.program import Term, weighted
+
+
+def pickup_variables(model: Model) -> None:
+    """on[load, t] ≥ on[load, t − 1], (20i), and the cost of each further step without power.
+
+    The cost depends on the pickup step alone, so a table replaces (1) to (5) exactly.
+    """
+    problem, program = model.problem, model.program
+    for load in problem.interrupted:
+        earliest, latest = problem.window(load)
+        if earliest < latest:
+            earliest, latest = model.scope.pickup.get(load, (earliest, latest))
+        cost = problem.cost[load]
+        program.charge(cost[latest])
+        for step in problem.steps:
+            if earliest <= step < latest:
+                model.on[load, step] = on = program.binary()
+                program.charge(on, cost[step] - cost[step + 1])
+                if step > earliest:
+                    program.at_most(model.on[load, step - 1], on)
+            else:
+                model.on[load, step] = float(step >= latest)
+
+
+def cold_load_demand(model: Model) -> None:
+    """Demand = normal × Σ over s of factor(s, t) × (on[s] − on[s − 1]).
+
+    The table of factors replaces (6) to (17) exactly. Summed by parts, the sum keeps only the
+    pickup steps whose surge reaches step t.
+    """
+    problem = model.problem
+    for load, bus in enumerate(problem.load_bus):
+        reach = 0
+        for step in problem.steps:
+            multiple: Term = 1.0
+            if load in problem.cost:
+                reach = max(reach, len(problem.surge(load, step)))
+                if bus not in model.ample[step]:
+                    multiple = _multiple(model, load, step, reach)
+            if bus not in model.ample[step]:
+                normal = problem.normal_demand(load, step)
+                power = weighted([(multiple, normal.real)]), weighted([(multiple, normal.imag)])
+                model.drawn[step][bus].append(power)
+
+
+def _multiple(model: Model, load: int, step: int, reach: int) -> Term:
+    problem = model.problem
+    earliest, latest = problem.window(load)
+    if earliest == latest:
+        return problem.factor(load, earliest, step)
+    return weighted(
+        (model.on[load, s], problem.factor(load, s, step) - problem.factor(load, s + 1, step))
+        for s in range(max(earliest, step - reach), step + 1)
+    )

@@ -1,0 +1,106 @@
+"""Where each storage unit stands and drives: a path through a network of sites and steps."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from relight._optimize.model.state import Model
+from relight._optimize.program import Term, is_number, total
+
+Stop = tuple[int, int]  # (site, step)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """From one parked step to the next. No tail: from the start. No head: to the end."""
+
+    tail: Stop | None
+    head: Stop | None
+    used: Term
+
+
+def route(model: Model, unit: int, last: int) -> list[Leg]:
+    """Rule 5: as many legs enter and leave a stop as the unit is parked there.
+
+    After step `last` storage has nothing to give, and the unit stays where it is.
+    """
+    problem, program = model.problem, model.program
+    pairs, count = _open_legs(model, unit, last), float(len(model.fleets[unit]))
+    spans = [(tail[1] if tail else problem.steps.start - 1, head[1] if head else last + 1)
+             for tail, head in pairs]  # fmt: skip
+    crossing: dict[int, int] = defaultdict(int)
+    for leaves, arrives in spans:
+        for step in range(leaves, arrives):
+            crossing[step] += 1
+    legs = []
+    entering, leaving = defaultdict(list), defaultdict(list)
+    for (tail, head), (leaves, arrives) in zip(pairs, spans, strict=True):
+        used = count if crossing[leaves] == 1 else program.variable(0, count, integer=count > 1)
+        road_steps = arrives - leaves - 1 + (0 if tail or head else problem.steps[-1] - last)
+        program.charge(used, problem.case.prices.travel_step * road_steps)
+        legs.append(Leg(tail, head, used))
+        entering[head].append(used)
+        leaving[tail].append(used)
+    program.equal(total(leaving[None]), count)
+    for stop in [stop for stop in entering if stop]:
+        arrived, left = total(entering[stop]), total(leaving[stop])
+        certain = is_number(arrived) or is_number(left)
+        parked = count if certain else program.variable(0, count, integer=True)
+        program.equal(arrived, parked)
+        program.equal(left, parked)
+        for step in range(stop[1], problem.never if stop[1] == last else stop[1] + 1):
+            model.at[unit, step][stop[0]] = parked
+    return legs
+
+
+def crowding(model: Model, last: int) -> None:
+    """No more units at a stop than the scope allows."""
+    for (site, step), most in (model.scope.crowd or {}).items():
+        if step <= last and most < len(model.fleets):
+            parked = total(model.at[unit, step].get(site, 0.0) for unit in model.fleets)
+            model.program.at_most(parked, float(most))
+
+
+def _open_legs(model: Model, unit: int, last: int) -> list[tuple[Stop | None, Stop | None]]:
+    """The legs that lie on some whole route within the model's scope."""
+    first, fixed, crowd = model.problem.steps.start, model.scope.place, model.scope.crowd
+
+    def allowed(tail: Stop | None, head: Stop) -> bool:
+        road = range(tail[1] + 1 if tail else first, head[1])
+        return (
+            head[1] <= last
+            and fixed.get((unit, head[1]), head[0]) == head[0]
+            and (crowd is None or head in crowd)
+            and all(fixed.get((unit, step)) is None for step in road)
+        )
+
+    reached: dict[int, set[int]] = defaultdict(set)
+    pairs: list[tuple[Stop | None, Stop | None]] = []
+    for step in range(first - 1, last + 1):
+        for tail in [None] if step < first else [(site, step) for site in sorted(reached[step])]:
+            for head in next_stops(model, unit, tail):
+                if allowed(tail, head):
+                    pairs.append((tail, head))
+                    reached[head[1]].add(head[0])
+    pairs += [((site, last), None) for site in sorted(reached[last])]
+    if model.problem.origins[unit].road_steps and not pairs:
+        return [(None, None)]  # on the road, and no site is near enough
+    useful: set[Stop | None] = {None}
+    kept = []
+    for tail, head in reversed(pairs):
+        if head in useful:
+            useful.add(tail)
+            kept.append((tail, head))
+    return kept[::-1]
+
+
+def next_stops(model: Model, unit: int, tail: Stop | None) -> Iterator[Stop]:
+    """Waiting on the road never beats parking, so every drive takes just its travel time."""
+    problem = model.problem
+    origin = problem.origins[unit]
+    site, step = tail or (origin.site, problem.steps.start - 1)
+    driven = 0 if tail else origin.road_steps
+    yield site, step + 1 + driven  # a unit that turns round drives back as far as it came
+    if problem.case.storage[unit].mobile:
+        for other, steps in problem.roads.get(site, {}).items():
+            yield other, step + 1 + max(0, steps - driven)

@@ -1,0 +1,117 @@
+"""What generators and storage units deliver."""
+
+from collections import defaultdict
+
+from relight._optimize.model.ratings import source_rating
+from relight._optimize.model.routes import Leg, Stop
+from relight._optimize.model.state import Model
+from relight._optimize.problem import shape
+from relight._optimize.program import Term, is_number, total, weighted
+
+_WEAR_PER_KWH = 1e-5  # in plans only: keeps a unit from cycling energy that it has to spare
+
+
+def generator_output(model: Model) -> None:
+    """0 ≤ kW ≤ rating × profile and |kvar| ≤ rating, on a live bus; (20j).
+
+    Where a substation supplies all that is asked, a generator has nothing to add.
+    """
+    problem, program = model.problem, model.program
+    price = problem.case.prices.generated_kwh * problem.case.step_hours
+    for number, bus in enumerate(problem.generator_bus):
+        generator = problem.case.generators[number]
+        for step in problem.steps:
+            live = model.live[problem.grid.section[bus], step]
+            if bus in model.ample[step] or is_number(live, 0):
+                continue
+            most_kw = min(generator.p_max_kw * shape(generator, step), generator.s_max_kva)
+            most_kvar = min(generator.q_max_kvar, generator.s_max_kva)
+            signed = bus in model.absorbing[step]
+            kw = program.variable(0, most_kw)
+            kvar = program.variable(-most_kvar * signed, most_kvar)
+            _only_when(model, live, [(kw, most_kw)], kvar, most_kvar, signed)
+            source_rating(model, generator, kw, kvar, 1.0, signed)
+            program.charge(kw, price)
+            model.generation[number, step] = kw, kvar
+            model.drawn[step][bus].append((-kw, -kvar))
+
+
+def stored_energy(model: Model, unit: int, legs: list[Leg]) -> None:
+    """Energy rides on the legs of the route: in − drawn = out at every stop; (18f) and (18g).
+
+    With one state-of-charge row a step, fractions of a unit would carry energy between sites
+    and the linear relaxation would be far weaker.
+    """
+    program, storage = model.program, model.problem.case.storage[unit]
+    usable = (storage.soc_max - storage.soc_min) * storage.energy_kwh
+    start = model.problem.origins[unit].energy_kwh - storage.soc_min * storage.energy_kwh
+    balance: dict[Stop | None, list[tuple[Term, float]]] = defaultdict(list)
+    for leg in legs:
+        if leg.tail is None:
+            carried = weighted([(leg.used, min(max(start, 0.0), usable))])
+        else:
+            carried = program.variable(0, usable * len(model.fleets[unit]))
+            if not is_number(leg.used):
+                program.at_most(carried, weighted([(leg.used, usable)]))
+        balance[leg.head].append((carried, 1.0))
+        balance[leg.tail].append((carried, -1.0))
+    for stop, terms in balance.items():
+        if stop is not None:
+            program.equal(weighted(terms), _storage_output(model, unit, *stop))
+
+
+def _storage_output(model: Model, unit: int, site: int, step: int) -> Term:
+    """Charge, discharge and kvar at one stop, (18a) to (18e). Returns the kWh drawn."""
+    problem, program = model.problem, model.program
+    storage, hours = problem.case.storage[unit], problem.case.step_hours
+    parked, live = model.at[unit, step][site], model.live[problem.grid.section[site], step]
+    if is_number(live, 0):
+        return 0.0
+    needed = site not in model.ample[step]
+    most_in = min(storage.charge_max_kw, storage.s_max_kva)
+    most_out = min(storage.p_max_kw, storage.s_max_kva) * needed
+    most_kvar = min(storage.q_max_kvar, storage.s_max_kva) * needed
+    signed = site in model.absorbing[step]
+    count = len(model.fleets[unit])
+    charge, discharge = program.variable(0, most_in * count), program.variable(0, most_out * count)
+    kvar = program.variable(-most_kvar * count * signed, most_kvar * count)
+    active = [(charge, most_in), (discharge, most_out)]
+    _only_when(model, parked, active, kvar, most_kvar, signed)
+    if not is_number(live):
+        _only_when(model, live * count, active, kvar, most_kvar, signed)
+    if model.lessons.one_way and most_in and most_out:
+        charging = program.binary()
+        program.at_most(charge, charging * most_in)
+        program.at_most(discharge, (1 - charging) * most_out)
+    source_rating(model, storage, total([charge, discharge]), kvar, parked, signed)
+    if not model.relaxed:
+        program.charge(total([charge, discharge]), _WEAR_PER_KWH * hours)
+    kw = weighted([(discharge, 1.0), (charge, -1.0)])
+    model.discharge[unit, step][site] = kw, kvar
+    if needed:
+        model.drawn[step][site].append((-kw, -kvar))
+    return weighted(
+        [
+            (discharge, hours / storage.discharge_efficiency),
+            (charge, -hours * storage.charge_efficiency),
+        ]
+    )
+
+
+def _only_when(
+    model: Model,
+    switch: Term,
+    active: list[tuple[Term, float]],
+    kvar: Term,
+    most_kvar: float,
+    signed: bool,
+) -> None:
+    """Σ kW / its limit ≤ switch, and |kvar| ≤ its limit × switch."""
+    shares = [(term, most) for term, most in active if most]
+    if len(shares) > is_number(switch):
+        scale = max(most for _, most in shares)
+        used = weighted((term, scale / most) for term, most in shares)
+        model.program.at_most(used, weighted([(switch, scale)]))
+    if most_kvar and not is_number(switch):
+        for sign in (1, -1) if signed else (1,):
+            model.program.at_most(sign * kvar, switch * most_kvar)

@@ -1,0 +1,116 @@
+"""What the constraint families share: the settings of one model and its variables."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Literal
+
+from relight._optimize.decisions import Decisions, Key, Scope
+from relight._optimize.grid import Area
+from relight._optimize.lessons import Lessons
+from relight._optimize.problem import Problem
+from relight._optimize.program import Program, Term, Values, is_number, total, value
+
+Detail = Literal["plate", "tree", "network"]
+"""How an area's lines are modelled in one step.
+
+plate: not at all, a copper plate; a relaxation.
+tree: fixed, with the limits and losses learnt from power flows; a restriction.
+network: switches, flows and voltages; exact.
+"""
+
+Layout = dict[int, list[tuple[Area, Detail]]]
+Power = tuple[Term, Term]  # kW, kvar
+
+
+@dataclass
+class Model:
+    """`relaxed` models give bounds and the others plans. `exact` ones price every switching."""
+
+    problem: Problem
+    layout: Layout
+    lessons: Lessons
+    relaxed: bool
+    scope: Scope = field(default_factory=Scope)
+    pooled: bool = False
+    program: Program = field(default_factory=Program)
+
+    on: dict[Key, Term] = field(default_factory=dict)  # (load, step)
+    at: dict[Key, dict[int, Term]] = field(default_factory=lambda: defaultdict(dict))
+    generation: dict[Key, Power] = field(default_factory=dict)
+    discharge: dict[Key, dict[int, Power]] = field(default_factory=lambda: defaultdict(dict))
+    live: dict[Key, Term] = field(default_factory=dict)  # (section, step): bounds all activity
+    formers: dict[Key, list[Term]] = field(default_factory=lambda: defaultdict(list))  # by bus
+    drawn: dict[int, dict[int, list[Power]]] = field(default_factory=dict)  # by step and bus
+    closed: dict[Key, Term] = field(default_factory=dict)  # (line, step)
+    flows: dict[Key, tuple[Term, Term, Term, Term]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        problem = self.problem
+        self.exact = all(kind == "network" for parts in self.layout.values() for _, kind in parts)
+        alike = defaultdict(list)
+        for unit, storage in enumerate(problem.case.storage):
+            key = storage.model_copy(update={"id": ""}), problem.origins[unit]
+            alike[key if self.pooled else unit].append(unit)
+        self.fleets = {units[0]: units for units in alike.values()}
+        self.drawn = {step: defaultdict(list) for step in problem.steps}
+        self.ample: dict[int, set[int]] = {}
+        self.absorbing: dict[int, set[int]] = {}
+        leading = {problem.load_bus[n] for n, x in enumerate(problem.case.loads) if x.q_kvar < 0}
+        for step, parts in self.layout.items():
+            self.ample[step], self.absorbing[step] = set(problem.grid.substations), set()
+            for area, detail in parts:
+                limited = detail == "network" or (detail == "tree" and self.lessons.limits(area))
+                if area.fed and not limited:
+                    self.ample[step] |= area.buses
+                elif limited or not leading.isdisjoint(area.buses):
+                    self.absorbing[step] |= area.buses
+
+    def net_demand(self, bus: int, step: int) -> Power:
+        """Loads less sources at a bus."""
+        parts = self.drawn[step].get(bus, ())
+        return total(p for p, _ in parts), total(q for _, q in parts)
+
+    def decisions(self, values: Values) -> Decisions:
+        """Read a solution."""
+        problem = self.problem
+
+        def power(pair: Power) -> complex:
+            return complex(value(pair[0], values), value(pair[1], values))
+
+        def first_on(load: int) -> int:
+            earliest = problem.window(load)[0]
+            steps = range(earliest, problem.never)
+            served = (t for t in steps if value(self.on.get((load, t), 1.0), values) > 0.5)
+            return next(served, problem.never)
+
+        place: dict[Key, int | None] = {}
+        discharge: dict[Key, complex] = {}
+        for step in problem.steps:
+            for first, units in self.fleets.items():
+                spare = list(units)
+                for site, parked in self.at[first, step].items():
+                    count = round(value(parked, values))
+                    output = power(self.discharge[first, step].get(site, (0.0, 0.0)))
+                    for unit in spare[:count]:
+                        place[unit, step], discharge[unit, step] = site, output / count
+                    del spare[:count]
+                place |= {(unit, step): None for unit in spare}
+        closed: dict[int, set[int]] = {step: set() for step in problem.steps}
+        for (line, step), term in self.closed.items():
+            if value(term, values) > 0.5:
+                closed[step].add(line)
+        return Decisions(
+            {load: first_on(load) for load in problem.interrupted},
+            place,
+            {key: power(pair) for key, pair in self.generation.items()},
+            discharge,
+            {step: frozenset(lines) for step, lines in closed.items()},
+            pooled=len(self.fleets) < len(problem.origins),
+        )
+
+    def start(self, decisions: Decisions) -> Values:
+        """The pickups and places of known decisions, for the solver to start from."""
+        wanted = [(on, decisions.pickup[load] <= step) for (load, step), on in self.on.items()]
+        for key, sites in self.at.items():
+            wanted += [(at, decisions.place[key] == site) for site, at in sites.items()]
+        return {term.name: float(yes) for term, yes in wanted if not is_number(term)}  # type: ignore[union-attr]

@@ -1,0 +1,44 @@
+"""The price of changing a line's state."""
+
+from relight._optimize.graphs import Groups
+from relight._optimize.model.state import Model
+from relight._optimize.program import Term, is_number, total
+
+
+def every_operation(model: Model) -> None:
+    """operation ≥ |closed[t] − closed[t − 1]|, (22). A line between dead ends may stay closed."""
+    problem, program, grid = model.problem, model.program, model.problem.grid
+    for line in sorted(grid.switches):
+        before: Term = float(line in problem.closed_before)
+        for step in problem.steps:
+            closed = model.closed.get((line, step), 0.0)
+            ends = [model.live[grid.section[bus], step] for bus in grid.ends[line]]
+            if line not in grid.damaged(step) and not any(is_number(end, 1) for end in ends):
+                idle = program.binary()
+                for end in ends:
+                    program.at_most(idle, 1 - end)
+                closed = total([closed, idle])
+            model.closed[line, step] = closed
+            operation = program.variable()
+            program.between(-operation, closed - before, operation)
+            program.charge(operation, problem.case.prices.switch_operation)
+            before = closed
+
+
+def unavoidable_operations(model: Model) -> None:
+    """A piece of the feeder with no source of its own takes a closing before it is served."""
+    problem, program, grid = model.problem, model.program, model.problem.grid
+    pieces = Groups(grid.size)
+    for line in problem.closed_before:
+        pieces.join(*grid.ends[line])
+    last = problem.steps[-1]
+    sourced = {pieces.find(bus) for bus in grid.substations}
+    sourced |= {pieces.find(bus) for bus, step in model.formers if step == last}
+    closing: dict[int, Term] = {}
+    for load, bus in enumerate(problem.load_bus):
+        piece = pieces.find(bus)
+        if piece not in sourced:
+            if piece not in closing:
+                closing[piece] = program.variable()
+                program.charge(closing[piece], problem.case.prices.switch_operation)
+            program.at_most(model.on.get((load, last), 1.0), closing[piece])

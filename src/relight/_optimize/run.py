@@ -1,0 +1,146 @@
+"""One solve from start to end: check the settings, run the workers, and state the result."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from relight._case import Case
+from relight._errors import InputError, NoPlanError, warn
+from relight._optimize import diagnosis, paper, workers
+from relight._optimize.board import Board
+from relight._optimize.decisions import Decisions
+from relight._optimize.problem import Problem
+from relight._optimize.solvers import find_solver
+from relight._optimize.team import Job, roles
+from relight._plan import Plan, Progress, Replanned
+from relight._verify import verify
+
+FORMULATIONS = ("default", "paper", "one-piece")
+_MOST_DEFAULT_THREADS = 4
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`started` is the moment, on the monotonic clock, from which the time limit runs."""
+
+    time_limit: float = 60.0
+    gap: float = 0.01
+    solver: str = "highs"
+    formulation: str = "default"
+    threads: int | None = None
+    progress: Callable[[Progress], None] | None = None
+    started: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.time_limit < math.inf:
+            raise InputError(f"time limit: is {self.time_limit}. Give a positive number of seconds.")
+        if not 0 <= self.gap < 1:
+            raise InputError(f"gap: is {self.gap}. Give a share from 0 to below 1, such as 0.01.")
+        if self.formulation not in FORMULATIONS:
+            choices = ", ".join(FORMULATIONS)
+            raise InputError(f"formulation: is {self.formulation!r}. Choose one of: {choices}.")
+        if self.threads is not None and self.threads < 1:
+            raise InputError(f"threads: is {self.threads}. Give 1 or more.")
+
+
+def run(problem: Problem, settings: Settings, earlier: Decisions | None = None) -> Plan:
+    """The best verified plan found in the time, or NoPlanError."""
+    job = Job(problem.case, problem.past, find_solver(settings.solver), earlier)
+    if settings.formulation == "paper":
+        paper.check(problem.case)
+    if faults := diagnosis.certain_faults(problem):
+        raise NoPlanError(_explained("No plan exists", faults))
+    already = diagnosis.faults_before_the_storm(problem)
+    for fault in already:
+        warn(f"Before any damage, in the feeder's normal state, {fault}")
+
+    deadline = settings.started + settings.time_limit - _wind_up_seconds(problem.case, settings)
+    board, history = Board(settings.gap, deadline), _History(settings)
+    team = roles(job, settings.formulation, _threads(settings))
+    try:
+        interrupted = workers.run(team, board, lambda: history.note(board))
+    except ChildProcessError as error:
+        if board.best is None:
+            raise NoPlanError(f"No plan was found. {error}") from None
+        warn(f"The solve ended early with its best plan so far. {error}")
+        interrupted = False
+    if board.best is None:
+        raise NoPlanError(_failure(problem, board, already, interrupted))
+    if board.bound > board.objective * (1 + 1e-3) + 0.01:
+        warn("The solver's bound lies above a verified plan, so it is wrong and is left out.")
+        board.bound, history.entries = -math.inf, []
+    history.note(board, final=True)
+    return _stated(problem, settings, board, history.entries, job.solver.name)
+
+
+def _threads(settings: Settings) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(settings.threads or _MOST_DEFAULT_THREADS, cores or 1)
+
+
+def _wind_up_seconds(case: Case, settings: Settings) -> float:
+    """What stopping the workers, verifying once more and writing the plan take."""
+    return min(0.1 + 2e-5 * len(case.buses) * case.steps + 0.005 * settings.time_limit, 5.0)
+
+
+class _History:
+    """Every better plan, and the bound whenever it has risen by a visible amount."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.entries: list[Progress] = []
+
+    def note(self, board: Board, final: bool = False) -> None:
+        objective = board.objective if board.best else None
+        bound = min(max(board.bound, 0.0), board.objective) if math.isfinite(board.bound) else None
+        seconds = round(time.monotonic() - self.settings.started, 3)
+        now = Progress(seconds=seconds, objective=objective, bound=bound)
+        last = self.entries[-1] if self.entries else Progress(seconds=0, objective=None, bound=None)
+        risen = bound is not None and (last.bound is None or bound > last.bound * 1.001)
+        if final or objective != last.objective or risen:
+            self.entries.append(now)
+        if self.settings.progress:
+            self.settings.progress(now)
+
+
+def _stated(
+    problem: Problem, settings: Settings, board: Board, history: list[Progress], solver: str
+) -> Plan:
+    """A replanned plan's bound holds only given its past, so it proves nothing of the whole."""
+    assert board.best is not None
+    bound, kept = history[-1].bound, len(problem.past.steps)
+    highest = math.inf if bound is None else bound
+    plan = board.best.plan.model_copy(
+        update={
+            "status": "optimal" if board.proven and not kept else "feasible",
+            "bound": None if kept else bound,
+            "replanned": Replanned(after_step=kept, bound=bound) if kept else None,
+            "solver": solver,
+            "formulation": settings.formulation,
+            "gap_asked": settings.gap,
+            "history": [
+                entry.model_copy(update={"bound": entry.bound and min(entry.bound, highest)})
+                for entry in history
+            ],
+        }
+    )
+    if faults := verify(problem.case, plan).faults:
+        raise NoPlanError(_explained("The verifier refused the best plan", list(map(str, faults))))
+    return plan
+
+
+def _failure(problem: Problem, board: Board, already: list[str], interrupted: bool) -> str:
+    if interrupted:
+        return "Interrupted before a plan was found."
+    faults = [f"the feeder is out of limits before any damage: {fault}" for fault in already]
+    faults = faults or diagnosis.likely_faults(problem)
+    if board.bound == math.inf:
+        fallback = "the loads that must stay on cannot be served within every limit at once."
+        return _explained("No plan exists", faults or [fallback])
+    return _explained("No plan was found", [*faults, "a longer time limit may find one."])
+
+
+def _explained(verdict: str, reasons: list[str]) -> str:
+    return "\n  - ".join([f"{verdict}:", *reasons])

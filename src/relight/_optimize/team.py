@@ -1,0 +1,72 @@
+"""Who does what: one worker proves and the others search, or a single one does both in turn."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from relight._case import Case
+from relight._optimize import model, paper
+from relight._optimize.board import Board
+from relight._optimize.decisions import Decisions
+from relight._optimize.planner import Planner
+from relight._optimize.problem import Past, Problem
+from relight._optimize.proof import Proof
+from relight._optimize.search import Search
+from relight._optimize.solvers import Solver
+
+Role = Callable[[Board], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`earlier` holds the decisions of a plan to start from."""
+
+    case: Case
+    past: Past
+    solver: Solver
+    earlier: Decisions | None = None
+
+    def planner(self, board: Board, threads: int = 1) -> Planner:
+        return Planner(Problem(self.case, self.past), self.solver, board, threads)
+
+
+def roles(job: Job, formulation: str, threads: int) -> list[Role]:
+    """One for each worker process. The solve is over when the first of them returns."""
+    if formulation != "default":
+        return [partial(_in_one_piece, job, formulation, threads)]
+    if threads == 1:
+        return [partial(_search_and_prove, job)]
+    return [partial(_prove, job)] + [partial(_search, job, seed) for seed in range(threads - 1)]
+
+
+def _in_one_piece(job: Job, formulation: str, threads: int, board: Board) -> None:
+    build = paper.build if formulation == "paper" else model.build
+    _climb(Proof(job.planner(board, threads), build, whole=True, alone=True))
+
+
+def _prove(job: Job, board: Board) -> None:
+    _climb(Proof(job.planner(board), model.build, whole=False, alone=False))
+
+
+def _climb(proof: Proof) -> None:
+    while proof.board.open and not proof.exhausted:
+        proof.climb(proof.board.seconds_left - proof.planner.solver.slack(proof.board.seconds_left))
+
+
+def _search(job: Job, seed: int, board: Board) -> None:
+    search = Search(job.planner(board), seed)
+    search.begin(job.earlier)
+    search.run(board.seconds_left)
+
+
+def _search_and_prove(job: Job, board: Board) -> None:
+    planner = job.planner(board)
+    search = Search(planner, seed=0)
+    proof = Proof(planner, model.build, whole=False, alone=False)
+    search.begin(job.earlier)
+    while board.open and not proof.exhausted:
+        started = time.monotonic()
+        proof.climb(max(board.seconds_left * 0.7, min(board.seconds_left, 2.0)))
+        board.leads.clear()
+        search.run((time.monotonic() - started) * 0.7)
