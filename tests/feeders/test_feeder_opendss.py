@@ -5,6 +5,7 @@ import pytest
 
 from relight._errors import InputError
 from relight._feeders import feeder_files
+from relight._feeders.dss_circuit import convert
 
 opendss = pytest.importorskip("opendssdirect")
 
@@ -55,8 +56,12 @@ CIRCUITS = {
 
 
 @pytest.fixture
-def circuit(imported, tmp_path):
-    def run(body, bases=BASES):
+def circuit(imported, tmp_path, monkeypatch):
+    """To save time, OpenDSS gets a process of its own only where a test asks for it."""
+
+    def run(body, bases=BASES, apart=False):
+        if not apart:
+            monkeypatch.setattr("relight._feeders.opendss._convert_apart", convert)
         (tmp_path / "Master.DSS").write_text(SOURCE + body + bases, encoding="utf-8")
         return imported(tmp_path / "Master.DSS")
 
@@ -141,6 +146,7 @@ def test_a_script_writes_nothing_and_leaves_the_folder_alone(circuit, tmp_path, 
         + "~ daily=day\nNew EnergyMeter.M Line.Main\n",
         BASES
         + f"Set DataPath={tmp_path}\nSolve mode=daily\nShow voltages\nExport Powers\nSave circuit",
+        apart=True,
     )
     assert Path.cwd() == tmp_path / "work"
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["Master.DSS", "work"]
@@ -158,6 +164,7 @@ def test_a_script_writes_nothing_and_leaves_the_folder_alone(circuit, tmp_path, 
         ("New Isource.I bus1=A amps=1", "cannot hold isource.i"),
         ("New Transformer.T windings=3 buses=[A B C]", "transformer.t has 3 windings"),
         ("Open Line.Main 2 1", "open on some phases only"),
+        ("New Line.L bus1=A bus2=B phases=1e9", "line 5: phases is '1e9'"),
         ("Clear", "OpenDSS says"),
     ],
 )
@@ -168,4 +175,11 @@ def test_refusals_name_the_cause(circuit, body, message):
 
 def test_a_script_without_voltage_bases_is_refused(circuit):
     with pytest.raises(InputError, match="Set VoltageBases"):
-        circuit(LOAD, bases="")
+        circuit(LOAD, bases="", apart=True)
+
+
+def test_a_crash_of_the_engine_is_reported_as_bad_input(circuit, tmp_path, monkeypatch):
+    (tmp_path / "opendssdirect.py").write_text("import os\nos._exit(139)")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=r"OpenDSS crashed on it \(139\)"):
+        circuit(LOAD, apart=True)

@@ -144,6 +144,7 @@ def test_shunts_generators_and_idle_buses(saved, net):
     [
         ("line", "length_km", float("nan"), "line 0: length_km is empty"),
         ("line", "to_bus", 99, "line 0: to_bus is 99, which is no bus"),
+        ("bus", "vn_kv", 1e300, "bus 10: vn_kv is 1e"),
         ("trafo", "vkr_percent", 50, "above vk_percent"),
         ("trafo", "vn_lv_kv", 0.4, "ratio of trafo 0"),
         ("trafo", "tap_dependency_table", True, "tap_dependency_table"),
@@ -151,7 +152,7 @@ def test_shunts_generators_and_idle_buses(saved, net):
     ],
 )
 def test_bad_values_are_refused_by_name(saved, net, table, column, value, message):
-    net[table].loc[0, column] = value
+    net[table].loc[net[table].index[0], column] = value
     with pytest.raises(InputError, match=message):
         saved(net)
 

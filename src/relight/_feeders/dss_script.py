@@ -36,6 +36,7 @@ _OPTIONS = (
 _SERIES = ("loadshape", "tshape", "priceshape", "growthshape", "spectrum")  # kept by name only
 _METERS = ("monitor", "energymeter", "sensor")
 _WITH_PLUG_INS = ("generator", "storage", "pvsystem", "capcontrol")
+_COUNTS = ("phases", "nphases", "nconds", "windings")  # OpenDSS crashes on wild ones
 _PLUG_INS = ("usermodel", "shaftmodel", "dynadll")
 
 
@@ -141,6 +142,10 @@ def _edit(script: Script, command: str, parameters: list[tuple[str, str]], place
         script.skipped[f"{script.kind} definitions"] = None
         return [_joined(command, element)] * (command == "new" and script.kind in _SERIES)
     for name, value in properties:
+        if name in _COUNTS and not re.fullmatch(r"[\"'(\[]?[1-9][0-9]?(\.0*)?[\"')\]]?", value):
+            raise InputError(
+                f"{place}: {name} is {value!r:.40} but must be from 1 to 99. Correct it."
+            )
         if script.kind in _WITH_PLUG_INS and (not name or _spelled_out(name, _PLUG_INS)):
             raise InputError(
                 f"{place}: {name or value!r:.40}: a {script.kind}'s properties must be named, and "

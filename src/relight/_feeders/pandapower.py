@@ -105,7 +105,7 @@ def _add_branches(tables: Tables, network: Network) -> None:
     kv = {bus.id: bus.kv for bus in network.buses}
     switches = defaultdict(list)
     for row in tables.rows("switch"):
-        switches[row.get("et"), row.get("element")].append(row)
+        switches[str(row.get("et")), row.number("element")].append(row)
     one_ended = []
     for kind, code, convert in (("line", "l", _line), ("trafo", "t", _transformer)):
         for row in tables.rows(kind, keep_idle=not switches):

@@ -1,6 +1,5 @@
 """The rows of a pandapower network's tables, each with its id and its numbers checked."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -44,9 +43,9 @@ class Row:
         return InputError(f"{self.source}: {self.kind} {self.index}: {column} {problem}")
 
     def number(self, column: str, default: float | None = None) -> float:
-        """A finite number. An empty or infinite cell is refused unless there is a default."""
+        """A finite number. An empty or boundless cell is refused unless there is a default."""
         value = self.get(column)
-        if isinstance(value, int | float) and math.isfinite(value):
+        if isinstance(value, int | float) and abs(value) < 1e15:
             return float(value)
         if default is None or isinstance(value, str):
             raise self.error(column, f"is {'empty' if value is None else value}. Enter a number.")
