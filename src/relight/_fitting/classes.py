@@ -69,7 +69,7 @@ def load_classes(
     """The classes called `names`, ready for a case.
 
     The two mappings lead from those names to each table's own. Without `names`, the classes are
-    those of the cost table, under the names that `cost_classes` gives them.
+    those of the cost table, or of the cold-load table if `cost_classes` is given.
     """
     classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes)
     return _build(classes, lambda _, __, row: row.estimate.coefficients, cold_load_table)
@@ -140,11 +140,7 @@ def _gather(
 ) -> dict[str, _Curves]:
     rates, surges = read_cost_table(cost_table), read_cold_load_table(cold_load_table)
     if names is None:
-        mapped = match_classes(cost_classes or (), list(rates), cost_classes, cost_table)
-        taken = {*mapped.values(), *(_find(name, list(rates)) for name in mapped)}
-        own = [name for name in rates if name not in taken]
-        known = [*surges, *(cold_load_classes or ())]
-        names = [*(name for name in own if not mapped or _find(name, known)), *mapped]
+        names = surges if cost_classes else rates
     names = list(names)
     rate_of = match_classes(names, list(rates), cost_classes, cost_table)
     surge_of = match_classes(names, list(surges), cold_load_classes, cold_load_table)

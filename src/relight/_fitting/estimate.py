@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from relight._errors import warn
 from relight._files import StrPath
@@ -134,12 +135,16 @@ def find_wild(model: Model, samples: Samples) -> np.ndarray:
         return np.zeros(len(samples), dtype=bool)
     fitted = model.predict(_least_absolute(model, samples.thinned(4001)), samples.hours)
     distance = np.abs(samples.values - fitted)
+    size = np.abs(fitted) + 1e-6 * (np.median(np.abs(fitted)) or 1.0)
     starts = np.flatnonzero(np.diff(samples.bins(max(LEAST_FOR_ROBUST, len(samples) // 50)))) + 1
-    spread = np.concatenate(
-        [np.full(len(part), np.median(part) / 0.6745) for part in np.split(distance, starts)]
-    )
-    floor = WILD_SHARE * np.abs(fitted) + 1e-6 * np.median(np.abs(fitted))
-    wild = distance > np.maximum(WILD_DEVIATIONS * spread, floor)
+
+    def typical(values: np.ndarray) -> np.ndarray:
+        parts = np.split(values, starts)
+        return np.concatenate([np.full(len(part), np.median(part) / 0.6745) for part in parts])
+
+    # A bin may span durations, and scatter may or may not grow with the value: take the larger.
+    spread = np.maximum(typical(distance), typical(distance / size) * size)
+    wild = distance > np.maximum(WILD_DEVIATIONS * spread, WILD_SHARE * size)
     enough_left = len(samples.take(np.flatnonzero(~wild)).durations()) >= model.size
     return wild & enough_left
 
@@ -193,10 +198,8 @@ def _effective(scores: np.ndarray) -> float:
 
 def _independent_groups(samples: Samples) -> np.ndarray:
     """Respondents, numbered as they appear; or single samples, if the respondents are too few."""
-    _, first, groups = np.unique(samples.respondent, return_index=True, return_inverse=True)
-    if len(first) < LEAST_RESPONDENTS:
-        return np.arange(len(samples))
-    return np.argsort(np.argsort(first))[groups]
+    groups, respondents = pd.factorize(samples.respondent)
+    return groups if len(respondents) >= LEAST_RESPONDENTS else np.arange(len(samples))
 
 
 def cross_validated_error(model: Model, samples: Samples) -> float:

@@ -78,7 +78,8 @@ def _curves(table: Table, names: Sequence[str]) -> list[FittedCurve]:
             return None
         full = np.zeros((len(names), len(names)))
         try:
-            full[np.triu_indices(len(names))] = np.array(as_text(cell).split(), dtype=float)
+            places = np.triu_indices(len(names))
+            full[places] = np.array(as_text(cell).split(), dtype=float).reshape(len(places[0]))
         except ValueError:
             full[:] = np.nan
         if not (np.abs(full) < 1e100).all() or (np.diag(full) < 0).any():

@@ -9,7 +9,7 @@ import pandas as pd
 from relight._errors import InputError, warn
 from relight._files import StrPath
 from relight._readers.cells import as_text
-from relight._readers.durations import MAX_HOURS, read_hours, timed
+from relight._readers.durations import MAX_HOURS, OUTAGE, read_hours, timed
 from relight._readers.samples import CLASS, WEIGHT, Samples, by_class, read_classes, read_weights
 from relight._readers.surges import measure_surges
 from relight._readers.tables import Columns, Table, read_table
@@ -18,7 +18,6 @@ CURVES = ("peak_factor", "peak_hours", "decay_hours")
 LEAST_DURATIONS = 3
 LEAST_READINGS = 5
 
-_OUTAGE = timed(r"(?:outage|interruption)(?:duration|length|time)?|duration|off")
 _ELAPSED = r"(?:time|t|elapsed|elapsedtime)?(?:(?:after|since|from)(?:pickup|restoration|restore))?"
 _POWER = r"(?:in)?(?:kw|mw|kva|mva|a|amps)?"
 _COLUMNS: Columns = {
@@ -46,7 +45,7 @@ class ColdLoadSamples(NamedTuple):
 
 def read_cold_load(path: StrPath) -> dict[str, ColdLoadSamples]:
     """Each class's samples. The headers say whether the file holds recordings."""
-    table = read_table(path, {**CLASS, "outage_hours": [_OUTAGE]}, _COLUMNS)
+    table = read_table(path, {**CLASS, "outage_hours": OUTAGE}, _COLUMNS)
     classes = read_classes(table)
     simulated = table.convert("source", lambda cell: _says_simulated(as_text(cell) or table.title))
     ids = table.text("recording", default="")
@@ -137,7 +136,11 @@ def _from_recordings(table: Table, frame: pd.DataFrame) -> tuple[np.ndarray, lis
     surges = measure_surges(
         *(after[c].to_numpy() for c in ("recording", "hours", "demand", "normal"))
     )
-    refuse(surges.unsettled, "ends before its surge does. Record for longer, or remove it.")
+    refuse(
+        surges.unsettled,
+        "does not come down to a normal demand. Record for longer, check or add normal_kw, or "
+        "remove it.",
+    )
     refuse(~(surges.peak_factor <= 100), "peaks at over 100 times normal. Check its units.")
     if after["normal"].isna().any():
         warn(

@@ -160,7 +160,7 @@ class Table:
 
     def _alike_numbers(self, column: Column, optional: bool) -> np.ndarray | None:
         """The fast way, for a column whose numbers are all written alike and leave no doubt."""
-        cells = self._column(column)
+        codes, cells = pd.factorize(self._column(column))
         filled = cells != ""
         if not optional and not filled.all():
             return None
@@ -172,7 +172,7 @@ class Table:
             return None
         values = np.full(len(cells), np.nan)
         values[filled] = found
-        return values
+        return values[codes]
 
     def _dressed_numbers(
         self, column: Column, optional: bool, unit: Callable[[str], tuple[str, float]] | None

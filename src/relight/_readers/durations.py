@@ -32,6 +32,13 @@ def timed(stem: str) -> re.Pattern[str]:
     return re.compile(rf"(?P<before>hours|minutes|seconds)?(?:{stem})(?:in)?(?P<after>{UNIT})*?")
 
 
+OUTAGE = [
+    timed("(?:outage|interruption)(?:duration|length|time)"),
+    timed("duration"),
+    timed("outage|interruption|off|out|cid"),
+]
+
+
 def split_duration(text: str) -> tuple[str, float] | None:
     """The number and the unit's length in "20 min", "1:30", "1 h 30 min" or "momentary"."""
     if text.casefold() in _INSTANT:

@@ -29,7 +29,7 @@ class Sheet:
     """Rows of cells from A1 on. A workbook's cells keep their type; all others are text."""
 
     source: str
-    rows: list[list[Any]]
+    rows: Sequence[Sequence[Any]]
     delimiter: str | None = None
     ends_mid_line: bool = False
 
@@ -52,15 +52,13 @@ def _read_delimited(path: StrPath, text: str, score: Callable[[Sequence[Any]], i
     if "\0" in text:
         raise InputError(f"{path}: is not a table. Save it as CSV, TSV or xlsx.")
     delimiter = max(_DELIMITERS, key=lambda mark: _rate(text[:200_000], mark, score))
-    rows: list[list[Any]] = []
+    rows: list[tuple[str, ...]] = []  # unlike lists, a million tuples cost the collector nothing
     lines = _Lines(text)
     try:
-        for row in _split(lines, delimiter):
+        for row in islice(_split(lines, delimiter), MAX_ROWS + 1):
             if lines.exhausted:
                 raise csv.Error
-            rows.append(row)
-            if len(rows) > MAX_ROWS:
-                break
+            rows.append(tuple(row))
     except csv.Error:
         raise InputError(
             f"{path}: row {len(rows) + 1} opens a quotation mark that is never closed, or the "

@@ -11,6 +11,7 @@ import numpy as np
 
 _LATEST_END = 1.25  # of a recording's length: how far a decay may be extended past its last reading
 _SHORTEST_DECAY = 1e-4
+_LEAST_SURGE = 0.05  # of normal demand; a flat recording cannot show what is normal
 _COARSE = np.linspace(0, 1, 24) ** 2 * _LATEST_END
 _AROUND = np.linspace(-1, 1, 5)
 _REFINEMENTS = 26
@@ -66,7 +67,7 @@ class _Batch:
             1 + np.where(surging, height / np.maximum(base, 1e-9), 0),
             surging * corner * self.length,
             surging * (end - corner) * self.length,
-            surging & too_late & (height > 0.05 * base),
+            np.where(height > _LEAST_SURGE * base, too_late, self.free),
         )
 
     def _up_to(self, times: np.ndarray) -> np.ndarray:

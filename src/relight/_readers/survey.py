@@ -11,6 +11,7 @@ from relight._files import StrPath
 from relight._readers.cells import as_text, readings
 from relight._readers.durations import (
     MAX_HOURS,
+    OUTAGE,
     UNIT,
     read_hours,
     split_duration,
@@ -32,9 +33,8 @@ _PER = {
 _MEASURES = {name: re.compile(rf"{_COST}(?:{per})+") for name, per in _PER.items()}
 _MEASURES["event"] = re.compile(rf"{_MEASURES['event'].pattern}|(?:event|total)cost")
 _BARE_COST = re.compile(rf"{_COST}|value|amount")
-_OUTAGE = r"(?:outage|interruption)?(?:duration|length|time)|outage|interruption"
 _COLUMNS: Columns = {
-    "duration_hours": [timed(_OUTAGE), "hours", "minutes", "cid"],
+    "duration_hours": [*OUTAGE, "hours", "minutes", timed("time|length")],
     "duration_unit": ["time_unit"],
     **{f"cost_per_{name}": [pattern] for name, pattern in _MEASURES.items()},
     "cost": [_BARE_COST],
@@ -78,6 +78,8 @@ def read_survey(path: StrPath) -> dict[str, Samples]:
 
 def _respondents(table: Table) -> np.ndarray:
     """Without a column that says otherwise, each row is one respondent."""
+    if not table.has("respondent"):
+        return np.arange(len(table))
     ids = np.array(table.text("respondent", default=""), dtype=object)
     return np.where(ids == "", np.arange(len(table)) + len(table), pd.factorize(ids)[0])
 

@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from relight._errors import InputError, warn
 from relight._files import StrPath
@@ -142,26 +143,20 @@ def _filled(row: Sequence[Any]) -> int:
 
 def _body(sheet: Sheet, top: int) -> tuple[np.ndarray, np.ndarray]:
     """Row numbers and cells, without empty rows, comments, repeated headers and footnotes."""
-    header = sheet.rows[top]
+    header, start = sheet.rows[top], top + 1 + bool(_units(sheet, top))
     named = [i for i, cell in enumerate(header) if as_text(cell)]
-    first, width = named[0], named[-1] + 1
-    rows = sheet.rows
-    kept = [
-        i
-        for i in range(top + 1 + bool(_units(sheet, top)), len(rows))
-        if (
-            len(rows[i]) > first
-            and (lead := str(rows[i][first]).lstrip()) != header[first]
-            and lead[:1].isalnum()
-        )
-        or _is_data(rows[i], header)
+    full, blanks = len(header), [""] * len(header)
+    padded = [row if len(row) == full else [*row, *blanks][:full] for row in sheet.rows[start:]]
+    cells = np.array(padded, dtype=object).reshape(len(padded), full)
+    codes, leads = pd.factorize(cells[:, named[0]])
+    keep = np.array([str(c)[:1].isalnum() and c != header[named[0]] for c in leads], dtype=bool)[
+        codes
     ]
-    _drop_footnotes(sheet, kept, len(named))
-    _check_lengths(sheet, kept, len(header), width)
-    cells = np.full((len(kept), width), "", dtype=object)
-    for column in named:
-        cells[:, column] = [rows[i][column] if column < len(rows[i]) else "" for i in kept]
-    return np.array(kept, dtype=int) + 1, cells
+    keep[~keep] = [_is_data(sheet.rows[start + i], header) for i in np.flatnonzero(~keep)]
+    kept = _without_footnotes(sheet, start + np.flatnonzero(keep), len(named))
+    if sheet.delimiter is not None:
+        _check_lengths(sheet, kept, full, named[-1] + 1)
+    return kept + 1, cells[kept - start]
 
 
 def _is_data(row: Sequence[Any], header: Sequence[Any]) -> bool:
@@ -172,28 +167,28 @@ def _is_data(row: Sequence[Any], header: Sequence[Any]) -> bool:
     return not (lead.startswith("#") and (filled == 1 or re.match(r"#+ +\D", lead)))
 
 
-def _drop_footnotes(sheet: Sheet, kept: list[int], columns: int) -> None:
+def _without_footnotes(sheet: Sheet, kept: np.ndarray, columns: int) -> np.ndarray:
     """Lone cells at the very end, set off by an empty row, are notes and not data."""
     start = len(kept)
     while columns > 1 and start and _filled(sheet.rows[kept[start - 1]]) == 1:
         start -= 1
     if 0 < start < len(kept) and kept[start] > kept[start - 1] + 1:
         warn(f"{sheet.source}: from row {kept[start] + 1} on was taken for a note and not read.")
-        del kept[start:]
+        return kept[:start]
+    return kept
 
 
-def _check_lengths(sheet: Sheet, kept: list[int], full: int, width: int) -> None:
+def _check_lengths(sheet: Sheet, kept: np.ndarray, full: int, width: int) -> None:
     rows = sheet.rows
-    if sheet.delimiter is None:
-        return
-    for i in kept:
-        if len(rows[i]) > width and _filled(rows[i][width:]):
+    lengths = np.fromiter(map(len, rows), dtype=int)[kept]
+    for i in kept[lengths > width]:
+        if any(rows[i][width:]) and _filled(rows[i][width:]):
             raise InputError(
                 f"{sheet.source}: row {i + 1} has more cells than the header, from cell "
                 f"{column_letters(width)}{i + 1} on. Name that column, or put quotation marks "
                 f"around a value that holds {sheet.delimiter!r}."
             )
-    short = [i for i in kept if len(rows[i]) < full]
+    short = kept[lengths < full].tolist()
     if sheet.ends_mid_line and short == [len(rows) - 1] and len(rows[-1]) < width:
         raise InputError(
             f"{sheet.source}: row {len(rows)} ends after {len(rows[-1])} of {width} cells; the "
