@@ -85,7 +85,7 @@ class Program:
 
     def _row(self, left: Term, right: Term, sense: int) -> None:
         difference = weighted(((left, 1.0), (right, -1.0)))
-        if isinstance(difference, float):
+        if isinstance(difference, float | int):
             excess = abs(difference) if sense == pulp.LpConstraintEQ else difference
             self.impossible |= excess > _TOLERANCE
         else:

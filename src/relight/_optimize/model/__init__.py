@@ -25,8 +25,8 @@ def build(model: Model) -> Model:
                 balance.copper_plate(model, area, step)
             elif detail == "tree":
                 balance.fixed_tree(model, area, step)
-            elif area.buses.isdisjoint(problem.grid.substations):
-                network.branch_flow(model, area, step, network.radial_forest(model, area, step))
+            else:
+                network.full_network(model, area, step)
     if model.exact:
         switching.every_operation(model)
     else:

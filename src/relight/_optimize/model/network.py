@@ -11,6 +11,12 @@ from relight._optimize.program import Term, extremes, is_number, total, weighted
 Arcs = dict[int, tuple[Term, Term]]  # by switch: its `from` end feeds its `to` end, or the reverse
 
 
+def full_network(model: Model, area: Area, step: int) -> None:
+    """Rules 3 and 4 for one area in one step. A substation's own bus needs no rows."""
+    if area.buses.isdisjoint(model.problem.grid.substations):
+        branch_flow(model, area, step, radial_forest(model, area, step))
+
+
 def radial_forest(model: Model, area: Area, step: int) -> Arcs:
     """Each live section has one parent or one reference; it replaces (19) for a forest.
 

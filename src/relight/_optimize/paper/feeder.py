@@ -1,0 +1,86 @@
+"""Sections IV-B and IV-C: reconfiguration, (19), and linearised DistFlow, (20)."""
+
+from collections import defaultdict
+
+from relight._optimize.graphs import Groups
+from relight._optimize.model.ratings import line_rating
+from relight._optimize.model.state import Model
+from relight._optimize.problem import Problem
+from relight._optimize.program import Term, extremes, total
+
+_SCALE = 1000.0  # voltage² is held in thousandths
+
+
+def is_as_printed(problem: Problem) -> bool:
+    """Whether (19) and (20) state this case exactly; if not, the default model's network does.
+
+    They have one substation in a connected feeder, a switch on everything, no losses, and no
+    notion of a dead bus: none may hold a loop, a load that draws nothing, or an exporter.
+    """
+    case, grid = problem.case, problem.grid
+    whole, normal = Groups(grid.size), Groups(grid.size)
+    return (
+        len(grid.substations) == 1
+        and not problem.ac
+        and sum(whole.join(*ends) for ends in grid.ends) == grid.size - 1
+        and all(normal.join(*grid.ends[line]) for line in problem.closed_before)
+        and all(line.switchable for line in case.lines)
+        and all(ld.switchable and ld.p_kw > 0 and min(ld.profile or [1]) > 0 for ld in case.loads)
+        and all(generator.grid_forming for generator in case.generators)
+        and all(unit.grid_forming for unit in case.storage)
+        and bool(grid.lowest.max() <= grid.highest.min())
+    )
+
+
+def spanning_tree(model: Model, step: int) -> None:
+    """The closed lines are part of a fictitious tree, along which each bus gets a commodity."""
+    grid, program = model.problem.grid, model.program
+    (root,) = grid.substations
+    arcs = {}
+    for line, (first, second) in enumerate(grid.ends):
+        ahead = arcs[line, first, second] = program.binary()
+        back = arcs[line, second, first] = program.binary()
+        in_tree = program.binary()
+        program.equal(ahead + back, in_tree)  # (19f)
+        closed = 0.0 if line in grid.damaged(step) else program.binary()  # (19h)
+        program.at_most(closed, in_tree)  # (19g)
+        model.closed[line, step] = closed
+    program.equal(total(arcs.values()), grid.size - 1.0)  # (19e)
+    for target in set(range(grid.size)) - {root}:
+        inflow = defaultdict(list)
+        for (_, tail, head), arc in arcs.items():
+            flow = program.variable()
+            program.at_most(flow, arc)  # (19d)
+            inflow[head].append(flow)
+            inflow[tail].append(-flow)
+        for bus in range(grid.size):
+            due = (bus == target) - (bus == root)
+            program.equal(total(inflow[bus]), float(due))  # (19a), (19b), (19c)
+
+
+def linear_distflow(model: Model, step: int) -> None:
+    """The substation's bus has no balance: it supplies whatever is left."""
+    grid, program = model.problem.grid, model.program
+    demand = {b: model.net_demand(b, step) for b in range(grid.size) if b not in grid.substations}
+    most = [sum(max(map(abs, extremes(pair[k]))) for pair in demand.values()) for k in (0, 1)]
+    voltage: dict[int, Term] = {bus: _SCALE * v_pu**2 for bus, v_pu in grid.substations.items()}
+    for bus in demand:
+        limits = float(_SCALE * grid.lowest[bus]), float(_SCALE * grid.highest[bus])
+        voltage[bus] = program.variable(*limits)  # (20g)
+    big_m = float(_SCALE * (grid.highest.max() - grid.lowest.min()))
+    leaving = defaultdict(list, {bus: [pair] for bus, pair in demand.items()})
+    for line, (first, second) in enumerate(grid.ends):
+        closed, z = model.closed[line, step], _SCALE * grid.impedance[line]
+        kw, kvar = (program.variable(-limit, limit) for limit in most)
+        for flow, limit in zip((kw, kvar), most, strict=True):
+            program.between(-limit * closed, flow, limit * closed)  # (20h) with no rating
+        if grid.case.lines[line].s_max_kva is not None:
+            line_rating(model, line, kw, kvar, closed)  # (20h)
+        mismatch = voltage[second] - voltage[first] + 2 * (kw * z.real + kvar * z.imag)
+        program.between(-big_m * (1 - closed), mismatch, big_m * (1 - closed))  # (20f)
+        leaving[first].append((kw, kvar))
+        leaving[second].append((-kw, -kvar))
+        model.flows[line, step] = kw, kvar, 0.0, 1.0
+    for bus in demand:
+        program.equal(total(kw for kw, _ in leaving[bus]), 0.0)  # (20c)
+        program.equal(total(kvar for _, kvar in leaving[bus]), 0.0)  # (20d)
