@@ -72,7 +72,7 @@ def snakemake(folder, *arguments, status=0):
 
 def planned(folder, *arguments):
     """How many jobs of each rule would run."""
-    stats = snakemake(folder, "--dry-run", "--quiet", "rules", *arguments)
+    stats = snakemake(folder, "--quiet", "rules", "--dry-run", *arguments)
     counts = {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", stats, re.M)}
     return {rule: count for rule, count in counts.items() if rule not in ("all", "total")}
 

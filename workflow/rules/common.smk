@@ -52,8 +52,11 @@ def one_of(names):
 
 
 def as_given(paths):
-    """The user's own files: neither a module's prefix nor braces in a name change their paths."""
-    return [local(path) for path in paths]
+    """The user's own files, which a module's prefix must not move.
+
+    Snakemake would take braces in a name for a wildcard; the receipt alone tracks such a file.
+    """
+    return [local(path) for path in paths if "{" not in path]
 
 
 def scenario(wildcards):

@@ -10,7 +10,7 @@ rule fit_cost:
         "results/logs/fit_cost.log",
     params:
         **runs_code("relight._cli.fit"),
-        samples=lambda wildcards, input: input[0],
+        samples=lambda wildcards: CONFIG.survey_samples().file,
         options="--robust" if CONFIG.survey_samples().robust else "",
     threads: 1
     resources:
@@ -32,7 +32,7 @@ rule fit_named_survey:
         "results/logs/fit_named_survey/{survey}.log",
     params:
         **runs_code("relight._cli.fit"),
-        samples=lambda wildcards, input: input[0],
+        samples=lambda wildcards: CONFIG.surveys[wildcards.survey].file,
         options=lambda wildcards: "--robust" if CONFIG.surveys[wildcards.survey].robust else "",
     threads: 1
     resources:
@@ -54,7 +54,7 @@ rule fit_cold_load:
         "results/logs/fit_cold_load.log",
     params:
         **runs_code("relight._cli.fit"),
-        samples=lambda wildcards, input: input[0],
+        samples=lambda wildcards: CONFIG.cold_load,
         options="--robust" if CONFIG.cold_load_robust else "",
     threads: 1
     resources:
