@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from relight._optimize import solve
+from relight._verify import verify
 from relight._workflow.cases import unfitted_case
 from relight._workflow.config import load_config
 
@@ -20,6 +22,10 @@ def storm(tmp_path):
         return unfitted_case("oberrhein", config.scenarios["oberrhein"])
 
 
-def test_the_storm_in_the_manual_cuts_off_a_spur_and_a_feeders_end(storm):
+def test_the_storm_in_the_manual_gets_an_ac_plan_that_uses_the_tie(storm):
     assert storm.power_flow == "ac"
     assert sum(load.p_kw for load in storm.loads if load.outage_hours) == 1560 + 1386
+    plan = solve(storm, time_limit=60, gap=0.05, threads=1)
+    assert verify(storm, plan).ok
+    assert "Line 8" in plan.steps[0].closed
+    assert None not in plan.pickup_step.values()
