@@ -5,6 +5,7 @@ its handlers so that start-up stays short.
 """
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -19,6 +20,8 @@ _MODULES = ("fit", "feeders", "solve", "verify", "report", "init")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Status 0: done; 1: no plan, or a plan with faults; 2: bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an id need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="relight", description="Storm restoration plans for distribution feeders."
     )

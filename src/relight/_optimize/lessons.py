@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from relight._optimize.grid import Area
 
-_KEPT = 4  # tangents of one limit; the oldest is the furthest from where the search now is
+# The oldest tangents go first: they are the furthest from where the search now is.
+_KEPT_FOR_A_LIMIT = 12
+_KEPT_FOR_A_LOSS = 6
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Lessons:
         return iter(self._losses.get((tree, step), ()))
 
     def learn_limit(self, tree: Area, name: Hashable, tangent: Tangent) -> None:
-        self._limits[tree].setdefault(name, deque(maxlen=_KEPT)).append(tangent)
+        self._limits[tree].setdefault(name, deque(maxlen=_KEPT_FOR_A_LIMIT)).append(tangent)
 
     def learn_loss(self, tree: Area, step: int, kw: Tangent, kvar: Tangent) -> None:
-        self._losses.setdefault((tree, step), deque(maxlen=_KEPT)).append((kw, kvar))
+        self._losses.setdefault((tree, step), deque(maxlen=_KEPT_FOR_A_LOSS)).append((kw, kvar))

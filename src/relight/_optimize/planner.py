@@ -10,6 +10,7 @@ from relight._optimize.board import Board, Candidate
 from relight._optimize.decisions import Decisions, Scope, around
 from relight._optimize.lessons import Lessons
 from relight._optimize.model import build
+from relight._optimize.model.sources import stay_near
 from relight._optimize.model.state import Model
 from relight._optimize.problem import Problem
 from relight._optimize.program import Values
@@ -40,8 +41,10 @@ class Planner:
     def dispatch(self, decisions: Decisions, forests: Forests) -> bool:
         """Keep pickups and routes, and find outputs that hold; False if there are none."""
         scope = around(self.problem, decisions)
-        for _ in range(_MOST_DISPATCHES):
+        for attempt in range(_MOST_DISPATCHES):
             model = self._model(forests, scope)
+            if attempt:
+                stay_near(model, decisions, min(1e-4 * 3**attempt, 1.0))
             request = Request(self.board.seconds_left, threads=self.threads)
             values = self.solver(model.program, request).values
             if values is None:

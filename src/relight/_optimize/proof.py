@@ -17,7 +17,7 @@ from relight._optimize.program import Values, value
 from relight._optimize.solvers.request import Outcome, Request
 from relight._optimize.topology import choose_forests, stepwise_forests
 
-_OVERSHOOT_KVA = 0.01
+_OVERSHOOT_KVA = 0.005
 _COMPLETION_SECONDS = 3.0
 
 

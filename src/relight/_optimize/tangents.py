@@ -13,7 +13,7 @@ from relight._optimize.problem import Problem
 
 Forests = dict[int, Lines]  # the closed lines of each step
 
-TOLERANCES = (2e-5, 2e-5, 0.02)  # voltage² low and high, kVA; a tenth of the verifier's or less
+TOLERANCES = (2e-5, 2e-5, 0.005)  # voltage² low and high, kVA; a tenth of the verifier's or less
 _BALANCE_KW = 0.01
 _NUDGE_KW = 0.05
 _LIMITS_AT_ONCE = 3

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 
+from relight._optimize.decisions import Decisions
 from relight._optimize.model.ratings import source_rating
 from relight._optimize.model.routes import Leg, Stop
 from relight._optimize.model.state import Model
 from relight._optimize.problem import shape
-from relight._optimize.program import Term, is_number, total, weighted
+from relight._optimize.program import Term, extremes, is_number, total, weighted
 
 _WEAR_PER_KWH = 1e-5  # in plans only: keeps a unit from cycling energy that it has to spare
 
@@ -96,6 +97,19 @@ def _storage_output(model: Model, unit: int, site: int, step: int) -> Term:
             (charge, -hours * storage.charge_efficiency),
         ]
     )
+
+
+def stay_near(model: Model, earlier: Decisions, price: float) -> None:
+    """Price each kW and kvar by which outputs move, so that repeated solves come to rest."""
+    outputs = [(pair, earlier.generation.get(key, 0j)) for key, pair in model.generation.items()]
+    for key, sites in model.discharge.items():
+        outputs += [(pair, earlier.discharge.get(key, 0j)) for pair in sites.values()]
+    for pair, before in outputs:
+        for term, was in zip(pair, (before.real, before.imag), strict=True):
+            if not is_number(term):
+                moved = model.program.variable(0, abs(was) + max(map(abs, extremes(term))))
+                model.program.between(-moved, term - was, moved)
+                model.program.charge(moved, price)
 
 
 def _only_when(
