@@ -45,8 +45,13 @@ def facts(page, name):
     return dict(zip(terms, values, strict=True))
 
 
-def drawn(page, *kinds):
-    return [page.locator(f"#diagram {kind}").count() for kind in kinds]
+def drawn(page, *kinds, within="#diagram"):
+    """How many symbols of each kind; those that look alike share a path."""
+    count = (
+        "nodes => nodes.map(node => node.getAttribute('d') ?? 'M').join('').split('M').length - 1"
+    )
+    totals = [page.locator(f"{within} {kind}").evaluate_all(count) for kind in kinds]
+    return [n // 2 if kind == ".damage" else n for kind, n in zip(kinds, totals, strict=True)]
 
 
 def test_it_leads_with_cost_gap_verdict_and_last_customer(visit):
@@ -141,7 +146,10 @@ def test_the_keyboard_alone_drives_it(visit):
 
 def test_a_click_selects_a_load(visit):
     page = visit(*small_storm())
-    page.click("#diagram [data-bus='4']")
+    page.locator("#slider").fill("2")
+    page.hover("#diagram .dark", force=True)
+    assert page.inner_text("#pointed") == "Bus e: dead"
+    page.click("#diagram .dark", force=True)
     assert facts(page, "load")["Back"] == "Not in this plan"
     assert facts(page, "load")["Outage"] == "6 h or more"
     page.click("#outages button")
@@ -183,5 +191,6 @@ def test_on_paper_each_stage_replaces_the_slider(visit):
     assert page.pdf().startswith(b"%PDF")
     page.emulate_media(media="print")
     assert not page.is_visible("#slider") and page.is_visible("#order table")
-    stages = page.locator("#stages figure > svg").all()
-    assert [stage.is_visible() and stage.locator(".damage").count() for stage in stages] == [2, 1]
+    assert page.is_visible("#stages")
+    stages = [f"#stages figure:nth-child({number}) > svg" for number in (1, 2, 3)]
+    assert [drawn(page, ".damage", within=stage) for stage in stages] == [[2], [1], [0]]

@@ -1,13 +1,15 @@
 """The switching order, carried out action by action on a feeder that knows nothing of it."""
 
+import contextlib
 import re
 from collections import Counter
 
 import pytest
 from report_examples import idle, priced, small_storm, wandering
-from support import generator, line, load, make_case, make_plan, step
+from support import FLAVOURS, generator, line, load, make_case, make_plan, random_case, step
 
-from relight._errors import RelightWarning
+from relight._errors import NoPlanError, RelightWarning
+from relight._optimize import solve
 from relight._report.replay import replay
 from relight._report.tables import table
 
@@ -218,6 +220,19 @@ def test_wandering_plans_are_carried_out_safely():
         seen.update(row.action for row in rows)
         seen.update(word for row in rows for word in ("stay dead", "no switch") if word in row[-1])
     assert len(seen) == 14 and min(seen.values()) > 10, seen
+
+
+@pytest.mark.filterwarnings("ignore:Before any damage")
+@pytest.mark.parametrize("flavour", FLAVOURS)
+def test_the_solvers_plans_are_carried_out_safely(flavour):
+    solved = 0
+    for seed in range(3):
+        case = random_case(seed, flavour)
+        with contextlib.suppress(NoPlanError):  # a few of the cases have no plan
+            plan = solve(case, time_limit=60, gap=0.5, threads=1)
+            carry_out(case, plan, order_of(case, plan))
+            solved += 1
+    assert solved
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from relight._report.style import INK
 _MARGIN = 20  # points around the feeder, for labels
 _WIDEST = 40  # points between neighbouring buses
 _SOLID = 20  # the ink of a symbol or a label; a line has about 1
+_LEADER = "#9A8700"  # no line of the feeder has this colour
 _AROUND = ((1, -1), (1, 1), (-1, -1), (-1, 1), (0, -1), (0, 1), (1, 0), (-1, 0))
 
 
@@ -67,11 +68,12 @@ class Canvas:
             self._under(place, size, size)[:] = _SOLID
 
     def label(self, bus: str, text: str, size: float) -> None:
-        """Write beside a bus, unless that would cover another label or a symbol."""
+        """Write beside a bus, unless that would cover a label, a symbol or a dense part."""
         gaps = [share * self.dot + 1.2 for share in (0.3, 0.6, 1.2)]
         centre, covered = self._room(bus, text, size, gaps, padding=0)
-        if covered.max(initial=0) < _SOLID:
-            covered[:] = _SOLID
+        most_ink = (0.3 if self.pitch >= 9 else 0.02) * covered.size
+        if covered.max(initial=0) < _SOLID and covered.sum() < most_ink:
+            self._under(centre, covered.shape[0] + size, covered.shape[1])[:] = _SOLID
             self.axes.text(*centre, text, size=size, ha="center", va="center_baseline", zorder=4)
 
     def badge(self, bus: str, text: str, size: float, fill: str, shape: str = "round") -> None:
@@ -82,7 +84,7 @@ class Canvas:
         box = {"boxstyle": f"{shape},pad=0.22", "fc": fill, "ec": INK, "lw": 0.5}
         self.axes.text(*centre, text, size=size, ha="center", va="center", bbox=box, zorder=6)
         start = self.at(self.layout.buses[bus])
-        self.axes.plot(*zip(start, centre, strict=True), color=INK, lw=0.5, zorder=2.5)
+        self.axes.plot(*zip(start, centre, strict=True), color=_LEADER, lw=0.6, zorder=2.5)
         xs, ys = np.linspace(start, centre, 30).astype(int).T
         self.ink[xs.clip(0, self.ink.shape[0] - 1), ys.clip(0, self.ink.shape[1] - 1)] += 2
 
@@ -100,9 +102,7 @@ class Canvas:
                 centre = x + dx * (reach + width / 2), y + dy * (reach + height / 2)
                 under = self._under(centre, width, height)
                 outside = max(0, (width - 1) * (height - 1) - under.size)
-                options.append(
-                    (under.sum() + 10 * _SOLID * outside + 2.5 * gap + 0.3 * rank, centre)
-                )
+                options.append((under.sum() + 10 * _SOLID * outside + 4 * gap + 1.5 * rank, centre))
         centre = min(options)[1]
         return centre, self._under(centre, width, height)
 

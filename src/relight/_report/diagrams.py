@@ -86,7 +86,7 @@ def _stage_title(run: Replay, stage: range) -> str:
     title = f"Step {step}" + (f", the last of {stage[0]}–{step}" if len(stage) > 1 else "")
     title += f": {dark} of {len(run.case.loads)} loads dark"
     if driving:
-        title += f"; {', '.join(driving) if len(driving) < 4 else len(driving)} on the road"
+        title += f"; {', '.join(driving) if len(driving) < 4 else f'{len(driving)} units'} driving"
     return title
 
 
@@ -108,7 +108,8 @@ def _state(
     loaded = {load.bus for load in case.loads}
     for (label, colour), members in groups.items():
         lines = [line.id for line in case.lines if line.id in closed and line.from_bus in members]
-        _lines(canvas, legend, label, lines, 1.0 if colour == INK else 1.4, color=colour)
+        weight = 1.0 if colour in (INK, _DEAD) else max(1.4, 3.6 / canvas.dot)
+        _lines(canvas, legend, label, lines, weight, color=colour)
         if members:
             legend[label] = Line2D([], [], color=colour, lw=1.6)
         look = {"marker": "o", "color": colour, "mew": 0}

@@ -54,11 +54,14 @@ def cost_rates(runs: Runs, buses: Sequence[str] | None = None) -> Figure:
             loads = [load for load in _interrupted(run.case) if load.bus == bus]
             classes = {load.customer_class for load in loads}
             kind = f" ({shorten(classes.pop(), 14)})" if len(classes) == 1 else ""
-            title = f"Bus {shorten(bus, 12)}{kind}, {shorten(label)}"
+            title = f"Bus {shorten(bus, 12)}{kind}" + (
+                f", {shorten(label)}" if len(runs) > 1 else ""
+            )
             panels.title(table[row, column], title, row * len(buses) + column)
             legend |= _cost_rate(table[row, column], run, loads)
     for axes in table[0]:
         axes.set_ylim(bottom=0)
+    figure.align_ylabels()
     add_legend(figure, legend)
     return figure
 
@@ -88,7 +91,7 @@ def _cost_rate(axes: Axes, run: Replay, loads: list[Load]) -> dict[str, Artist]:
     charged = [[state.loads[load.id].cost_rate for _, state in run.states()] for load in loads]
     rates = np.average(charged, axis=0, weights=weights)
     panels.step_bars(axes, case, rates, style.SKY)
-    legend: dict[str, Artist] = {"Charged in the step": Patch(fc=style.SKY)}
+    legend: dict[str, Artist] = {"Incurred in the step": Patch(fc=style.SKY)}
     (legend["Cost curve, if left off"],) = axes.plot(
         hours, np.average(curves, axis=0, weights=weights), color=INK, lw=1
     )

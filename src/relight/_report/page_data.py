@@ -86,6 +86,7 @@ def _step(
     closed = set(run.plan.steps[step - 1].closed)
     feeds = dict.fromkeys(state.voltage_pu, _SUBSTATION)
     feeds |= {bus: number for number, island in islands.items() for bus in island.buses}
+    interrupted = [load for load in case.loads if load.outage_hours is not None]
     volts = [state.voltage_pu.get(bus) for bus in index]
     return {
         "feeds": [feeds.get(bus, _DEAD) for bus in index],
@@ -93,8 +94,8 @@ def _step(
         "open": [position for position, ln in enumerate(case.lines) if ln.id not in closed],
         "damaged": [position for position, ln in enumerate(case.lines) if ln.id in state.damaged],
         "islands": [{"number": n, "reference": item.reference} for n, item in islands.items()],
-        "demandKw": round(sum(load.demand_kva.real for load in state.loads.values()), 1),
-        "normalKw": round(sum(load.p_kw * multiplier(load, step) for load in case.loads), 1),
+        "restoredKw": round(sum(state.loads[load.id].demand_kva.real for load in interrupted), 1),
+        "normalKw": round(sum(load.p_kw * multiplier(load, step) for load in interrupted), 1),
     }
 
 
@@ -106,9 +107,15 @@ def _sources(run: Replay, step: int, index: dict[str, int]) -> list[dict[str, An
         if bus is None:
             entry |= _on_the_road(run, source, step, units[source].start, index)
         else:
-            p_kw = round(state.output_kva[source].real, 1)
-            doing = f"{'charging at ' if p_kw < 0 else ''}{tenths(abs(p_kw))} kW"
-            entry |= {"bus": index[bus], "text": f"At bus {bus}, {doing if p_kw else 'idle'}"}
+            power = state.output_kva[source]
+            p_kw, q_kvar = round(power.real, 1), round(power.imag, 1)
+            doing = (
+                f"{'charging at ' if p_kw < 0 else ''}{tenths(abs(p_kw))} kW, {tenths(q_kvar)} kvar"
+            )
+            entry |= {
+                "bus": index[bus],
+                "text": f"At bus {bus}, {doing if p_kw or q_kvar else 'idle'}",
+            }
         if source in units:
             share = max(0.0, state.energy_kwh[source] / units[source].energy_kwh)
             entry["text"] += f"; ends {100 * share:.0f} % full"

@@ -59,11 +59,13 @@ class Replay:
         return None
 
     def activity(self, unit: str, step: int) -> str:
-        """One of "driving", "discharging", "charging" and "idle"."""
+        """One of "driving", "discharging", "charging", "reactive only" and "idle"."""
         if self.plan.steps[step - 1].storage[unit].at is None:
             return "driving"
-        p_kw = round(self.verdict.steps[step - 1].output_kva[unit].real, 1)
-        return "discharging" if p_kw > 0 else "charging" if p_kw < 0 else "idle"
+        power = self.verdict.steps[step - 1].output_kva[unit]
+        if round(power.real, 1):
+            return "discharging" if power.real > 0 else "charging"
+        return "reactive only" if round(power.imag, 1) else "idle"
 
     def balance(self, step: int, island: Island) -> Balance:
         """What an island's loads draw, and where it comes from."""

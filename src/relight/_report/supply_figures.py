@@ -19,7 +19,12 @@ from relight._verify.result import Island
 
 _MOST_UNITS = 24
 _MOST_ISLANDS = 4  # beside one another; a single run gets three rows of three
-_ACTIVITIES = {"discharging": style.ORANGE, "charging": style.BLUE, "idle": "#D0D0D0"}
+_ACTIVITIES = {
+    "discharging": style.ORANGE,
+    "charging": style.BLUE,
+    "reactive only": "#8C8C8C",
+    "idle": "#D6D6D6",
+}
 _ROAD: style.Look = {"color": INK, "lw": 0.9, "ls": (0, (2, 1.5))}
 
 
@@ -42,6 +47,7 @@ def storage_routes(case: Case, plan: Plan) -> Figure:
         name = shorten(unit.id, 14)
         panels.title(left, f"{name}: {'route' if unit.mobile else 'fixed'}", 2 * index)
         panels.title(right, f"{name}: state of charge", 2 * index + 1)
+    figure.align_ylabels()
     for axes in table[-1]:
         time_axis(axes, edges(case)[-1])
         axes.set_xlabel(TIME_LABEL)

@@ -236,9 +236,10 @@ class _Dispatcher:
             for source, bus in self.connected.items()
             if bus in buses and source != island.reference
         ]
+        changes.sort(key=lambda change: change[0] > 0)
         ahead = -sum(change for change, _ in changes)
         while changes:
-            index = 0  # a substation takes any order
+            index = 0  # under a substation, support comes before load
             if island.reference is not None:
                 index = min(range(len(changes)), key=lambda i: _swing(ahead + changes[i][0]))
             change, item = changes.pop(index)

@@ -53,16 +53,20 @@ function projector(view) {
   ];
 }
 
-function busText(step, bus) {
-  const volts = data.steps[step - 1].volts[bus];
-  const loads = loadsAt[bus].map((i) => `\nLoad ${data.loads[i].id}: ${phaseOf(data.loads[i], step)}`);
-  const state = volts === null ? "dead" : `${volts.toFixed(3)} pu`;
-  return `Bus ${data.buses[bus].id}: ${state}${loads.join("")}`;
-}
-
 const cross = (x, y, r) => `M${x - r} ${y - r}L${x + r} ${y + r}M${x - r} ${y + r}L${x + r} ${y - r}`;
 const segment = (kind, [x1, y1], [x2, y2]) => shape("line", { class: kind, x1, y1, x2, y2 });
-const square = (x, y, r, more) => shape("rect", { x: x - r, y: y - r, width: 2 * r, height: 2 * r, ...more });
+const square = (x, y, r) => `M${x - r} ${y - r}h${2 * r}v${2 * r}h${-2 * r}z`;
+const disc = (x, y, r) => `M${x - r} ${y}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
+
+// One path for all the outlines that look alike: thousands of elements would make the slider lag.
+function* merged(items) {
+  const outlines = new Map();
+  for (const [look, outline] of items) {
+    const key = JSON.stringify(look);
+    outlines.set(key, (outlines.get(key) ?? "") + outline);
+  }
+  for (const [key, d] of outlines) yield shape("path", { ...JSON.parse(key), d });
+}
 
 function drawDiagram(svg, view, scene) {
   const project = projector(view);
@@ -72,65 +76,54 @@ function drawDiagram(svg, view, scene) {
     state: data.steps[scene.step - 1],
     places: data.buses.map((bus) => project(bus.at)),
     radius: clamp(0.19 * pitch, 1.6, 5.5),
-    taken: [], // boxes of text, each with a weight for how bad it is to cover
+    taken: [], // boxes of text and damage, each with a weight for how bad it is to cover
   };
-  const layers = [drawLines, drawHalos, drawBuses, drawDamage, drawSelection, drawNames, drawSources];
-  const picture = document.createDocumentFragment();
-  for (const layer of layers) for (const node of layer(pen)) picture.append(node);
+  const symbols = [drawLines, drawHalos, drawBuses, drawDamage].flatMap((layer) => [...merged(layer(pen))]);
+  const labels = [drawSelection, drawNames, drawSources].flatMap((layer) => [...layer(pen)]);
   svg.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
-  svg.replaceChildren(picture);
+  svg.replaceChildren(...symbols, ...labels);
 }
 
 const inView = ({ view }, [x, y]) => x > -9 && y > -9 && x < view.width + 9 && y < view.height + 9;
 
 function* drawLines({ state, scene, project, radius }) {
+  const outline = (line) => `M${line.path.map(project).join("L")}`;
+  const faint = { class: "line open", opacity: clamp(radius / 3, 0.55, 1) };
+  for (const index of state.open) yield [faint, outline(data.lines[index])];
   const open = new Set(state.open);
-  for (const wanted of [true, false]) {
-    for (const [index, line] of data.lines.entries()) {
-      if (open.has(index) !== wanted) continue;
-      const [a, b] = line.ends;
-      const look = wanted
-        ? { class: "line open" }
-        : {
-            class: "line",
-            stroke: busColour(scene, state.volts[a] < state.volts[b] ? a : b),
-            "stroke-width": Math.max(1.1, radius * (state.feeds[a] > 0 ? 0.65 : 0.45)),
-          };
-      const title = shape("title", {}, `Line ${line.id}: ${wanted ? "open" : "closed"}`);
-      yield shape("polyline", { points: line.path.map(project).join(" "), ...look }, title);
-    }
+  for (const line of data.lines.filter((_, index) => !open.has(index))) {
+    const [a, b] = line.ends;
+    const stroke = busColour(scene, state.volts[a] < state.volts[b] ? a : b);
+    const width = state.feeds[a] > 0 ? Math.max(2.2, 0.65 * radius) : Math.max(1, 0.45 * radius);
+    yield [{ class: "line", stroke, "stroke-width": width }, outline(line)];
   }
 }
 
 function* drawHalos({ scene, places, radius }) {
   for (const load of data.loads) {
     const phase = phaseOf(load, scene.step);
-    const [cx, cy] = places[load.bus];
     if (phase === "peak" || phase === "decay") {
-      yield shape("circle", { class: `halo ${phase}`, cx, cy, r: 1.7 * radius + 1 });
+      yield [{ class: `halo ${phase}` }, disc(...places[load.bus], 1.5 * radius + 2.2)];
     }
   }
 }
 
 function* drawBuses(pen) {
   const { scene, places, radius } = pen;
-  for (const [bus, [cx, cy]] of places.entries()) {
-    if (!inView(pen, places[bus])) continue;
+  for (const [bus, place] of places.entries()) {
+    if (!inView(pen, place)) continue;
     const dark = loadsAt[bus].some((load) => phaseOf(data.loads[load], scene.step) === "off");
-    const look = { class: dark ? "bus dark" : "bus", fill: busColour(scene, bus), "data-bus": bus };
-    const title = shape("title", {}, busText(scene.step, bus));
-    const node = data.substations.includes(bus)
-      ? square(cx, cy, radius + 3, look)
-      : shape("circle", { cx, cy, r: radius * (loadsAt[bus].length ? 1 : 0.5), ...look });
-    node.append(title);
-    yield node;
+    const look = dark ? { class: "bus dark" } : { class: "bus", fill: busColour(scene, bus) };
+    const size = dark ? Math.max(2.6, radius) : radius * (loadsAt[bus].length ? 1 : 0.5);
+    yield [look, data.substations.includes(bus) ? square(...place, radius + 3) : disc(...place, size)];
   }
 }
 
-function* drawDamage({ state, project, radius }) {
-  for (const line of state.damaged.map((index) => data.lines[index])) {
-    const title = shape("title", {}, `Line ${line.id}: damaged`);
-    yield shape("path", { class: "damage", d: cross(...project(line.middle), 0.5 * radius + 2.2) }, title);
+function* drawDamage({ state, project, radius, taken }) {
+  for (const index of state.damaged) {
+    const [x, y] = project(data.lines[index].middle);
+    taken.push({ x, y, w: radius + 4, h: radius, weight: 5 });
+    yield [{ class: "damage" }, cross(x, y, 0.5 * radius + 2.2)];
   }
 }
 
@@ -194,8 +187,8 @@ function badge({ x, y, w, h }, text, kind) {
 function findRoom({ view, places, taken, radius }, [ax, ay], w, h) {
   let best = { score: Infinity };
   for (const gap of [radius + 6, radius + 16, radius + 30]) {
-    for (const [dx, dy] of [[0, 1], [1, 1], [-1, 1], [0, -1], [-1, -1], [1, -1]]) {
-      const x = clamp(ax + dx * (gap + w / 2), w / 2 + 1, view.width - w / 2 - 1);
+    for (const [dx, dy] of [[1, 1], [-1, 1], [-1, -1], [1, -1], [0, 1], [0, -1]]) {
+      const x = clamp(ax + dx * (0.6 * gap + w / 2), w / 2 + 1, view.width - w / 2 - 1);
       const y = clamp(ay + dy * (gap + h / 2), h / 2 + 1, view.height - h / 2 - 1);
       const box = { x, y, w, h };
       const buses = places.filter(([x, y]) => overlap(box, { x, y, w: 3 * radius, h: 3 * radius }));
@@ -229,7 +222,7 @@ function legendItems(scene) {
     ["Dead", stroke(DEAD_COLOUR)],
     ["Open", shape("path", { class: "line open", d: "M1 8H23" })],
     ["Damage", shape("path", { class: "damage", d: cross(12, 8, 4) })],
-    ["Substation", square(12, 8, 6, {})],
+    ["Substation", shape("path", { d: square(12, 8, 6) })],
     ["Load served", dot("bus", 4.5)],
     ["Load dark", dot("bus dark", 4.5)],
     ["Surge at its peak", dot("halo peak", 7)],

@@ -10,12 +10,17 @@ function listFacts(list, facts) {
 }
 
 function some(names) {
-  const more = names.length > 8 ? ` and ${names.length - 8} more` : "";
-  return names.slice(0, 8).map((name) => shorten(name, 24)).join(", ") + more || "None";
+  if (!names.length) return "None";
+  const shown = names.slice(0, 8).flatMap((name) => [", ", html("bdi", shorten(name, 20))]);
+  return html("span", ...shown.slice(1), names.length > 8 ? ` and ${names.length - 8} more` : "");
 }
 
 const countLoads = (step, ...phases) => data.loads.filter((load) => phases.includes(phaseOf(load, step))).length;
-const span = (step) => `${data.times[step - 1]} to ${data.times[step]}`;
+
+function span(step) {
+  const [start, end] = data.times.slice(step - 1, step + 1);
+  return `${start} to ${end.replace(`${start.split(" ")[0]} `, "")}`; // the date once
+}
 
 function stepFacts(step) {
   const state = data.steps[step - 1];
@@ -23,7 +28,7 @@ function stepFacts(step) {
   live.sort((a, b) => state.volts[a] - state.volts[b]);
   const voltage = (bus) => `${state.volts[bus].toFixed(3)} pu at bus ${data.buses[bus].id}`;
   return [
-    ["Served", `${amount(state.demandKw)} kW; normal is ${amount(state.normalKw)} kW`],
+    ["Restored", `${amount(state.restoredKw)} kW`],
     ["Dark loads", `${countLoads(step, "off")} of ${data.loads.length}`],
     ["Surging", `${countLoads(step, "peak", "decay")}`],
     ["Voltage", `${voltage(live[0])} to ${voltage(live.at(-1))}`],
@@ -82,6 +87,7 @@ function showLoad() {
 function showDiagram() {
   diagram.classList.toggle("zoomed", view.zoom > 1);
   drawDiagram(diagram, view, scene);
+  byId("pointed").replaceChildren();
 }
 
 function show() {
@@ -89,8 +95,8 @@ function show() {
   slider.value = step;
   slider.setAttribute("aria-valuetext", `Step ${step}, ${span(step)}`);
   byId("clock").textContent = `Step ${step} of ${data.steps.length}\n${span(step)}`;
-  const [served, normal] = ["demandKw", "normalKw"].map((key) => data.steps.map((state) => state[key]));
-  drawBars(byId("timeline"), served, normal, () => "", "Demand served; normal is dashed");
+  const [served, normal] = ["restoredKw", "normalKw"].map((key) => data.steps.map((state) => state[key]));
+  drawBars(byId("timeline"), served, normal, () => "", "Demand restored; its normal level is dashed");
   listFacts(byId("step-facts"), stepFacts(step));
   listFacts(byId("source-facts"), sourceFacts(step));
   byId("legend").replaceChildren(...legendItems(scene));
@@ -137,15 +143,36 @@ function pointOf(event) {
   return [event.clientX - left, event.clientY - top];
 }
 
+// The index of the layout's place that is nearest to a point in pixels, if any is close; else -1.
+function nearest(places, [x, y]) {
+  let [found, least] = [-1, 24];
+  places.map(projector(view)).forEach(([px, py], index) => {
+    if (Math.hypot(px - x, py - y) < least) [found, least] = [index, Math.hypot(px - x, py - y)];
+  });
+  return found;
+}
+
 // Clicking a bus again moves on to its next load.
-function selectNear([x, y]) {
-  const project = projector(view);
-  let [nearest, least] = [null, 24];
-  for (const { bus } of data.loads) {
-    const [bx, by] = project(data.buses[bus].at);
-    if (Math.hypot(bx - x, by - y) < least) [nearest, least] = [loadsAt[bus], Math.hypot(bx - x, by - y)];
+function selectNear(point) {
+  const load = data.loads[nearest(data.loads.map(({ bus }) => data.buses[bus].at), point)];
+  if (!load) return;
+  const here = loadsAt[load.bus];
+  selectLoad(here[(here.indexOf(scene.load) + 1) % here.length]);
+}
+
+function pointAt(point) {
+  const state = data.steps[scene.step - 1];
+  const index = nearest([...data.buses.map((bus) => bus.at), ...data.lines.map((line) => line.middle)], point);
+  const line = index - data.buses.length;
+  let text = "";
+  if (line >= 0) {
+    const damage = state.damaged.includes(line) ? ", damaged" : "";
+    text = `Line ${data.lines[line].id}: ${state.open.includes(line) ? "open" : "closed"}${damage}`;
+  } else if (index >= 0) {
+    const volts = state.volts[index];
+    text = `Bus ${data.buses[index].id}: ${volts === null ? "dead" : `${volts.toFixed(3)} pu`}`;
   }
-  if (nearest) selectLoad(nearest[(nearest.indexOf(scene.load) + 1) % nearest.length]);
+  byId("pointed").textContent = text;
 }
 
 function fit() {
@@ -167,7 +194,7 @@ function drawStages() {
     const caption = `End of repair stage ${stage + 1} of ${ends.length}: step ${still.step}, ${span(still.step)}. ` +
       `${countLoads(still.step, "off")} of ${data.loads.length} loads dark.`;
     const [picture, legend] = [shape("svg", {}), html("ul", ...legendItems(still))];
-    drawDiagram(picture, fittedView(800, 440), still);
+    drawDiagram(picture, fittedView(800, 380), still);
     legend.className = "legend";
     return html("figure", html("figcaption", caption), picture, legend);
   });
@@ -203,7 +230,7 @@ diagram.addEventListener("pointerdown", (event) => {
   diagram.setPointerCapture(event.pointerId);
 });
 diagram.addEventListener("pointermove", (event) => {
-  if (!drag) return;
+  if (!drag) return pointAt(pointOf(event));
   const at = pointOf(event);
   const [dx, dy] = [drag.at[0] - at[0], drag.at[1] - at[1]];
   if (!drag.moved && Math.hypot(dx, dy) < 5) return;
@@ -214,6 +241,7 @@ diagram.addEventListener("pointerup", (event) => {
   if (drag && !drag.moved) selectNear(pointOf(event));
   drag = null;
 });
+diagram.addEventListener("pointerleave", () => byId("pointed").replaceChildren());
 diagram.addEventListener("pointercancel", () => (drag = null));
 
 slider.addEventListener("input", () => change({ step: Number(slider.value) }));
