@@ -65,11 +65,12 @@ def test_it_leads_with_cost_gap_verdict_and_last_customer(visit):
         in page.inner_text("#last")
     )
 
-    case = case.replace(loads=case.to_dict()["loads"][:3])
+    capacitor = load("e", 0, -50)  # stays dark, but is no customer
+    case = case.replace(loads=[*case.to_dict()["loads"][:3], capacitor])
     costs = {"objective": 1032, "interruption_cost": 1000, "bound": None}
-    plan = plan.replace(pickup_step={"b": 1, "c": 2}, **costs)
+    plan = plan.replace(**costs)
     values = visit(case, plan).locator(".headlines .value").all_inner_texts()
-    assert values == ["1,032 EUR", "None", "✓ Accepted", "2026-01-31 23:30"]
+    assert values == ["1,032 EUR", "Not proven", "✓ Accepted", "2026-01-31 23:30"]
 
 
 def test_the_verdict_on_a_linear_plan_says_whether_it_holds_under_ac(visit):
@@ -179,7 +180,7 @@ def test_every_bus_is_in_view_on_a_phone_and_a_desk(visit, example):
     page = visit(case, plan)
     for width in (360, 1600):
         page.set_viewport_size({"width": width, "height": 800})
-        page.reload()
+        page.evaluate("new Promise(requestAnimationFrame)")
         assert drawn(page, ".bus", ".line") == [len(case.buses), len(case.lines)]
         assert "NaN" not in page.inner_html("#feeder")
         assert page.evaluate("document.documentElement.scrollWidth") <= width

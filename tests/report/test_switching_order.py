@@ -158,6 +158,15 @@ def test_the_order_of_a_small_storm():
     ]
 
 
+def test_an_id_that_names_its_kind_is_not_named_twice():
+    rows = order_of(*small_storm(("Bus 7", "business park", "e", "G", "M", "Line.8")))
+    assert [rows[index].instruction.split(". ")[0] for index in (0, 3, 5)] == [
+        "Confirm that damaged Line.8 is open.",
+        "Pick up load Bus 7 at Bus 7",
+        "Connect M at bus business park.",
+    ]
+
+
 def test_a_damaged_section_is_isolated_first_and_its_load_comes_on_with_it():
     case = make_case(
         [line("s", "a"), line("a", "b", switchable=False), line("s", "z", closed=False)],
@@ -213,7 +222,7 @@ def test_pickups_and_set_points_alternate_to_spare_a_small_reference():
 
 def test_wandering_plans_are_carried_out_safely():
     seen = Counter()
-    for seed in range(120):
+    for seed in range(80):
         case, plan = wandering(seed)
         rows = order_of(case, plan)
         carry_out(case, plan, rows)

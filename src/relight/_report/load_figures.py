@@ -21,7 +21,7 @@ from relight._report import panels, style
 from relight._report.panels import PHASE_COLOURS, TIME_LABEL, add_legend, edges, time_axis
 from relight._report.replay import Replay, Runs, replay
 from relight._report.style import INK, shorten, styled
-from relight._report.words import counted
+from relight._report.words import counted, named
 
 _ROWS_A_PANEL = 50
 _PHASE_LABELS = {"off": "Off", "peak": "Peak", "decay": "Decay", "normal": "Normal"}
@@ -54,7 +54,7 @@ def cost_rates(runs: Runs, buses: Sequence[str] | None = None) -> Figure:
             loads = [load for load in _interrupted(run.case) if load.bus == bus]
             classes = {load.customer_class for load in loads}
             kind = f" ({shorten(classes.pop(), 14)})" if len(classes) == 1 else ""
-            title = f"Bus {shorten(bus, 12)}{kind}" + (
+            title = f"{named('Bus', shorten(bus, 12))}{kind}" + (
                 f", {shorten(label)}" if len(runs) > 1 else ""
             )
             panels.title(table[row, column], title, row * len(buses) + column)
@@ -182,7 +182,7 @@ def restored_loads(case: Case, plan: Plan) -> Figure:
             axes.stairs(heights, times, fill=True, color=PHASE_COLOURS[phase], lw=0)
         axes.stairs([state.factor for state in states], times, baseline=None, color=INK, lw=1)
         axes.axhline(1, color=INK, lw=0.5, ls=":")
-        title = f"Load {shorten(load.id, 12)} ({shorten(load.customer_class, 14)})"
+        title = f"{named('Load', shorten(load.id, 12))} ({shorten(load.customer_class, 14)})"
         panels.title(axes, title, index, beside_points=15)
         text = f"{outage.hours:.3g} h off, then {outage.peak_factor:.2f} × normal"
         axes.text(0.03, 0.98, text, size=7, va="top", transform=axes.transAxes)

@@ -78,10 +78,12 @@ def _gap(run: Replay) -> _Headline:
     plan = run.plan
     bound = plan.replanned.bound if plan.replanned else plan.bound
     if not run.verdict.ok:
-        return _Headline("gap", "Proven gap", "None", "A plan with faults has no gap.")
+        return _Headline(
+            "gap", "Proven gap", "Not proven", "No bound applies to a plan with faults."
+        )
     if bound is None or plan.gap is None:
         return _Headline(
-            "gap", "Proven gap", "None", "No bound is proven. A cheaper plan may exist."
+            "gap", "Proven gap", "Not proven", "No bound is proven. A cheaper plan may exist."
         )
     rivals = "No plan"
     if plan.replanned and (kept := plan.replanned.after_step):
@@ -106,9 +108,10 @@ def _verdict(run: Replay) -> _Headline:
 
 def _last_customer(run: Replay) -> _Headline:
     case, title = run.case, "Last customer back"
-    steps = [run.outage(load).pickup_step for load in case.loads if load.outage_hours is not None]
+    customers = [load for load in case.loads if load.p_kw > 0]  # not capacitors, for instance
+    steps = [run.outage(load).pickup_step for load in customers if load.outage_hours is not None]
     if not steps:
-        return _Headline("last", title, "No outage", "Every load stays in service.")
+        return _Headline("last", title, "No outage", "Every customer stays in service.")
     if None in steps:
         detail = (
             f"{steps.count(None):,} of {counted(len(steps), 'interrupted load')} still dark when "

@@ -7,7 +7,7 @@ from relight._report.layout import Layout, lay_out
 from relight._report.replay import Replay, multiplier, number_islands
 from relight._report.routing import Point
 from relight._report.style import ISLAND_COLOURS
-from relight._report.words import duration, money, start_of, tenths
+from relight._report.words import duration, money, named, start_of, tenths
 from relight._verify.result import Island
 
 _DEAD, _SUBSTATION = -1, 0  # in place of an island's number
@@ -114,7 +114,7 @@ def _sources(run: Replay, step: int, index: dict[str, int]) -> list[dict[str, An
             )
             entry |= {
                 "bus": index[bus],
-                "text": f"At bus {bus}, {doing if p_kw or q_kvar else 'idle'}",
+                "text": f"At {named('bus', bus)}, {doing if p_kw or q_kvar else 'idle'}",
             }
         if source in units:
             share = max(0.0, state.energy_kwh[source] / units[source].energy_kwh)
@@ -130,7 +130,10 @@ def _on_the_road(
     places = [start, *(earlier.storage[unit].at for earlier in run.plan.steps[:step])]
     left, origin = max((when, bus) for when, bus in enumerate(places) if bus is not None)
     if (arrival := run.destination(unit, step)) is None:
-        return {"road": (index[origin], index[origin], 0), "text": f"On the road from bus {origin}"}
+        return {
+            "road": (index[origin], index[origin], 0),
+            "text": f"On the road from {named('bus', origin)}",
+        }
     share = round((step - left - 0.5) / (arrival[1] - left - 1), 3)
-    text = f"On the road from bus {origin} to bus {arrival[0]}"
+    text = f"On the road from {named('bus', origin)} to {named('bus', arrival[0])}"
     return {"road": (index[origin], index[arrival[0]], share), "text": text}

@@ -13,7 +13,7 @@ from typing import Any
 
 from relight._case import Load
 from relight._report.replay import Replay
-from relight._report.words import counted, start_of, tenths
+from relight._report.words import counted, named, start_of, tenths
 from relight._verify.result import Island
 
 
@@ -63,7 +63,9 @@ class _Dispatcher:
         for name in self._in_order(self.untried):
             if self.lines[name].switchable:
                 self.closed.discard(name)
-                self._say("confirm open", name, f"Confirm that damaged line {name} is open.")
+                self._say(
+                    "confirm open", name, f"Confirm that damaged {named('line', name)} is open."
+                )
 
     def carry_out(self, step: int) -> None:
         self.step, goal = step, self.run.plan.steps[step - 1]
@@ -79,13 +81,13 @@ class _Dispatcher:
             pass
         for line in self._in_order(self.goal_closed - self.closed):
             self.closed.add(line)
-            self._say("close", line, f"Close line {line}. Both sides stay dead.")
+            self._say("close", line, f"Close {named('line', line)}. Both sides stay dead.")
         self._set_voltages()
         for island in self.state.islands:
             self._load_up(island)
         for unit, bus in self.parked.items():
             if bus is not None and self.places[unit] is None:
-                self._drive(unit)
+                self._drive(unit, bus)
 
     def _say(self, action: str, subject: str, instruction: str, **values: Any) -> None:
         self.actions.append(Action(self.step, action, subject, instruction, **values))
@@ -116,7 +118,7 @@ class _Dispatcher:
         dead = {n for n in self.closed - self.goal_closed if self.lines[n].from_bus not in live}
         for line in self._in_order(dead):
             self.closed.remove(line)
-            self._say("open", line, f"Open line {line}.")
+            self._say("open", line, f"Open {named('line', line)}.")
         return bool(dead)
 
     def _energise(self) -> bool:
@@ -126,13 +128,15 @@ class _Dispatcher:
             ends = {self.lines[name].from_bus, self.lines[name].to_bus}
             if ends & settled and ends - live:
                 self.closed.add(name)
-                self._say("close", name, f"Close line {name}.")
+                self._say("close", name, f"Close {named('line', name)}.")
                 self._note_energised()
                 return True
         for source, v_pu in self.goal_references.items():
             if (bus := self.connected[source]) not in live:
                 self.references[source] = v_pu
-                text = f"Start {source} at bus {bus} as voltage reference, at {v_pu:.4f} pu."
+                text = (
+                    f"Start {source} at {named('bus', bus)} as voltage reference, at {v_pu:.4f} pu."
+                )
                 self._say("start as voltage reference", source, text, bus=bus, v_pu=v_pu)
                 self._note_energised()
                 return True
@@ -144,7 +148,9 @@ class _Dispatcher:
         for line in self._in_order(self.untried & self.closed):
             if self.lines[line].from_bus in settled:
                 self.untried.remove(line)
-                self.actions[-1].instruction += f" First confirm the crew has left line {line}."
+                self.actions[
+                    -1
+                ].instruction += f" First confirm the crew has left {named('line', line)}."
         for index in [index for index, buses in self.waiting.items() if buses <= settled]:
             self.actions[index].instruction += f" until action {len(self.actions)}."
             del self.waiting[index]
@@ -165,7 +171,7 @@ class _Dispatcher:
     def _open(self, line: str) -> None:
         note = self._prepare_to_lose(self._fed(self.closed - {line}, self.references))
         self.closed.remove(line)
-        self._say("open", line, f"Open line {line}.{note}")
+        self._say("open", line, f"Open {named('line', line)}.{note}")
 
     def _stop_reference(self, source: str) -> None:
         note = self._prepare_to_lose(self._fed(self.closed, self.references.keys() - {source}))
@@ -190,28 +196,26 @@ class _Dispatcher:
         for unit, origin in self.parked.items():
             if (bus := self.places[unit]) is None:
                 continue
-            if origin not in (None, bus):  # a drive of no steps
-                self._drive(unit)
+            if origin is not None and origin != bus:  # a drive of no steps
+                self._drive(unit, origin)
             self.parked[unit] = bus
             if unit not in self.connected:
                 self.connected[unit] = bus
-                self._say("connect", unit, f"Connect {unit} at bus {bus}.", bus=bus)
+                self._say("connect", unit, f"Connect {unit} at {named('bus', bus)}.", bus=bus)
 
-    def _drive(self, unit: str) -> None:
-        origin = self.parked[unit]
+    def _drive(self, unit: str, origin: str) -> None:
         if unit in self.references:
             self._stop_reference(unit)
         self._set_output(unit, 0)
+        leaving = f"{unit} from {named('bus', origin)}"
         if self.connected.pop(unit, None) is not None:
-            self._say("disconnect", unit, f"Disconnect {unit} from bus {origin}.", bus=origin)
+            self._say("disconnect", unit, f"Disconnect {leaving}.", bus=origin)
         self.parked[unit] = None
         if (arrival := self.run.destination(unit, self.step)) is None:
-            self._say("drive", unit, f"Drive {unit} away from bus {origin}. It is not used again.")
+            self._say("drive", unit, f"Drive {leaving}. The plan does not use it again.")
         else:
             bus, due = arrival[0], start_of(self.case, arrival[1])
-            self._say(
-                "drive", unit, f"Drive {unit} from bus {origin} to bus {bus} by {due}.", bus=bus
-            )
+            self._say("drive", unit, f"Drive {leaving} to {named('bus', bus)} by {due}.", bus=bus)
 
     def _set_voltages(self) -> None:
         for source, v_pu in self.goal_references.items():
@@ -272,7 +276,7 @@ class _Dispatcher:
         state = self.state.loads[load.id]
         p_kw, q_kvar = state.demand_kva.real, state.demand_kva.imag
         text = (
-            f"Pick up load {load.id} at bus {load.bus}. "
+            f"Pick up {named('load', load.id)} at {named('bus', load.bus)}. "
             f"Expect {tenths(p_kw)} kW, {state.factor:.2f} × normal."
         )
         if not load.switchable:

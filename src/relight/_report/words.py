@@ -1,6 +1,7 @@
 """Times, amounts and counts as people read them."""
 
 import math
+import re
 from datetime import datetime, timedelta
 
 from relight._case import Case
@@ -45,6 +46,11 @@ def money(case: Case, amount: float, *, down: bool = False) -> str:
 def tenths(value: float) -> str:
     """Such as "1,250" or "2.5"."""
     return f"{round(value, 1) + 0.0:,.1f}".removesuffix(".0")
+
+
+def named(noun: str, name: str) -> str:
+    """Such as "line 4-5", but not "line Line 8"."""
+    return name if re.match(rf"{noun}(?![a-z])", name, re.IGNORECASE) else f"{noun} {name}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -26,7 +26,7 @@ function stepFacts(step) {
   const state = data.steps[step - 1];
   const live = [...data.buses.keys()].filter((bus) => state.volts[bus] !== null);
   live.sort((a, b) => state.volts[a] - state.volts[b]);
-  const voltage = (bus) => `${state.volts[bus].toFixed(3)} pu at bus ${data.buses[bus].id}`;
+  const voltage = (bus) => `${state.volts[bus].toFixed(3)} pu at ${named("bus", data.buses[bus].id)}`;
   return [
     ["Restored", `${amount(state.restoredKw)} kW`],
     ["Dark loads", `${countLoads(step, "off")} of ${data.loads.length}`],
@@ -49,7 +49,7 @@ function loadFacts(load, step) {
   const volts = data.steps[step - 1].volts[load.bus];
   const demand = { off: "Dark", normal: "Normal" }[phase] ?? `${load.factors[step - 1].toFixed(2)} × (${phase})`;
   return [
-    ["Customer", `${load.class}, ${load.normal}, at bus ${data.buses[load.bus].id}`],
+    ["Customer", `${load.class}, ${load.normal}, at ${named("bus", data.buses[load.bus].id)}`],
     ["Back", load.back + (load.pickup ? `, step ${load.pickup}` : "")],
     ["Outage", load.outage],
     ["Cost", load.cost],
@@ -167,10 +167,10 @@ function pointAt(point) {
   let text = "";
   if (line >= 0) {
     const damage = state.damaged.includes(line) ? ", damaged" : "";
-    text = `Line ${data.lines[line].id}: ${state.open.includes(line) ? "open" : "closed"}${damage}`;
+    text = `${named("Line", data.lines[line].id)}: ${state.open.includes(line) ? "open" : "closed"}${damage}`;
   } else if (index >= 0) {
     const volts = state.volts[index];
-    text = `Bus ${data.buses[index].id}: ${volts === null ? "dead" : `${volts.toFixed(3)} pu`}`;
+    text = `${named("Bus", data.buses[index].id)}: ${volts === null ? "dead" : `${volts.toFixed(3)} pu`}`;
   }
   byId("pointed").textContent = text;
 }

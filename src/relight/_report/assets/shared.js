@@ -10,6 +10,8 @@ const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const amount = (value) => value.toLocaleString("en-US", { maximumFractionDigits: 1 });
 const phaseOf = (load, step) => PHASES[load.phases[step - 1]];
 
+const named = (noun, id) => (new RegExp(`^${noun}(?![a-z])`, "i").test(id) ? id : `${noun} ${id}`);
+
 function shorten(text, most) {
   const letters = [...text];
   if (letters.length <= most) return text;
