@@ -76,3 +76,4 @@ scenarios:
   base_ac:
     extends: base
     power_flow: ac
+    time_limit: 25

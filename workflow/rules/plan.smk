@@ -44,6 +44,7 @@ rule solve:
             f"--gap={scenario(wildcards).gap}",
         ],
         threads=lambda wildcards, threads: usable_threads(workflow, threads),
+    priority: 1  # plans first: a solve would otherwise wait for a lone report to free its core
     threads: lambda wildcards: reserved_threads(workflow, scenario(wildcards).threads)
     resources:
         mem_mb=2000,

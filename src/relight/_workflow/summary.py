@@ -113,6 +113,11 @@ def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
         "The objective adds driving, fuel and switching to the interruption cost. No plan can "
         "beat the bound, and `optimal` means proven within the gap asked for."
     )
+    if any(row["status"] != "optimal" for row in rows):
+        yield (
+            "A `feasible` plan holds, but a better one may exist within its gap, and the "
+            "comparisons below could move by as much. `--config time_limit=300` searches longer."
+        )
 
 
 def _savings(rows: list[dict[str, Any]], main: str) -> Iterator[str]:
