@@ -1,5 +1,7 @@
 """Figures show the numbers of a plan that was worked by hand, and cope with odd cases."""
 
+from typing import get_args
+
 import matplotlib
 import numpy as np
 import pytest
@@ -30,13 +32,13 @@ def stairs(axes):
 
 
 def every_figure(case, plan):
-    runs = {case.name: (case, plan)}
-    return [
-        figures.feeder(case),
-        *(draw(case, plan) for draw in (figures.stages, figures.storage_routes)),
-        *(draw(case, plan) for draw in (figures.load_phases, figures.restored_loads)),
-        *(draw(runs) for draw in (figures.cost_rates, figures.island_supply, figures.progress)),
-    ]
+    return [figures.plot(case, plan, name) for name in get_args(figures.FigureName)]
+
+
+def test_plot_takes_a_name():
+    assert figures.plot(*small_storm(), "progress")._repr_png_().startswith(b"\x89PNG")
+    with pytest.raises(InputError, match=r"no figure 'map'\. Choose from feeder, stages"):
+        figures.plot(*small_storm(), "map")
 
 
 def test_the_feeder_names_every_bus_and_source():
@@ -121,8 +123,8 @@ def test_with_nothing_to_show_a_figure_says_why():
     assert [texts(figure) for figure in every_figure(*lone_bus())[2:]] == [
         ["The case has no storage."],
         ["No load is interrupted."],
-        ["No load is picked up."],
         ["No load is interrupted."],
+        ["No load is picked up."],
         ["No load is served in an island."],
         ["The solver's progress was not recorded."],
     ]

@@ -5,6 +5,7 @@ the caller's matplotlib settings are touched, and `$` in a label is never read a
 """
 
 import functools
+import io
 import warnings
 from collections.abc import Callable
 from typing import Any, Literal, ParamSpec, TypeVar
@@ -91,6 +92,12 @@ class _StyledFigure(Figure):
     @styled
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show the figure although pyplot never saw it."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=130)
+        return picture.getvalue()
 
 
 def new_figure(width_inches: float, height_inches: float) -> Figure:
