@@ -105,6 +105,7 @@ def new_figure(width_inches: float, height_inches: float) -> Figure:
     return _StyledFigure(figsize=(width_inches, height_inches), layout="constrained")
 
 
+@styled
 def save_figure(figure: Figure, stem: StrPath) -> None:
     """Write `stem`.png and `stem`.pdf; neither is replaced unless both could be drawn."""
     with (
@@ -113,8 +114,13 @@ def save_figure(figure: Figure, stem: StrPath) -> None:
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
-        figure.savefig(png)
-        figure.savefig(pdf, metadata={"CreationDate": None})
+        figure.savefig(png, pil_kwargs={"compress_level": 3})
+        engine = figure.get_layout_engine()
+        figure.set_layout_engine(None)  # the PDF reuses the PNG's layout, which is slow to find
+        try:
+            figure.savefig(pdf, metadata={"CreationDate": None})
+        finally:
+            figure.set_layout_engine(engine)
     others = [item for item in caught if "missing from font" not in str(item.message)]
     for item in others:
         warnings.warn(item.message, stacklevel=2)
