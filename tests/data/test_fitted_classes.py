@@ -1,5 +1,7 @@
 """From fitted tables to a case's classes, to draws from their uncertainty, and to figures."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +45,16 @@ def noisy_survey(names, answers):
     hours = random.uniform(0, 8, answers * len(names))
     costs = (10 + 6 * hours + hours**2) * random.normal(1, 0.1, len(hours))
     return pd.DataFrame({"class": np.repeat(names, answers), "hours": hours, "cost_per_kw": costs})
+
+
+def test_the_manuals_example_tables_make_a_class(raw, saved):
+    page = (raw.parents[1] / "docs" / "your-data.md").read_text(encoding="utf-8")
+    second, survey, samples = re.findall(r"```csv\n(.*?)```", page, re.DOTALL)
+    assert second == (raw / "rbts_1987.csv").read_text()
+    tables = saved(fit_cost(saved(survey))), saved(fit_cold_load(saved(samples)))
+    assert load_classes(*tables)["Farms"].cold_load.peak_factor.saturation_hours == pytest.approx(
+        1.5
+    )
 
 
 def test_tables_written_by_hand_need_only_the_coefficients(saved):
