@@ -58,7 +58,7 @@ TABLE = "data/fitted/cost_rates.csv"
 def snakemake(folder, *arguments, status=0):
     """As the README runs it: the environment's own folder is not on PATH."""
     run = subprocess.run(
-        [sys.executable, "-m", "snakemake", "--cores", "2", *arguments],
+        [sys.executable, "-m", "snakemake", *arguments],
         cwd=folder,
         env=os.environ | {"PATH": "/usr/bin:/bin"},
         capture_output=True,
@@ -94,7 +94,7 @@ def new_study(folder):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = new_study(tmp_path_factory.mktemp("workflow") / "Ann's study")
-    snakemake(folder)
+    snakemake(folder, "--cores", "4")
     return folder
 
 
