@@ -7,6 +7,7 @@ its handlers so that start-up stays short.
 import argparse
 import io
 import sys
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -29,6 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in _MODULES:
         import_module(f"{__name__}.{name}").register(commands)
     arguments = parser.parse_args(argv)
+    # A time limit covers the process's start-up too, which so far was all computation.
+    arguments.started = time.monotonic() - (time.process_time() if argv is None else 0.0)
 
     def run() -> int:
         _check_output(arguments)

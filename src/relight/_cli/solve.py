@@ -4,7 +4,6 @@ import argparse
 import os
 import signal
 import sys
-import time
 from contextlib import closing
 from typing import TYPE_CHECKING
 
@@ -35,7 +34,9 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
             metavar="SECONDS",
             help="for the whole command (default: %(default)g)",
         )
-        option("--gap", type=float, default=0.01, help="stop when proven this close (default: 0.01)")
+        option(
+            "--gap", type=float, default=0.01, help="stop when proven this close (default: 0.01)"
+        )
         option("--solver", default="highs", help="highs (default), cbc, or another that PuLP finds")
         option("--formulation", default="default", choices=("default", "paper", "one-piece"))
         option("--threads", type=int, metavar="N", help="default: the cores there are, up to 4")
@@ -43,7 +44,6 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    started = time.monotonic() - time.process_time()  # start-up so far was all computation
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from relight._case import load_case
     from relight._cli.progress import ProgressLine
@@ -55,7 +55,7 @@ def _run(arguments: argparse.Namespace) -> int:
     case, line = load_case(arguments.case), ProgressLine(sys.stderr)
     options = ("time_limit", "gap", "solver", "formulation", "threads")
     given = {name: getattr(arguments, name) for name in options}
-    settings = Settings(**given, progress=line, started=started)
+    settings = Settings(**given, progress=line, started=arguments.started)
     problem, earlier = Problem(case), None
     if arguments.old_plan is not None:
         old = load_plan(arguments.old_plan)

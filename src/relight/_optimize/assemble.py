@@ -80,7 +80,9 @@ def _standby_formers(problem: Problem, decisions: Decisions, step: int, forest: 
     standby = set()
     for area in problem.grid.areas(forest):
         if not area.fed and not busy.isdisjoint(area.buses):
-            buses = [b for b in _formers(problem, decisions, step, area).values() if dark[b] <= step]
+            buses = [
+                b for b in _formers(problem, decisions, step, area).values() if dark[b] <= step
+            ]
             if busy.isdisjoint(buses):
                 standby.update(buses[:1])
     return standby
@@ -150,10 +152,11 @@ def _step(
         tree = tree_of(problem, area)
         flow = tree.flow(demand[tree.buses], problem.ac)
         output[name] += complex(demand[tree.buses].sum() + flow.loss[0])
-        squared = flow.squared[:, 0]
-        if not problem.ac:  # without losses nothing is gained by height: centre it in its limits
-            squared = squared - max(0.0, float(np.min(squared - tree.lowest[:, 0]))) / 2
-        level = squared[tree.buses.index(formers[name])]
+        level = flow.squared[tree.buses.index(formers[name]), 0]
+        if not problem.ac:  # without losses height gains nothing, so leave the setting alone
+            lowest = level - max(0.0, float(np.min(flow.squared - tree.lowest)))
+            usual = before.get(name, 1.0) ** 2
+            level = usual if lowest <= usual <= level else (lowest + level) / 2
         references[name] = round(math.sqrt(max(level, 1e-6)), 8)
 
     def rounded(name: str) -> dict[str, float]:
@@ -166,7 +169,9 @@ def _step(
         references=references,
         generators={g.id: Output(**rounded(g.id)) for g in case.generators},
         storage={
-            unit.id: StorageState(at=None if site is None else case.buses[site].id, **rounded(unit.id))
+            unit.id: StorageState(
+                at=None if site is None else case.buses[site].id, **rounded(unit.id)
+            )
             for unit, site in zip(case.storage, sites, strict=True)
         },
     )

@@ -7,11 +7,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from relight._optimize.decisions import Decisions
 from relight._optimize.grid import Area
 from relight._optimize.powerflow import Powers, net_demand, tree_of
 from relight._optimize.problem import Problem, shape
-from relight._optimize.search import waiting_for_the_grid
+from relight._optimize.simple import fewest_pickups
 from relight._optimize.topology import choose_forests
 
 _MOST_NAMES = 12
@@ -36,14 +35,16 @@ def faults_before_the_storm(problem: Problem) -> list[str]:
             problem.normal_demand(load, step) for step in range(1, problem.never)
         ]
     radial = [a for a in grid.areas(grid.normal) if a.fed and len(a.lines) == len(a.buses)]
-    return list(_broken_limits(problem, radial, np.unique(demand[:, 1:], axis=1)))
+    faults = list(_broken_limits(problem, radial, np.unique(demand[:, 1:], axis=1)))
+    for generator, bus in zip(problem.case.generators, problem.generator_bus, strict=True):
+        if not generator.grid_forming:  # the feeder's own generation, which may relieve it
+            demand[bus, 1:] -= generator.p_max_kw * np.array(generator.profile or 1.0)
+    return faults if faults and any(_broken_limits(problem, radial, demand[:, 1:])) else []
 
 
 def likely_faults(problem: Problem) -> list[str]:
     """The limits that stay broken with no further pickup, on the best trees found."""
-    waiting = waiting_for_the_grid(problem)
-    forced = {load: _forced_pickup(problem, load) for load in problem.interrupted}
-    least = Decisions(forced, waiting.place)
+    least = fewest_pickups(problem)
     demand, grid = net_demand(problem, least), problem.grid
     found = []
     forests, _ = choose_forests(problem, least, time.monotonic() + 0.05)
@@ -61,13 +62,6 @@ def likely_faults(problem: Problem) -> list[str]:
         if found:
             break
     return found
-
-
-def _forced_pickup(problem: Problem, load: int) -> int:
-    """A load without a switch in a substation's own section is on from the start."""
-    section = problem.grid.section
-    beside = section[problem.load_bus[load]] in {section[bus] for bus in problem.grid.substations}
-    return problem.window(load)[0 if beside and not problem.case.loads[load].switchable else 1]
 
 
 def _substation_faults(problem: Problem) -> Iterator[str]:

@@ -11,7 +11,7 @@ from relight._optimize.decisions import Decisions, Scope, around
 from relight._optimize.lessons import Lessons
 from relight._optimize.model import build
 from relight._optimize.model.sources import stay_near
-from relight._optimize.model.state import Model
+from relight._optimize.model.state import Layout, Model
 from relight._optimize.problem import Problem
 from relight._optimize.program import Values
 from relight._optimize.solvers import Solver
@@ -20,7 +20,7 @@ from relight._optimize.tangents import Forests, learn
 from relight._optimize.topology import choose_forests, stepwise_forests
 
 _MOST_DISPATCHES = 25
-_MOST_ROUNDS = 8
+_CAUTIONS_KW = (0.0, 0.0, 0.5, 1.5, 4.0, 10.0, 30.0)  # one for each try
 
 
 class Planner:
@@ -43,8 +43,8 @@ class Planner:
         scope = around(self.problem, decisions)
         for attempt in range(_MOST_DISPATCHES):
             model = self._model(forests, scope)
-            if attempt:
-                stay_near(model, decisions, min(1e-4 * 3**attempt, 1.0))
+            earlier = decisions if attempt else Decisions({}, {})  # at first, as quiet as can be
+            stay_near(model, earlier, min(1e-4 * 3**attempt, 1.0) if attempt else 1e-6)
             request = Request(self.board.seconds_left, threads=self.threads)
             values = self.solver(model.program, request).values
             if values is None:
@@ -61,8 +61,8 @@ class Planner:
     ) -> bool:
         """Find the best plan within a scope. Returns whether that was settled in the time."""
         deadline = min(time.monotonic() + request.seconds * 2, self.board.deadline)
-        for _ in range(_MOST_ROUNDS):
-            model = self._model(forests, scope)
+        for caution_kw in _CAUTIONS_KW:
+            model = self._model(forests, scope, caution_kw)
             seconds = min(request.seconds, deadline - time.monotonic())
             finished, holds = self._solve(model, forests, replace(request, seconds=seconds), start)
             if holds:
@@ -86,10 +86,10 @@ class Planner:
                 learn(problem, self.lessons, choice, wanted)
             self.optimise(choice, scope, Request(seconds, self.board.gap / 4, aim="plan"))
 
-    def _model(self, forests: Forests, scope: Scope) -> Model:
+    def _model(self, forests: Forests, scope: Scope, caution_kw: float = 0.0) -> Model:
         areas = self.problem.grid.areas
-        layout = {step: [(area, "tree") for area in areas(lines)] for step, lines in forests.items()}
-        return build(Model(self.problem, layout, self.lessons, relaxed=False, scope=scope))  # type: ignore[arg-type]
+        layout: Layout = {t: [(area, "tree") for area in areas(forests[t])] for t in forests}
+        return build(Model(self.problem, layout, self.lessons, False, scope, caution_kw=caution_kw))
 
     def _solve(
         self, model: Model, forests: Forests, request: Request, start: Decisions | None

@@ -15,7 +15,7 @@ from relight._optimize.model.state import Layout, Model
 from relight._optimize.planner import Planner
 from relight._optimize.program import Values, value
 from relight._optimize.solvers.request import Outcome, Request
-from relight._optimize.topology import choose_forests, stepwise_forests
+from relight._optimize.topology import choose_forests, stepwise_forests, with_support
 
 _OVERSHOOT_KVA = 0.005
 _COMPLETION_SECONDS = 3.0
@@ -51,9 +51,13 @@ class Proof:
             on_bound=board.post,
             abandon=lambda: not board.open,
         )
-        t0=time.monotonic()
+        t0 = time.monotonic()
         outcome = planner.solver(model.program, request)
-        if os.environ.get("DEBUG"): print(f"  P pooled={self.pooled} det={len(self.detailed)} whole={self.whole} vars={len(model.program.variables)} {time.monotonic()-t0:.1f}s cutoff {request.cutoff:.0f} obj {outcome.objective:.0f} bound {outcome.bound:.0f} {outcome.finished}", file=sys.stderr)
+        if os.environ.get("DEBUG"):
+            print(
+                f"  P pooled={self.pooled} det={len(self.detailed)} whole={self.whole} vars={len(model.program.variables)} {time.monotonic() - t0:.1f}s cutoff {request.cutoff:.0f} obj {outcome.objective:.0f} bound {outcome.bound:.0f} {outcome.finished}",
+                file=sys.stderr,
+            )
         board.post(float(outcome.bound))
         if outcome.values is None:
             self.pooled = False
@@ -118,14 +122,20 @@ class Proof:
         problem, grid = self.problem, self.problem.grid
         deadline = min(time.monotonic() + _COMPLETION_SECONDS, self.board.deadline)
         best = self.board.best
-        _, trees = choose_forests(problem, wanted, deadline, best and best.forests)
-        found = {
-            (area, step)
-            for tree, steps in trees
-            for step in steps
-            for area in grid.areas(grid.usable(step))
-            if not area.buses.isdisjoint(tree.buses)
-        }
+
+        def strained(decisions: Decisions) -> set[tuple[Area, int]]:
+            _, trees = choose_forests(problem, decisions, deadline, best and best.forests)
+            return {
+                (area, step)
+                for tree, steps in trees
+                for step in steps
+                for area in grid.areas(grid.usable(step))
+                if not area.buses.isdisjoint(tree.buses)
+            }
+
+        found = strained(wanted)
+        if found:
+            found &= strained(with_support(problem, wanted))
         if problem.ac and not self.pooled:  # islands pay for their losses
             for step in problem.steps:
                 found |= {(a, step) for a in grid.areas(grid.usable(step)) if a.lines and not a.fed}
@@ -135,12 +145,18 @@ class Proof:
         """The sources and lines outside their circles, each with the angle at which it is."""
         case, wanted = self.problem.case, model.decisions(values)
         found: list[tuple[str | int, float]] = []
-        for sources, outputs in (case.generators, wanted.generation), (case.storage, wanted.discharge):
+        for sources, outputs in (
+            (case.generators, wanted.generation),
+            (case.storage, wanted.discharge),
+        ):
             for (number, _), power in outputs.items():
                 if abs(power) > sources[number].s_max_kva + _OVERSHOOT_KVA:
                     found.append((sources[number].id, math.atan2(abs(power.imag), abs(power.real))))
         for (line, _), (kw, kvar, _, _) in model.flows.items():
-            power, rating = complex(value(kw, values), value(kvar, values)), case.lines[line].s_max_kva
+            power, rating = (
+                complex(value(kw, values), value(kvar, values)),
+                case.lines[line].s_max_kva,
+            )
             if rating is not None and abs(power) > rating + _OVERSHOOT_KVA:
                 found.append((line, cmath.phase(power)))
         return sorted({(name, round(angle, 4)) for name, angle in found}, key=str)

@@ -35,7 +35,9 @@ class Settings:
 
     def __post_init__(self) -> None:
         if not 0 < self.time_limit < math.inf:
-            raise InputError(f"time limit: is {self.time_limit}. Give a positive number of seconds.")
+            raise InputError(
+                f"time limit: is {self.time_limit}. Give a positive number of seconds."
+            )
         if not 0 <= self.gap < 1:
             raise InputError(f"gap: is {self.gap}. Give a share from 0 to below 1, such as 0.01.")
         if self.formulation not in FORMULATIONS:
@@ -134,8 +136,10 @@ def _stated(
 def _failure(problem: Problem, board: Board, already: list[str], interrupted: bool) -> str:
     if interrupted:
         return "Interrupted before a plan was found."
-    faults = [f"the feeder is out of limits before any damage: {fault}" for fault in already]
-    faults = faults or diagnosis.likely_faults(problem)
+    faults = diagnosis.likely_faults(problem)
+    if faults and already:
+        earlier = [f"the feeder is out of limits before any damage: {text}" for text in already]
+        faults = earlier + faults * bool(problem.case.damage)
     if board.bound == math.inf:
         fallback = "the loads that must stay on cannot be served within every limit at once."
         return _explained("No plan exists", faults or [fallback])

@@ -9,29 +9,9 @@ from dataclasses import dataclass, replace
 from relight._optimize.board import Candidate
 from relight._optimize.decisions import Decisions, Scope, around
 from relight._optimize.planner import Planner
-from relight._optimize.problem import Problem
+from relight._optimize.simple import fewest_pickups, waiting_for_the_grid
 from relight._optimize.solvers.request import Request
 from relight._optimize.topology import choose_forests
-
-
-def waiting_for_the_grid(problem: Problem) -> Decisions:
-    """Each load returns when a substation can reach it for good, and no unit drives."""
-    grid = problem.grid
-    reached = [problem.never] * grid.size
-    for steps in reversed(problem.stages):
-        for area in grid.areas(grid.usable(steps[0])):
-            for bus in area.buses if area.fed else ():
-                reached[bus] = steps[0]
-    pickup = {
-        load: min(reached[problem.load_bus[load]], problem.window(load)[1])
-        for load in problem.interrupted
-    }
-    place: dict[tuple[int, int], int | None] = {
-        (unit, step): origin.site if step >= problem.steps.start + origin.road_steps else None
-        for unit, origin in enumerate(problem.origins)
-        for step in problem.steps
-    }
-    return Decisions(pickup, place)
 
 
 @dataclass
@@ -56,8 +36,12 @@ class Search:
 
     def begin(self, earlier: Decisions | None) -> None:
         """The first plans: from an earlier one if there is one, and the one that only waits."""
-        for wanted in filter(None, (earlier, waiting_for_the_grid(self.problem))):
-            self.planner.complete(wanted, self.seconds)
+        if earlier:
+            self.planner.complete(earlier, self.seconds)
+        for wanted in (waiting_for_the_grid(self.problem), fewest_pickups(self.problem)):
+            if self.board.best is None:
+                deadline = time.monotonic() + min(self.seconds, self.board.seconds_left / 4)
+                self.planner.dispatch(wanted, choose_forests(self.problem, wanted, deadline)[0])
 
     def run(self, seconds: float) -> None:
         """Follow the relaxations' leads, and otherwise try neighbourhoods of the best plan."""
@@ -72,14 +56,18 @@ class Search:
                 what = "rescue"
             else:
                 what = self._improve(board.best)
-            if os.environ.get("DEBUG"): print(f"    S {what} {time.monotonic()-t0:.2f} {before:.0f} {board.objective-before:.0f}", file=sys.stderr)
+            if os.environ.get("DEBUG"):
+                print(
+                    f"    S {what} {time.monotonic() - t0:.2f} {before:.0f} {board.objective - before:.0f}",
+                    file=sys.stderr,
+                )
             self.idle = 0 if board.objective < before * (1 - 1e-4) else self.idle + 1
             if self.idle and self.idle % 12 == 0:
                 self.seconds = min(self.seconds * 1.5, 15.0)
 
     def _rescue(self) -> None:
         """No plan yet: loads in service may need storage to drive, or more time to switch."""
-        wanted = waiting_for_the_grid(self.problem)
+        wanted = fewest_pickups(self.problem)
         deadline = min(time.monotonic() + self.seconds * 3, self.board.deadline)
         forests, _ = choose_forests(self.problem, wanted, deadline)
         self.planner.optimise(forests, Scope(), Request(self.seconds * 2, 0.05, aim="plan"))

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from relight._optimize.decisions import Decisions
 from relight._optimize.graphs import Groups
 from relight._optimize.grid import Area, Lines
 from relight._optimize.powerflow import Powers, Tree, net_demand, tree_of
-from relight._optimize.problem import Problem
+from relight._optimize.problem import Problem, shape
 from relight._optimize.tangents import TOLERANCES, Forests
 
 _KVA_PER_VOLTAGE = 2e3  # weighs a bus's voltage² against a line's overload
@@ -27,6 +27,26 @@ def dark_until(problem: Problem, decisions: Decisions) -> list[int]:
         if not problem.case.loads[load].switchable
     }
     return [first.get(item, 0) for item in section]
+
+
+def with_support(problem: Problem, wanted: Decisions) -> Decisions:
+    """The same, with generators at full output and no charging wherever a substation feeds.
+
+    A copper plate leaves them idle there, though on the real network they may relieve a line.
+    """
+    grid = problem.grid
+    generation, discharge = dict(wanted.generation), dict(wanted.discharge)
+    for step in problem.steps:
+        fed = {bus for area in grid.areas(grid.usable(step)) if area.fed for bus in area.buses}
+        for number, item in enumerate(problem.case.generators):
+            if problem.generator_bus[number] in fed:
+                kw = min(item.p_max_kw * shape(item, step), item.s_max_kva)
+                kvar = min(item.q_max_kvar, (item.s_max_kva**2 - kw**2) ** 0.5)
+                generation[number, step] = complex(kw, kvar)
+        for unit in range(len(problem.origins)):
+            if wanted.place[unit, step] in fed and discharge.get((unit, step), 0j).real < 0:
+                del discharge[unit, step]
+    return replace(wanted, generation=generation, discharge=discharge)
 
 
 def choose_forests(
@@ -46,7 +66,9 @@ def choose_forests(
         starts = dict.fromkeys(stage.span(hint) for hint in [frozenset(), *hints])
         before = stage.improve(min(starts, key=stage.score), deadline)
         forests |= dict.fromkeys(steps, before)
-        strained += [(area, steps) for area in problem.grid.areas(before) if stage.strain(area).total]
+        strained += [
+            (area, steps) for area in problem.grid.areas(before) if stage.strain(area).total
+        ]
     return forests, strained
 
 
@@ -131,7 +153,9 @@ class _Stage:
                 parts = self.grid.split(members, [bus for area in areas for bus in area.buses])
                 saved = sum(self.strain(area).total for area in areas)
                 saved -= sum(self.strain(part).total for part in parts)
-                saved += 2 * _SWITCHING_WEIGHT * ((closing in self.before) - (opening in self.before))
+                saved += (
+                    2 * _SWITCHING_WEIGHT * ((closing in self.before) - (opening in self.before))
+                )
                 if saved > gain:
                     best, gain = lines - {opening} | {closing}, saved
             if best == lines:

@@ -44,7 +44,8 @@ def fixed_tree(model: Model, area: Area, step: int) -> None:
         terms: list[tuple[Term, float]] = [(1.0, float(fixed))]
         for n, kw, kvar in varying:
             terms += [(kw, float(tangent.per_kw[n])), (kvar, float(tangent.per_kvar[n]))]
-        return weighted(terms)
+        result = weighted(terms)
+        return result if is_number(result) else result + model.caution_kw
 
     if varying or settled.any():
         for tangent in limits:

@@ -75,7 +75,9 @@ def _live_behind_gates(
                 behind[item] = keeper if keeper in gates else behind[keeper]
         if detail == "tree":
             open_ways = set(starts) | set(sections) - gates - set(behind)
-            formers = {bus: terms for bus, terms in formers.items() if grid.section[bus] in open_ways}
+            formers = {
+                bus: terms for bus, terms in formers.items() if grid.section[bus] in open_ways
+            }
     present = [term for terms in formers.values() for term in terms]
     sourced = 1.0 if area.fed or any(map(is_number, present)) else total(present)
     for item in sections:

@@ -86,7 +86,10 @@ def branch_flow(model: Model, area: Area, step: int, arcs: Arcs) -> None:
         if problem.ac and z:
             loss = _loss(model, line, step, (kw, kvar), voltage[first], closed, reach)
         unit = z / abs(z) if z else 0j
-        arriving = weighted([(kw, 1), (loss, -unit.real)]), weighted([(kvar, 1), (loss, -unit.imag)])
+        arriving = (
+            weighted([(kw, 1), (loss, -unit.real)]),
+            weighted([(kvar, 1), (loss, -unit.imag)]),
+        )
         leaving.setdefault(first, []).append((kw, kvar))
         leaving.setdefault(second, []).append((-arriving[0], -arriving[1]))
         drop = [(kw, 2 * z.real * _SCALE), (kvar, 2 * z.imag * _SCALE), (loss, -abs(z) * _SCALE)]

@@ -31,7 +31,8 @@ class Model:
     lessons: Lessons
     relaxed: bool
     scope: Scope = field(default_factory=Scope)
-    pooled: bool = False
+    pooled: bool = False  # identical storage units share one route model; a relaxation
+    caution_kw: float = 0.0  # kept clear of the learnt rows, which err on the hopeful side
     program: Program = field(default_factory=Program)
 
     on: dict[Key, Term] = field(default_factory=dict)  # (load, step)

@@ -79,9 +79,13 @@ class _Outage:
         lengths = [saturating(curve, hours) for hours in self.possible]
         most = max(whole_steps(case, length) for length in lengths)
         saturated = whole_steps(case, saturating(curve, math.inf))
-        big_m = 2 + most + saturated + abs(curve.slope_per_hour) * self.possible[-1] / case.step_hours
+        big_m = (
+            2 + most + saturated + abs(curve.slope_per_hour) * self.possible[-1] / case.step_hours
+        )
         # (8c) must be strict, or a fraction equal to the threshold could round either way.
-        strict = min(whole_steps(case, x) - x / case.step_hours + case.round_up_from for x in lengths)
+        strict = min(
+            whole_steps(case, x) - x / case.step_hours + case.round_up_from for x in lengths
+        )
         steps = program.variable(0, most, integer=True)
         relief = big_m * (1 - rising)
         program.at_most(steps - (line + 1 - case.round_up_from + 1e-9), relief)  # (8b)

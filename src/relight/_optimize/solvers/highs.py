@@ -51,7 +51,7 @@ def solve(program: Program, objective: pulp.LpAffineExpression, request: Request
         return NOTHING
     finished, reached = status.name == "kOptimal", info.objective_function_value
     bound = min(info.mip_dual_bound, request.cutoff) if integer else reached
-    if not (integer and info.mip_node_count > 0) and not finished:
+    if not integer and not finished:
         bound = -math.inf
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return Outcome(None, math.inf, bound, finished=False)

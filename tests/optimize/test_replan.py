@@ -1,0 +1,96 @@
+"""Replanning keeps the past, and carries outages, surges, charge and drives over."""
+
+import pytest
+from support import generator, line, load, make_case, optimum, random_case, storage
+
+from relight import InputError, replan, solve, verify
+
+
+def repaired(case, after):
+    return case.replace(damage=[{"line": "s-a", "repaired_after_step": after}])
+
+
+WAITING = make_case([line("s", "a")], [load("a", 100)], damage={"s-a": 3}, steps=5)
+DRIVING = make_case(
+    [line("s", "a")],
+    [load("a", 100)],
+    damage={"s-a": None},
+    storage=[storage("s", 100, 1000)],
+    travel=[("s", "a", 2)],
+    steps=5,
+)
+
+
+@pytest.mark.parametrize("formulation", ["default", "paper"])
+@pytest.mark.parametrize("flavour", ["plain", "mobile", "fleet", "topology", "no_switches"])
+def test_with_no_news_the_optimum_stays(flavour, formulation, solver):
+    case = random_case(2, flavour)
+    old = solve(case, gap=0, solver=solver)
+    for after in (1, 2):
+        new = replan(case, old, after_step=after, gap=0, solver=solver, formulation=formulation)
+        assert new.steps[:after] == old.steps[:after]
+        assert new.objective == pytest.approx(optimum(case), rel=1e-4)
+        assert new.gap < 1e-4
+        assert verify(case, new).ok
+
+
+@pytest.mark.parametrize(("repair", "pickup"), [(1, 3), (4, 5), (None, None)])
+def test_a_repair_early_or_late(repair, pickup, solver):
+    """An early repair cannot undo the two steps already spent in the dark."""
+    new = replan(repaired(WAITING, repair), solve(WAITING), after_step=2, solver=solver)
+    assert new.pickup_step == {"a": pickup}
+
+
+def test_a_bound_given_the_past_is_not_a_bound_on_the_whole(solver):
+    new = replan(repaired(WAITING, 1), solve(WAITING), after_step=2, gap=0, solver=solver)
+    assert optimum(repaired(WAITING, 1)) == 102
+    assert (new.status, new.bound) == ("feasible", None)
+    assert new.replanned.bound == pytest.approx(202, abs=0.01)
+
+
+@pytest.mark.parametrize("formulation", ["default", "paper"])
+def test_a_unit_on_the_road_finishes_a_longer_drive(formulation, solver):
+    slower = DRIVING.replace(travel=[{"from": "s", "to": "a", "steps": 3}])
+    new = replan(slower, solve(DRIVING), after_step=1, solver=solver, formulation=formulation)
+    assert [step.storage["M"].at for step in new.steps] == [None, None, None, "a", "a"]
+
+
+def test_a_unit_that_turns_round_drives_back(solver):
+    blocked = DRIVING.replace(travel=[{"from": "s", "to": "a", "steps": 9}])
+    new = replan(blocked, solve(DRIVING), after_step=2, solver=solver)
+    assert [step.storage["M"].at for step in new.steps] == [None, None, None, None, "s"]
+
+
+def test_a_unit_too_far_from_any_site_stays_on_the_road(solver):
+    far = DRIVING.replace(travel=[{"from": "s", "to": "a", "steps": 3}])
+    blocked = DRIVING.replace(travel=[{"from": "s", "to": "a", "steps": 9}])
+    new = replan(blocked, solve(far), after_step=3, gap=0, solver=solver)
+    assert [step.storage["M"].at for step in new.steps] == [None] * 5
+    assert new.replanned.bound == pytest.approx(500 + 5 * 3, abs=0.01)
+
+
+def test_a_surge_under_way_and_spent_charge_carry_over(solver):
+    """The home takes 150, 125, 100 and 100 kW. A new 40 kW generator cannot replace that."""
+    case = make_case(
+        [line("s", "a")],
+        [load("a", 100, kind="home"), load("a", 60, id="later")],
+        damage={"s-a": None},
+        storage=[storage("a", 150, 475)],
+        steps=4,
+    )
+    old = solve(case)
+    assert old.pickup_step == {"a": 1, "later": None}
+    new = replan(case.replace(generators=[generator("a", 40)]), old, after_step=1, solver=solver)
+    assert new.pickup_step == {"a": 1, "later": 3}
+    assert new.steps[0].generators["G"].p_kw == 0
+
+
+def test_news_that_contradicts_the_past_says_where():
+    with pytest.raises(InputError, match=r"step 4: .*s-a"):
+        replan(repaired(WAITING, 4), solve(WAITING), after_step=4)
+
+
+@pytest.mark.parametrize("after", [-1, 5])
+def test_the_step_must_leave_something_to_plan(after):
+    with pytest.raises(InputError, match="from 0 to 4"):
+        replan(WAITING, solve(WAITING), after_step=after)
