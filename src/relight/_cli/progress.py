@@ -3,6 +3,7 @@
 from typing import TextIO
 
 from relight._plan import Progress, relative_gap
+from relight._report.words import percent_up
 
 _LOG_SECONDS = 1.0
 _QUIET_SECONDS = 30.0
@@ -45,5 +46,5 @@ def _figures(now: Progress) -> str:
     best, bound = ("-" if x is None else f"{x:,.0f}" for x in (now.objective, now.bound))
     gap = "-"
     if now.objective is not None and now.bound is not None:
-        gap = f"{relative_gap(now.objective, now.bound):.2%}"
+        gap = percent_up(relative_gap(now.objective, now.bound))
     return f"best {best:>11}  bound {bound:>11}  gap {gap:>7}"

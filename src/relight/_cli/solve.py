@@ -76,7 +76,9 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _summary(plan: "Plan") -> str:
-    proof = "no bound was proven" if plan.gap is None else f"proven within {plan.gap:.2%}"
+    from relight._report.words import percent_up
+
+    proof = "no bound was proven" if plan.gap is None else f"proven within {percent_up(plan.gap)}"
     given = " of the best that keeps the past" if plan.replanned and plan.gap is not None else ""
     return (
         f"{plan.status}, verified; objective {plan.objective:,.2f} "

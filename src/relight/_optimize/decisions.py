@@ -1,5 +1,6 @@
 """The decisions of a plan by number, and the freedom that a model is given over them."""
 
+from collections import Counter
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
@@ -18,7 +19,6 @@ class Decisions:
     generation: dict[Key, complex] = field(default_factory=dict)
     discharge: dict[Key, complex] = field(default_factory=dict)
     closed: dict[int, Lines] = field(default_factory=dict)  # as far as the model decided them
-    pooled: bool = False  # only the number of units at each site holds, not which is where
 
 
 @dataclass(frozen=True)
@@ -51,3 +51,16 @@ def around(
             if unit not in units or step not in steps
         },
     )
+
+
+def shifted(problem: Problem, decisions: Decisions, sooner: int, later: int) -> dict[int, Key]:
+    """Windows in which each pickup may move by some steps."""
+    return {
+        load: (max(problem.steps.start, step - sooner), min(problem.never, step + later))
+        for load, step in decisions.pickup.items()
+    }
+
+
+def crowd_of(decisions: Decisions) -> Counter[Key]:
+    """The number of units by (site, step)."""
+    return Counter((site, step) for (_, step), site in decisions.place.items() if site is not None)

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 from relight._optimize.assemble import least_switching, verified_plan
 from relight._optimize.board import Board, Candidate
-from relight._optimize.decisions import Decisions, Scope, around
+from relight._optimize.decisions import Decisions, Scope, around, crowd_of, shifted
 from relight._optimize.lessons import Lessons
 from relight._optimize.model import build
 from relight._optimize.model.sources import stay_near
+from relight._optimize.model.reading import read, start_values
 from relight._optimize.model.state import Layout, Model
 from relight._optimize.problem import Problem
 from relight._optimize.program import Values
@@ -20,6 +21,7 @@ from relight._optimize.tangents import Forests, learn
 from relight._optimize.topology import choose_forests, stepwise_forests
 
 _MOST_DISPATCHES = 25
+_STILL_PROMISING = 1.15  # a plan this much dearer than the best may yet be mended to beat it
 _CAUTIONS_KW = (0.0, 0.0, 0.5, 1.5, 4.0, 10.0, 30.0)  # one for each try
 
 
@@ -29,14 +31,18 @@ class Planner:
     def __init__(self, problem: Problem, solver: Solver, board: Board, threads: int = 1) -> None:
         self.problem, self.solver, self.board, self.threads = problem, solver, board, threads
         self.lessons = Lessons()
+        self.latest: Candidate | None = None
 
-    def post(self, decisions: Decisions, forests: Forests, *as_chosen: Forests) -> bool:
+    def post(self, decisions: Decisions, forests: Forests, *as_chosen: Forests) -> Candidate | None:
         """Post decisions that hold, with the least switching or with switch states as chosen."""
         ways = [least_switching(self.problem, decisions, forests), *as_chosen]
         plans = [plan for way in ways if (plan := verified_plan(self.problem, decisions, way))]
-        for plan in plans:
-            self.board.post(Candidate(plan, replace(decisions, closed={}), forests))
-        return bool(plans)
+        if not plans:
+            return None
+        cheapest = min(plans, key=lambda plan: plan.objective)
+        self.latest = Candidate(cheapest, replace(decisions, closed={}), forests)
+        self.board.post(self.latest)
+        return self.latest
 
     def dispatch(self, decisions: Decisions, forests: Forests) -> bool:
         """Keep pickups and routes, and find outputs that hold; False if there are none."""
@@ -49,10 +55,12 @@ class Planner:
             values = self.solver(model.program, request).values
             if values is None:
                 return False
-            decisions = model.decisions(values)
+            decisions = read(model, values)
             if learn(self.problem, self.lessons, forests, decisions):
-                if self.post(decisions, forests) or self.lessons.one_way:
+                if self.post(decisions, forests):
                     return True
+                if self.lessons.one_way:
+                    return False
                 self.lessons.one_way = True
         return False
 
@@ -60,49 +68,58 @@ class Planner:
         self, forests: Forests, scope: Scope, request: Request, start: Decisions | None = None
     ) -> bool:
         """Find the best plan within a scope. Returns whether that was settled in the time."""
-        deadline = min(time.monotonic() + request.seconds * 2, self.board.deadline)
+        deadline = min(time.monotonic() + request.seconds * 4, self.board.deadline)
+        worth = self.board.objective * (1 if start else _STILL_PROMISING)
         for caution_kw in _CAUTIONS_KW:
             model = self._model(forests, scope, caution_kw)
-            seconds = min(request.seconds, deadline - time.monotonic())
-            finished, holds = self._solve(model, forests, replace(request, seconds=seconds), start)
-            if holds:
-                return finished
+            asked = replace(
+                request,
+                seconds=min(request.seconds, deadline - time.monotonic()),
+                start=start and start_values(model, start),
+                threads=self.threads,
+            )
+            outcome = self.solver(model.program, asked)
+            if outcome.values is None or outcome.objective > worth - 1e-6:
+                return outcome.finished
+            decisions = read(model, outcome.values)
+            if start and (decisions.pickup, decisions.place) == (start.pickup, start.place):
+                return outcome.finished
+            learn(self.problem, self.lessons, forests, decisions)
+            if self.dispatch(decisions, forests):
+                return outcome.finished
+            # Mend this answer by small delays, which is far quicker than another search.
+            scope = Scope(shifted(self.problem, decisions, 0, self.problem.never), decisions.place)
+            start = None
         return False
 
     def complete(self, wanted: Decisions, seconds: float) -> None:
         """Make a plan that is as like a relaxation's answer as the network allows."""
         problem, best = self.problem, self.board.best
-        deadline = min(time.monotonic() + seconds, self.board.deadline)
+        deadline = min(time.monotonic() + seconds * 2, self.board.deadline)
         forests, strained = choose_forests(problem, wanted, deadline, best and best.forests)
-        choices = [forests]
-        if strained and any(wanted.closed.values()):
-            choices.append(stepwise_forests(problem, wanted, forests))
-        if not wanted.pooled and any(self.dispatch(wanted, choice) for choice in choices):
+        if self.fit(wanted, forests, seconds) or not (strained and any(wanted.closed.values())):
             return
-        crowd = Counter((at, step) for (_, step), at in wanted.place.items() if at is not None)
-        scope = Scope(crowd=crowd) if wanted.pooled else Scope(place=wanted.place)
-        for choice in choices[: 1 + (choices[0] != choices[-1])]:
-            if wanted.pooled or strained:
-                learn(problem, self.lessons, choice, wanted)
-            self.optimise(choice, scope, Request(seconds, self.board.gap / 4, aim="plan"))
+        if (stepwise := stepwise_forests(problem, wanted, forests)) != forests:
+            self.fit(wanted, stepwise, seconds)
+
+    def fit(self, wanted: Decisions, forests: Forests, seconds: float) -> bool:
+        """Plan on given trees, delaying loads where need be. True if none had to wait."""
+        problem = self.problem
+        if self.dispatch(wanted, forests):
+            return True
+        self.latest = None
+        request = Request(seconds, max(self.board.gap / 2, 1e-4), aim="quick")
+        self.optimise(forests, Scope(shifted(problem, wanted, 1, problem.never), wanted.place), request)
+        if len(problem.origins) > 1 and problem.roads:  # who takes which leg may matter
+            start = self.latest.decisions if self.latest else None
+            windows = shifted(problem, wanted, 0, 2)
+            for load, step in start.pickup.items() if start else ():
+                windows[load] = min(step, windows[load][0]), max(step, windows[load][1])
+            self.optimise(forests, Scope(windows, crowd=crowd_of(wanted)), request, start)
+        return False
 
     def _model(self, forests: Forests, scope: Scope, caution_kw: float = 0.0) -> Model:
         areas = self.problem.grid.areas
         layout: Layout = {t: [(area, "tree") for area in areas(forests[t])] for t in forests}
-        return build(Model(self.problem, layout, self.lessons, False, scope, caution_kw=caution_kw))
-
-    def _solve(
-        self, model: Model, forests: Forests, request: Request, start: Decisions | None
-    ) -> tuple[bool, bool]:
-        """Whether the solver finished, and whether its last answer, if it had one, holds."""
-        outcome = self.solver(
-            model.program,
-            replace(request, threads=self.threads, start=start and model.start(start)),
-        )
-        if outcome.values is None or outcome.objective > self.board.objective - 1e-6:
-            return outcome.finished, True
-        decisions = model.decisions(outcome.values)
-        if start and (decisions.pickup, decisions.place) == (start.pickup, start.place):
-            return outcome.finished, True
-        learn(self.problem, self.lessons, forests, decisions)
-        return outcome.finished, self.dispatch(decisions, forests)
+        model = Model(self.problem, layout, self.lessons, False, scope, caution_kw=caution_kw)
+        return build(model)

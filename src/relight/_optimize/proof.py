@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 from relight._optimize.decisions import Decisions
 from relight._optimize.grid import Area
+from relight._optimize.model.reading import read
 from relight._optimize.model.state import Layout, Model
 from relight._optimize.planner import Planner
 from relight._optimize.program import Values, value
@@ -18,7 +19,7 @@ from relight._optimize.solvers.request import Outcome, Request
 from relight._optimize.topology import choose_forests, stepwise_forests, with_support
 
 _OVERSHOOT_KVA = 0.005
-_COMPLETION_SECONDS = 3.0
+_COMPLETION_SECONDS = 1.5
 
 
 class Proof:
@@ -29,7 +30,9 @@ class Proof:
     ) -> None:
         self.planner, self.problem, self.board = planner, planner.problem, planner.board
         self.build, self.whole, self.alone = build, whole, alone
-        self.pooled = not whole
+        # Up to three like units are told apart about as fast as their pool is solved.
+        few = len(self.problem.origins) <= 3 and planner.solver.streams
+        self.pooled = not whole and not few
         self.detailed: set[tuple[Area, int]] = set()
         self.exhausted = False
         self._gap_share = 0.6
@@ -62,7 +65,7 @@ class Proof:
         if outcome.values is None:
             self.pooled = False
         elif board.open:
-            wanted = model.decisions(outcome.values)
+            wanted = read(model, outcome.values)
             if not self._post_as_it_is(model, outcome.values):
                 planner.complete(wanted, _COMPLETION_SECONDS)
             self._tighten(model, outcome, wanted)
@@ -80,17 +83,17 @@ class Proof:
     def _found(self, model: Model, values: Values) -> None:
         if not self._post_as_it_is(model, values):
             if self.alone:
-                self.planner.complete(model.decisions(values), 1.0)
+                self.planner.complete(read(model, values), 1.0)
             else:
-                self.board.post(model.decisions(values))
+                self.board.post(read(model, values))
 
     def _post_as_it_is(self, model: Model, values: Values) -> bool:
         """The whole problem's answer is a plan already, unless it left a circle or ignored AC."""
         if not model.exact or self.problem.ac or self._overshoots(model, values):
             return False
-        wanted = model.decisions(values)
+        wanted = read(model, values)
         forests = stepwise_forests(self.problem, wanted, None)
-        return self.planner.post(wanted, forests, wanted.closed)
+        return self.planner.post(wanted, forests, wanted.closed) is not None
 
     def _tighten(self, model: Model, outcome: Outcome, wanted: Decisions) -> None:
         board, lessons = self.board, self.planner.lessons
@@ -143,7 +146,7 @@ class Proof:
 
     def _overshoots(self, model: Model, values: Values) -> list[tuple[str | int, float]]:
         """The sources and lines outside their circles, each with the angle at which it is."""
-        case, wanted = self.problem.case, model.decisions(values)
+        case, wanted = self.problem.case, read(model, values)
         found: list[tuple[str | int, float]] = []
         for sources, outputs in (
             (case.generators, wanted.generation),

@@ -1,132 +1,132 @@
 """Better plans by large-neighbourhood search: free a part of the best plan, and solve again."""
 
-import random
-import time, os, sys
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import os, sys
+import time
+from dataclasses import dataclass
+from random import Random
 
+from relight._optimize import neighbourhoods
 from relight._optimize.board import Candidate
-from relight._optimize.decisions import Decisions, Scope, around
+from relight._optimize.decisions import Decisions, Scope, shifted
+from relight._optimize.model import build
+from relight._optimize.model.reading import read
+from relight._optimize.model.state import Model, plates
 from relight._optimize.planner import Planner
 from relight._optimize.simple import fewest_pickups, waiting_for_the_grid
 from relight._optimize.solvers.request import Request
 from relight._optimize.topology import choose_forests
 
+_FIRST_SECONDS = 0.4
+_MOST_SECONDS = 8.0
+_PATIENCE = 15  # tries without a gain, after which each try gets more time
+
 
 @dataclass
 class _Move:
-    """A kind of neighbourhood. It grows while it is solved in time and shrinks when it is not."""
+    """A neighbourhood grows while it is solved in time, and is tried as often as it pays."""
 
-    draw: Callable[[Decisions, float], Scope]
+    draw: neighbourhoods.Neighbourhood | None  # None: other trees
     size: float
     seconds: float = 0.0
     gains: int = 0
 
 
 class Search:
+    """Works through a planner, which posts every plan that it finds."""
+
     def __init__(self, planner: Planner, seed: int) -> None:
         self.planner, self.problem, self.board = planner, planner.problem, planner.board
-        self.random = random.Random(seed)
-        self.seconds = float(os.environ.get("SEC", 1.0))
-        self.moves = [_Move(self._loads_of_areas, 0.7), _Move(self._window, 0.4)]
-        if self.problem.roads and any(unit.mobile for unit in self.problem.case.storage):
-            self.moves += [_Move(self._units, 0.3), _Move(self._near_routes, 0.3)]
-        self.idle = 0
+        self.random = Random(seed)
+        self.seconds = _FIRST_SECONDS * (1 if planner.solver.streams else 2)
+        self.fruitless = 0
+        self.moves = [
+            _Move(neighbourhoods.loads_of_areas, 0.4),
+            _Move(neighbourhoods.window, 0.3),
+            _Move(None, 0.0),
+        ]
+        self.drives = bool(self.problem.roads) and any(u.mobile for u in self.problem.case.storage)
+        if self.drives:
+            self.moves += [
+                _Move(neighbourhoods.nearby_stops, 0.4),
+                _Move(neighbourhoods.some_units, 0.25),
+                _Move(neighbourhoods.some_sites, 0.5),
+            ]
 
     def begin(self, earlier: Decisions | None) -> None:
-        """The first plans: from an earlier one if there is one, and the one that only waits."""
+        """First plans: an earlier one mended, one that only waits, and one from sketched routes."""
+        problem, planner = self.problem, self.planner
         if earlier:
-            self.planner.complete(earlier, self.seconds)
-        for wanted in (waiting_for_the_grid(self.problem), fewest_pickups(self.problem)):
+            planner.complete(earlier, self.seconds)
+        for wanted in (waiting_for_the_grid(problem), fewest_pickups(problem)):
             if self.board.best is None:
                 deadline = time.monotonic() + min(self.seconds, self.board.seconds_left / 4)
-                self.planner.dispatch(wanted, choose_forests(self.problem, wanted, deadline)[0])
+                planner.dispatch(wanted, choose_forests(problem, wanted, deadline)[0])
+        self.sketch(Request(self.seconds * 1.5, 0.1, aim="quick"), divisible=True)
+
+    def sketch(self, request: Request, divisible: bool = False) -> None:
+        """Take routes from the coarsest relaxation, in which loads may even be served in part."""
+        problem, planner = self.problem, self.planner
+        model = Model(problem, plates(problem), planner.lessons, relaxed=True, pooled=True)
+        model.divisible = divisible
+        outcome = planner.solver(build(model).program, request)
+        if outcome.values is not None and self.board.open:
+            planner.complete(read(model, outcome.values), self.seconds)
 
     def run(self, seconds: float) -> None:
         """Follow the relaxations' leads, and otherwise try neighbourhoods of the best plan."""
         board, deadline = self.board, time.monotonic() + seconds
         while board.open and time.monotonic() < deadline:
             before, t0 = board.objective, time.monotonic()
+            what = "lead"
             if board.leads:
                 self.planner.complete(board.leads.pop(), self.seconds)
-                what = "lead"
             elif board.best is None:
                 self._rescue()
-                what = "rescue"
             else:
                 what = self._improve(board.best)
-            if os.environ.get("DEBUG"):
-                print(
-                    f"    S {what} {time.monotonic() - t0:.2f} {before:.0f} {board.objective - before:.0f}",
-                    file=sys.stderr,
-                )
-            self.idle = 0 if board.objective < before * (1 - 1e-4) else self.idle + 1
-            if self.idle and self.idle % 12 == 0:
-                self.seconds = min(self.seconds * 1.5, 15.0)
+            if os.environ.get("DEBUG"): print(f"    S {what} {time.monotonic()-t0:.2f} {before:.0f} {board.objective-before:.0f}", file=sys.stderr)
+            self.fruitless = 0 if board.objective < before * (1 - 1e-4) else self.fruitless + 1
+            if self.fruitless % _PATIENCE == _PATIENCE - 1:
+                self.seconds = min(self.seconds * 1.5, _MOST_SECONDS)
 
     def _rescue(self) -> None:
-        """No plan yet: loads in service may need storage to drive, or more time to switch."""
-        wanted = fewest_pickups(self.problem)
+        """No plan yet: loads in service may need storage to drive, or more time for switching."""
+        self.seconds = min(self.seconds * 1.5, _MOST_SECONDS)
         deadline = min(time.monotonic() + self.seconds * 3, self.board.deadline)
-        forests, _ = choose_forests(self.problem, wanted, deadline)
+        forests, _ = choose_forests(self.problem, fewest_pickups(self.problem), deadline)
         self.planner.optimise(forests, Scope(), Request(self.seconds * 2, 0.05, aim="plan"))
-        self.seconds = min(self.seconds * 1.5, 15.0)
-        time.sleep(0.05)
 
     def _improve(self, best: Candidate) -> None:
-        move = min(self.moves, key=lambda m: (m.seconds + self.random.random()) / (1 + m.gains))
-        started = time.monotonic()
-        request = Request(self.seconds, 2e-4, aim="plan", seed=self.random.randrange(2**20))
-        if not self.planner.solver.streams or os.environ.get("CUT"):
-            request = replace(request, cutoff=best.plan.objective)
-        scope = move.draw(best.decisions, move.size)
-        finished = self.planner.optimise(best.forests, scope, request, best.decisions)
-        move.seconds += time.monotonic() - started
+        def debt(move: _Move) -> float:
+            return (move.seconds + self.seconds * self.random.random()) / (1 + move.gains)
+
+        move, started = min(self.moves, key=debt), time.monotonic()
+        aim = "quick" if self.seconds < 1 or self.random.random() < 0.5 else "plan"
+        request = Request(self.seconds, 2e-4, aim=aim, seed=self.random.randrange(2**20))
+        finished = None
+        if move.draw is None:
+            self._other_trees(best, request)
+        else:
+            scope = move.draw(self.problem, best.decisions, move.size, self.random)
+            finished = self.planner.optimise(best.forests, scope, request, best.decisions)
+            move.size = min(1.0, max(0.1, move.size * (1.12 if finished else 0.8)))
+        move.seconds += max(time.monotonic() - started, self.seconds / 4)
         move.gains += self.board.objective < best.plan.objective * (1 - 1e-4)
-        move.size = min(1.0, max(0.1, move.size * (1.15 if finished else 0.8)))
-        return f"{move.draw.__name__} {move.size:.2f} {finished}"
+        return f"{getattr(move.draw,'__name__','trees')} {move.size:.2f} {finished} {aim}"
 
-    def _steps(self, best: Decisions, size: float) -> range:
-        """A run of steps within the part of the horizon in which something happens."""
-        first, never = self.problem.steps.start, self.problem.never
-        last = max((step for step in best.pickup.values()), default=first)
-        span = max(1, min(last, never) - first)
-        length = max(2, round(size * span))
-        start = first + self.random.randint(-1, max(0, span - length) + 1)
-        return range(max(first, start), min(never, max(first, start) + length))
-
-    def _loads_of_areas(self, best: Decisions, size: float) -> Scope:
-        """The routes stay, and the loads of some areas may return in any step."""
-        grid = self.problem.grid
-        areas = [a for a in grid.areas(grid.usable(self.problem.steps.start))]
-        self.random.shuffle(areas)
-        loads: list[int] = []
-        for area in areas:
-            if len(loads) < size * len(best.pickup):
-                loads += [n for n in best.pickup if self.problem.load_bus[n] in area.buses]
-        return around(self.problem, best, set(loads))
-
-    def _window(self, best: Decisions, size: float) -> Scope:
-        """Everything within a run of steps; after it, units may swap their routes."""
-        problem, steps = self.problem, self._steps(best, size)
-        crowd = Counter((at, step) for (_, step), at in best.place.items() if at is not None)
-        for unit in range(len(problem.origins)):
-            crowd.update((site, step) for site in problem.sites(unit) for step in steps)
-        place = {key: site for key, site in best.place.items() if key[1] < steps.start}
-        return Scope(around(problem, best, best.pickup, steps=steps).pickup, place, crowd)
-
-    def _units(self, best: Decisions, size: float) -> Scope:
-        """Some units may drive anywhere, and every load may return in any step."""
-        count = len(self.problem.origins)
-        units = self.random.sample(range(count), max(1, round(size * count)))
-        return around(self.problem, best, best.pickup, units)
-
-    def _near_routes(self, best: Decisions, size: float) -> Scope:
-        """Any unit may stand where one does now, or a step sooner or later."""
-        count, crowd = len(self.problem.origins), {}
-        for (_, step), site in best.place.items():
-            for near in (step - 1, step, step + 1) if site is not None else ():
-                if near in self.problem.steps and (near == step or self.random.random() < size):
-                    crowd[site, near] = count
-        return Scope(crowd=crowd)
+    def _other_trees(self, best: Candidate, request: Request) -> None:
+        """Bring a costly load forward, look for trees that carry it, and plan on those."""
+        problem, pickup = self.problem, best.decisions.pickup
+        worth = {n: problem.cost[n][s] - problem.cost[n][problem.window(n)[0]] for n, s in pickup.items()}
+        wishes = dict(pickup)
+        if sum(worth.values()) > 0:
+            soonest = waiting_for_the_grid(problem).pickup
+            held = {n: problem.cost[n][s] - problem.cost[n][soonest[n]] for n, s in pickup.items() if s > soonest[n]}
+            if sum(held.values()) > 0:
+                for load in self.random.choices(list(held), list(held.values()), k=self.random.randint(1, 3)):
+                    wishes[load] = self.random.choice((soonest[load], self.random.randint(soonest[load], pickup[load] - 1)))
+        wanted = Decisions(wishes, best.decisions.place, best.decisions.generation, best.decisions.discharge)
+        deadline = min(time.monotonic() + self.seconds * 2, self.board.deadline)
+        forests, _ = choose_forests(problem, wanted, deadline, best.forests)
+        if forests != best.forests:
+            self.planner.fit(wanted, forests, request.seconds)

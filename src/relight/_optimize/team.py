@@ -1,6 +1,7 @@
 """Who does what: one worker proves and the others search, or a single one does both in turn."""
 
-import time
+import time, os
+from relight._optimize.solvers.request import Request
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -57,6 +58,8 @@ def _climb(proof: Proof) -> None:
 def _search(job: Job, seed: int, board: Board) -> None:
     search = Search(job.planner(board), seed)
     search.begin(job.earlier)
+    if search.drives and len(job.case.storage) <= 3 and os.environ.get('SK','1')=='1':
+        search.sketch(Request(2.0, 0.02, aim="plan"))
     search.run(board.seconds_left)
 
 

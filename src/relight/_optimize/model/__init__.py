@@ -11,14 +11,15 @@ def build(model: Model) -> Model:
     pickups.pickup_variables(model)
     pickups.cold_load_demand(model)
     last = _last_step_for_storage(model)
-    legs = {unit: routes.route(model, unit, last) for unit in model.fleets}
+    for unit in model.fleets:
+        routes.route(model, unit, last)
     routes.crowding(model, last)
     liveness.grid_formers(model)
     for step in problem.steps:
         liveness.live_sections(model, step)
     sources.generator_output(model)
-    for unit, route in legs.items():
-        sources.stored_energy(model, unit, route)
+    for unit in model.fleets:
+        sources.stored_energy(model, unit)
     for step, parts in model.layout.items():
         for area, detail in parts:
             if detail == "plate":

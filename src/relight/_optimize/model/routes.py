@@ -2,24 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from relight._optimize.model.state import Model
-from relight._optimize.program import Term, is_number, total
-
-Stop = tuple[int, int]  # (site, step)
+from relight._optimize.model.state import Leg, Model, Stop
+from relight._optimize.program import is_number, total
 
 
-@dataclass(frozen=True)
-class Leg:
-    """From one parked step to the next. No tail: from the start. No head: to the end."""
-
-    tail: Stop | None
-    head: Stop | None
-    used: Term
-
-
-def route(model: Model, unit: int, last: int) -> list[Leg]:
+def route(model: Model, unit: int, last: int) -> None:
     """Rule 5: as many legs enter and leave a stop as the unit is parked there.
 
     After step `last` storage has nothing to give, and the unit stays where it is.
@@ -32,7 +20,7 @@ def route(model: Model, unit: int, last: int) -> list[Leg]:
     for leaves, arrives in spans:
         for step in range(leaves, arrives):
             crossing[step] += 1
-    legs = []
+    model.legs[unit] = legs = []
     entering, leaving = defaultdict(list), defaultdict(list)
     for (tail, head), (leaves, arrives) in zip(pairs, spans, strict=True):
         used = count if crossing[leaves] == 1 else program.variable(0, count, integer=count > 1)
@@ -50,7 +38,6 @@ def route(model: Model, unit: int, last: int) -> list[Leg]:
         program.equal(left, parked)
         for step in range(stop[1], problem.never if stop[1] == last else stop[1] + 1):
             model.at[unit, step][stop[0]] = parked
-    return legs
 
 
 def crowding(model: Model, last: int) -> None:

@@ -4,8 +4,7 @@ from collections import defaultdict
 
 from relight._optimize.decisions import Decisions
 from relight._optimize.model.ratings import source_rating
-from relight._optimize.model.routes import Leg, Stop
-from relight._optimize.model.state import Model
+from relight._optimize.model.state import Model, Stop
 from relight._optimize.problem import shape
 from relight._optimize.program import Term, extremes, is_number, total, weighted
 
@@ -37,7 +36,7 @@ def generator_output(model: Model) -> None:
             model.drawn[step][bus].append((-kw, -kvar))
 
 
-def stored_energy(model: Model, unit: int, legs: list[Leg]) -> None:
+def stored_energy(model: Model, unit: int) -> None:
     """Energy rides on the legs of the route: in − drawn = out at every stop; (18f) and (18g).
 
     With one state-of-charge row a step, fractions of a unit would carry energy between sites
@@ -47,13 +46,14 @@ def stored_energy(model: Model, unit: int, legs: list[Leg]) -> None:
     usable = (storage.soc_max - storage.soc_min) * storage.energy_kwh
     start = model.problem.origins[unit].energy_kwh - storage.soc_min * storage.energy_kwh
     balance: dict[Stop | None, list[tuple[Term, float]]] = defaultdict(list)
-    for leg in legs:
+    for leg in model.legs[unit]:
         if leg.tail is None:
             carried = weighted([(leg.used, min(max(start, 0.0), usable))])
         else:
             carried = program.variable(0, usable * len(model.fleets[unit]))
             if not is_number(leg.used):
                 program.at_most(carried, weighted([(leg.used, usable)]))
+        leg.carried_kwh = carried
         balance[leg.head].append((carried, 1.0))
         balance[leg.tail].append((carried, -1.0))
     for stop, terms in balance.items():

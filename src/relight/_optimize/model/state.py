@@ -4,11 +4,11 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Literal
 
-from relight._optimize.decisions import Decisions, Key, Scope
+from relight._optimize.decisions import Key, Scope
 from relight._optimize.grid import Area
 from relight._optimize.lessons import Lessons
 from relight._optimize.problem import Problem
-from relight._optimize.program import Program, Term, Values, is_number, total, value
+from relight._optimize.program import Program, Term, total
 
 Detail = Literal["plate", "tree", "network"]
 """How an area's lines are modelled in one step.
@@ -20,6 +20,23 @@ network: switches, flows and voltages; exact.
 
 Layout = dict[int, list[tuple[Area, Detail]]]
 Power = tuple[Term, Term]  # kW, kvar
+Stop = tuple[int, int]  # (site, step)
+
+
+@dataclass
+class Leg:
+    """From one parked step to the next. No tail: from the start. No head: to the end."""
+
+    tail: Stop | None
+    head: Stop | None
+    used: Term  # by how many units
+    carried_kwh: Term = 0.0
+
+
+def plates(problem: Problem) -> Layout:
+    """Every area that working lines could connect, as a copper plate."""
+    grid = problem.grid
+    return {t: [(area, "plate") for area in grid.areas(grid.usable(t))] for t in problem.steps}
 
 
 @dataclass
@@ -32,11 +49,13 @@ class Model:
     relaxed: bool
     scope: Scope = field(default_factory=Scope)
     pooled: bool = False  # identical storage units share one route model; a relaxation
+    divisible: bool = False  # loads may be served in part; a relaxation
     caution_kw: float = 0.0  # kept clear of the learnt rows, which err on the hopeful side
     program: Program = field(default_factory=Program)
 
     on: dict[Key, Term] = field(default_factory=dict)  # (load, step)
     at: dict[Key, dict[int, Term]] = field(default_factory=lambda: defaultdict(dict))
+    legs: dict[int, list[Leg]] = field(default_factory=dict)  # by the first unit of each fleet
     generation: dict[Key, Power] = field(default_factory=dict)
     discharge: dict[Key, dict[int, Power]] = field(default_factory=lambda: defaultdict(dict))
     live: dict[Key, Term] = field(default_factory=dict)  # (section, step): bounds all activity
@@ -70,48 +89,3 @@ class Model:
         """Loads less sources at a bus."""
         parts = self.drawn[step].get(bus, ())
         return total(p for p, _ in parts), total(q for _, q in parts)
-
-    def decisions(self, values: Values) -> Decisions:
-        """Read a solution."""
-        problem = self.problem
-
-        def power(pair: Power) -> complex:
-            return complex(value(pair[0], values), value(pair[1], values))
-
-        def first_on(load: int) -> int:
-            earliest = problem.window(load)[0]
-            steps = range(earliest, problem.never)
-            served = (t for t in steps if value(self.on.get((load, t), 1.0), values) > 0.5)
-            return next(served, problem.never)
-
-        place: dict[Key, int | None] = {}
-        discharge: dict[Key, complex] = {}
-        for step in problem.steps:
-            for first, units in self.fleets.items():
-                spare = list(units)
-                for site, parked in self.at[first, step].items():
-                    count = round(value(parked, values))
-                    output = power(self.discharge[first, step].get(site, (0.0, 0.0)))
-                    for unit in spare[:count]:
-                        place[unit, step], discharge[unit, step] = site, output / count
-                    del spare[:count]
-                place |= {(unit, step): None for unit in spare}
-        closed: dict[int, set[int]] = {step: set() for step in problem.steps}
-        for (line, step), term in self.closed.items():
-            if value(term, values) > 0.5:
-                closed[step].add(line)
-        return Decisions(
-            {load: first_on(load) for load in problem.interrupted},
-            place,
-            {key: power(pair) for key, pair in self.generation.items()},
-            discharge,
-            {step: frozenset(lines) for step, lines in closed.items()},
-            pooled=len(self.fleets) < len(problem.origins),
-        )
-
-    def start(self, decisions: Decisions) -> Values:
-        """The pickups and places of known decisions, for the solver to start from."""
-        wanted = [(on, decisions.pickup[load] <= step) for (load, step), on in self.on.items()]
-        for key, sites in self.at.items():
-            wanted += [(at, decisions.place[key] == site) for site, at in sites.items()]
-        return {term.name: float(yes) for term, yes in wanted if not is_number(term)}  # type: ignore[union-attr]

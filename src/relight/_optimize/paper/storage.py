@@ -1,8 +1,8 @@
 """Section IV-A: routing and scheduling of mobile storage, (18)."""
 
 from relight._optimize.model.ratings import source_rating
-from relight._optimize.model.routes import Stop, next_stops
-from relight._optimize.model.state import Model
+from relight._optimize.model.routes import next_stops
+from relight._optimize.model.state import Model, Stop
 from relight._optimize.program import Term, is_number, total
 
 

@@ -45,6 +45,7 @@ def solve_cbc(
     integer = any(variable.cat == pulp.LpInteger for variable in program.variables)
     options = f"-sec {request.seconds:.2f} -timeMode elapsed -ratio {request.gap}"
     options += f" -randomCbcSeed {request.seed + 1} -increment 1e-6"
+    options += " -preprocess off"  # it has been seen to return infeasible answers as optimal
     if request.threads > 1:
         options += f" -threads {request.threads}"
     if integer and math.isfinite(request.cutoff):

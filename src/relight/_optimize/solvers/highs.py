@@ -13,7 +13,20 @@ from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_be
 _OPTIONS: dict[str, dict[str, Any]] = {
     "plain": {},
     "proof": {"mip_heuristic_run_feasibility_jump": False},
+    "quick": {
+        "mip_heuristic_run_feasibility_jump": False,
+        "mip_heuristic_run_rins": False,
+        "mip_heuristic_run_rens": False,
+        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_find_analytic_centre": False,
+        "mip_allow_restart": False,
+        "mip_pscost_minreliable": 0,
+        "mip_pool_soft_limit": 1,
+        "mip_detect_symmetry": False,
+    },
     "plan": {
+        "mip_find_analytic_centre": False,
+        "mip_pool_soft_limit": 50,
         "mip_heuristic_run_feasibility_jump": False,
         "mip_allow_restart": False,
         "mip_pscost_minreliable": 1,

@@ -15,7 +15,7 @@ class Request:
     seconds: float
     gap: float = 0.0
     cutoff: float = math.inf
-    aim: Literal["plan", "proof", "plain"] = "plain"
+    aim: Literal["quick", "plan", "proof", "plain"] = "plain"
     start: Values | None = None
     threads: int = 1
     seed: int = 0
