@@ -18,7 +18,7 @@ from relight._optimize.program import Values
 from relight._optimize.solvers import Solver
 from relight._optimize.solvers.request import Request
 from relight._optimize.tangents import Forests, learn
-from relight._optimize.topology import choose_forests, stepwise_forests
+from relight._optimize.topology import choose_forests, stepwise_forests, with_support
 
 _MOST_DISPATCHES = 25
 _STILL_PROMISING = 1.15  # a plan this much dearer than the best may yet be mended to beat it
@@ -96,17 +96,20 @@ class Planner:
         """Make a plan that is as like a relaxation's answer as the network allows."""
         problem, best = self.problem, self.board.best
         deadline = min(time.monotonic() + seconds * 2, self.board.deadline)
-        forests, strained = choose_forests(problem, wanted, deadline, best and best.forests)
-        if self.fit(wanted, forests, seconds) or not (strained and any(wanted.closed.values())):
-            return
-        if (stepwise := stepwise_forests(problem, wanted, forests)) != forests:
-            self.fit(wanted, stepwise, seconds)
+        known, tried = best and best.forests, []
+        for judged in (with_support(problem, wanted), wanted):  # sources may relieve, or switches
+            forests, strained = choose_forests(problem, judged, deadline, known)
+            if strained and any(wanted.closed.values()):
+                forests = stepwise_forests(problem, wanted, forests)
+            if forests not in tried:
+                tried.append(forests)
+        if not [forests for forests in tried if self.dispatch(wanted, forests)]:
+            for forests in tried:
+                self.fit(wanted, forests, seconds)
 
-    def fit(self, wanted: Decisions, forests: Forests, seconds: float) -> bool:
-        """Plan on given trees, delaying loads where need be. True if none had to wait."""
+    def fit(self, wanted: Decisions, forests: Forests, seconds: float) -> None:
+        """Plan on given trees, delaying loads where need be."""
         problem = self.problem
-        if self.dispatch(wanted, forests):
-            return True
         self.latest = None
         request = Request(seconds, max(self.board.gap / 2, 1e-4), aim="quick")
         self.optimise(forests, Scope(shifted(problem, wanted, 1, problem.never), wanted.place), request)
@@ -116,7 +119,6 @@ class Planner:
             for load, step in start.pickup.items() if start else ():
                 windows[load] = min(step, windows[load][0]), max(step, windows[load][1])
             self.optimise(forests, Scope(windows, crowd=crowd_of(wanted)), request, start)
-        return False
 
     def _model(self, forests: Forests, scope: Scope, caution_kw: float = 0.0) -> Model:
         areas = self.problem.grid.areas

@@ -35,7 +35,7 @@ class Proof:
         self.pooled = not whole and not few
         self.detailed: set[tuple[Area, int]] = set()
         self.exhausted = False
-        self._gap_share = 0.6
+        self._gap_share = 0.4
 
     def climb(self, seconds: float) -> None:
         """Solve the present rung, and choose the next."""
