@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
+      - cycler>=0.12
       - highspy>=1.15
       - jinja2>=3.1
       - matplotlib>=3.9

@@ -186,6 +186,7 @@ def test_mistakes_are_named(tmp_path, text, message):
 def test_the_manual_names_every_key():
     manual = (ROOT / "config/README.md").read_text(encoding="utf-8")
     kinds = settings.Config, settings.Scenario, settings.Samples, settings.FigureSettings
+    kinds += settings.SimplerModelSettings, settings.SensitivitySettings, settings.StormSettings
     assert [key for kind in kinds for key in kind.model_fields if f"`{key}`" not in manual] == []
 
 

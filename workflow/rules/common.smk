@@ -2,9 +2,18 @@
 
 import re
 
+from relight._studies import SIMPLER_MODELS, STORM_TRIES
 from relight._workflow.checks import checked_inputs
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table
-from relight._workflow.jobs import TASK, reserved_threads, runs_code, task, usable_threads
+from relight._workflow.jobs import (
+    COUNTED_TASK,
+    TASK,
+    reserved_threads,
+    runs_code,
+    solving_task,
+    task,
+    usable_threads,
+)
 from relight._workflow.settings import CaseSettings
 
 INPUTS = checked_inputs(workflow, config)
@@ -79,6 +88,36 @@ def captioned(name):
     """A paper figure's two files, with its caption for `snakemake --report`."""
     png, pdf = paper_figure(name)
     return [report(png, caption=f"../report/{name}.rst", category="Figures"), pdf]
+
+
+def solver_options(name, limits=None):
+    """A scenario's solver settings, with the time limit and gap of `limits` if given."""
+    own = CONFIG.scenarios[name]
+    limits = limits or own
+    return dict(
+        solver=own.solver, formulation=own.formulation, time_limit=limits.time_limit, gap=limits.gap
+    )
+
+
+def solver_minutes(seconds):
+    """The run time to ask of a cluster for solves whose time limits add up to `seconds`."""
+    return 5 + int(seconds / 50)
+
+
+def study_file(study, name):
+    """A result of a study, with its caption for `snakemake --report`."""
+    path = f"results/studies/{study}/{name}"
+    return report(path, caption=f"../report/{study}.rst", category="Studies", subcategory=study)
+
+
+def study_figure(study):
+    return [study_file(study, f"{study}.png"), f"results/studies/{study}/{study}.pdf"]
+
+
+def storm_solves():
+    """How many solves one storm takes."""
+    fleets = [INPUTS.units[name] for name in CONFIG.storm_fleets]
+    return 1 + sum(min(units, CONFIG.storms.units or units) for units in fleets)
 
 
 wildcard_constraints:

@@ -48,7 +48,7 @@ rule solve:
     threads: lambda wildcards: reserved_threads(workflow, scenario(wildcards).threads)
     resources:
         mem_mb=2000,
-        runtime=lambda wildcards: 5 + int(scenario(wildcards).time_limit / 50),
+        runtime=lambda wildcards: solver_minutes(scenario(wildcards).time_limit),
     conda:
         ENVIRONMENT
     shell:

@@ -39,6 +39,7 @@ class Inputs:
     surveys: dict[str | None, list[str]]  # None: the top-level survey
     cold_load: list[str]
     scenarios: dict[str, list[str]]
+    units: dict[str, int]  # of storage, in each scenario
 
 
 def checked_inputs(workflow: Any, given: dict[str, Any]) -> Inputs:
@@ -62,18 +63,23 @@ def check_inputs(config: Config, source: str) -> Inputs:
             for name in (None, *config.surveys)
         }
         cold_load = _check_samples(config.cold_load_samples(), check_cold_load)
-        scenarios = {}
+        scenarios, units = {}, {}
         for name, scenario in config.scenarios.items():
             with _blaming(f"{source}: scenario {name!r}"):
                 find_solver(scenario.solver)
                 scenarios[name] = _check_scenario(config, name)
                 found = read_json(scenarios[name][-1])
+                units[name] = len(found["storage"])
                 survey = config.survey_samples(scenario.survey)
                 _check_classes(found["classes"], survey.classes, surveys[scenario.survey], "survey")
                 _check_classes(found["classes"], config.cold_load_classes, cold_load, "cold_load")
+                if name == config.sensitivity_scenario:
+                    for other in config.sensitivity.surveys or []:
+                        mapping = config.survey_samples(other).classes
+                        _check_classes(found["classes"], mapping, surveys[other], "survey")
             if name in config.cost_rate_scenarios:
                 _check_buses(config, name, found["buses"], source)
-    return Inputs(config, surveys, cold_load, scenarios)
+    return Inputs(config, surveys, cold_load, scenarios, units)
 
 
 def _read_config(workflow: Any, given: dict[str, Any]) -> tuple[Config, str]:
@@ -96,7 +102,11 @@ def _check_samples(samples: Samples, check: Callable[[str], list[str]]) -> list[
 def _check_scenario(config: Config, name: str) -> list[str]:
     def check() -> dict[str, list[str]]:
         case = unfitted_case(name, scenario)
-        return {"classes": fitted_class_names(case), "buses": [load.bus for load in case.loads]}
+        return {
+            "classes": fitted_class_names(case),
+            "buses": [load.bus for load in case.loads],
+            "storage": [unit.id for unit in case.storage],
+        }
 
     scenario = config.scenarios[name]
     files = case_files(scenario)

@@ -48,7 +48,9 @@ def parse_config(data: Mapping[str, Any], source: str, forced: Data | None = Non
         scenarios[name] = _scenario(entry, f"{source}: scenario {name!r}")
     ordered = {name: scenarios[name] for name in entries}
     config = parse_record(Config, {**data, "scenarios": ordered}, source)
-    if problems := [*_name_clashes(config), *_wrong_references(config)]:
+    if problems := [*_name_clashes(config), *_wrong_references(config)] or [
+        *_unfit_studies(config)
+    ]:
         raise InputError("\n".join(f"{source}: {problem}" for problem in problems))
     return config
 
@@ -122,14 +124,33 @@ def _wrong_references(config: Config) -> Iterator[str]:
             problem = _not_among(scenario.survey, "surveys", config.surveys)
             yield f"scenario {name!r}: survey: {problem}"
     shown = {
-        "scenario": [config.main_scenario],
-        "cost_rate_scenarios": config.figures.cost_rate_scenarios or [],
-        "supply_scenarios": config.figures.supply_scenarios or [],
+        "figures.scenario": [config.main_scenario],
+        "figures.cost_rate_scenarios": config.figures.cost_rate_scenarios,
+        "figures.supply_scenarios": config.figures.supply_scenarios,
+        "simpler_models.scenarios": config.simpler_models.scenarios,
+        "sensitivity.scenario": [config.sensitivity.scenario],
+        "storms.scenario": [config.storms.scenario],
+        "storms.fleets": config.storms.fleets,
     }
     for key, names in shown.items():
-        for name in names:
+        for name in filter(None, names or []):
             if name not in config.scenarios:
-                yield f"figures.{key}: {_not_among(name, 'scenarios', config.scenarios)}"
+                yield f"{key}: {_not_among(name, 'scenarios', config.scenarios)}"
+    for name in config.sensitivity.surveys or []:
+        if name not in config.surveys:
+            yield f"sensitivity.surveys: {_not_among(name, 'surveys', config.surveys)}"
+
+
+def _unfit_studies(config: Config) -> Iterator[str]:
+    if not config.sensitivity.draws and not config.sensitivity_surveys:
+        yield "sensitivity: has no draws and no other survey to compare. Raise draws, or add one."
+    feeder = config.scenarios[config.storm_scenario].feeder
+    for name in config.storm_fleets:
+        if config.scenarios[name].feeder != feeder:
+            yield (
+                f"storms.fleets: {name!r} is on another feeder than {config.storm_scenario!r}. "
+                "Name scenarios on that feeder, or change storms.scenario."
+            )
 
 
 def _not_among(name: object, group: str, known: Mapping[str, Any]) -> str:

@@ -27,15 +27,27 @@ def with_fitted_curves(
     cold_load_classes: Candidates,
 ) -> Case:
     """The case with the curves of two fitted tables."""
+    cost, cold = class_names_in(case, cost_rates, cold_load, survey_classes, cold_load_classes)
+    classes = load_classes(cost_rates, cold_load, cost, cost_classes=cost, cold_load_classes=cold)
+    case = with_classes(case, classes)
+    warn_past_survey(case, cost_rates, cost_classes=cost)
+    return case
+
+
+def class_names_in(
+    case: Case,
+    cost_rates: StrPath,
+    cold_load: StrPath,
+    survey_classes: Candidates,
+    cold_load_classes: Candidates,
+) -> tuple[dict[str, str], dict[str, str]]:
+    """What each of the two tables calls the case's classes."""
     names = fitted_class_names(case)
     cost = table_names(names, _classes_in(cost_rates), survey_classes, cost_rates, "survey_classes")
     cold = table_names(
         names, _classes_in(cold_load), cold_load_classes, cold_load, "cold_load_classes"
     )
-    classes = load_classes(cost_rates, cold_load, names, cost_classes=cost, cold_load_classes=cold)
-    case = with_classes(case, classes)
-    warn_past_survey(case, cost_rates, cost_classes=cost)
-    return case
+    return cost, cold
 
 
 def fitted_class_names(case: Case) -> list[str]:

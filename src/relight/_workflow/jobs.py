@@ -24,6 +24,7 @@ from typing import Any
 from relight._workflow.fingerprints import code_digest
 
 TASK = "{params.python:q} -P -m relight._workflow <<< {params.job:q} 2>&1 | tee {log:q}"
+COUNTED_TASK = f"RELIGHT_ATTEMPT={{resources.attempt}} {TASK}"  # for a rule with `retries`
 
 
 def task(function: str, **settings: Any) -> dict[str, Any]:
@@ -37,6 +38,18 @@ def task(function: str, **settings: Any) -> dict[str, Any]:
         return json.dumps({"task": function, "arguments": arguments})
 
     return {**runs_code(function.partition(":")[0]), "settings": values, "job": job}
+
+
+def solving_task(workflow: Any, function: str, **settings: Any) -> dict[str, Any]:
+    """As `task`, and the setting `options` gains the job's threads, which rerun nothing."""
+    params = task(function, **settings)
+
+    def job(wildcards: Any, input: Any, output: Any, threads: int) -> str:
+        data = json.loads(params["job"](wildcards, input, output))
+        data["arguments"]["options"]["threads"] = usable_threads(workflow, threads)
+        return json.dumps(data)
+
+    return params | {"job": job}
 
 
 def runs_code(module: str) -> dict[str, Callable[..., str]]:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 
 from relight._case import (
     MAX_STEPS,
+    MAX_UNITS,
     Amount,
     Damage,
     Efficiency,
@@ -50,6 +51,9 @@ def _all_none_or_list(value: Any) -> Any:
 Name = Annotated[str, AfterValidator(_file_name)]
 FilePath = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
 Ids = Annotated[list[Id], BeforeValidator(_listed), Field(min_length=1)]
+Seed = Annotated[int, Field(ge=0, le=10**9)]
+Seconds = Annotated[float, Field(gt=0, le=1e6)]
+Gap = Annotated[float, Field(ge=0, lt=1)]
 Switches = Annotated[Literal["all", "none"] | list[str], BeforeValidator(_all_none_or_list)]
 
 
@@ -142,8 +146,8 @@ class CaseSettings(Settings):
 
 class SolverSettings(Settings):
     solver: Id = "highs"
-    time_limit: Annotated[float, Field(gt=0, le=1e6)] = 60
-    gap: Annotated[float, Field(ge=0, lt=1)] = 0.01
+    time_limit: Seconds = 60
+    gap: Gap = 0.01
     formulation: Literal["default", "paper"] = "default"
     threads: Annotated[int, Field(ge=1, le=1024)] = 2
 
@@ -175,6 +179,28 @@ class FigureSettings(Settings):
     supply_scenarios: Ids | None = None
 
 
+class SimplerModelSettings(Settings):
+    scenarios: Ids | None = None
+
+
+class SensitivitySettings(Settings):
+    scenario: Id | None = None
+    draws: Annotated[int, Field(ge=0, le=1000)] = 10
+    seed: Seed = 1
+    draw_cold_load: bool = False
+    surveys: Annotated[list[Id], BeforeValidator(_listed)] | None = None
+
+
+class StormSettings(Settings):
+    scenario: Id | None = None
+    count: Annotated[int, Field(ge=1, le=10_000)] = 20
+    seed: Seed = 1
+    fleets: Ids | None = None
+    units: Annotated[int, Field(ge=1, le=MAX_UNITS)] | None = None
+    time_limit: Seconds = 10
+    gap: Gap = 0.02
+
+
 class Config(SolverSettings):
     """The whole configuration. `load_config` builds it."""
 
@@ -187,6 +213,9 @@ class Config(SolverSettings):
     cold_load_classes: dict[Id, Ids] = Field(default={})
     scenarios: dict[Name, Scenario]
     figures: FigureSettings = FigureSettings()
+    simpler_models: SimplerModelSettings = SimplerModelSettings()
+    sensitivity: SensitivitySettings = SensitivitySettings()
+    storms: StormSettings = StormSettings()
 
     def survey_samples(self, name: str | None = None) -> Samples:
         """The survey of that name, or else the top-level one."""
@@ -216,6 +245,43 @@ class Config(SolverSettings):
     @property
     def supply_scenarios(self) -> list[str]:
         return self.figures.supply_scenarios or self._main_and("no_mobility", "no_mess")
+
+    @property
+    def simpler_scenarios(self) -> list[str]:
+        return list(dict.fromkeys(self.simpler_models.scenarios or [self.main_scenario]))
+
+    @property
+    def sensitivity_scenario(self) -> str:
+        return self.sensitivity.scenario or self.main_scenario
+
+    @property
+    def sensitivity_surveys(self) -> list[str]:
+        """By default, every named survey but the scenario's own."""
+        if self.sensitivity.surveys is not None:
+            return list(dict.fromkeys(self.sensitivity.surveys))
+        own = self.scenarios[self.sensitivity_scenario].survey or self.survey
+        return [name for name in self.surveys if name != own]
+
+    @property
+    def storm_scenario(self) -> str:
+        return self.storms.scenario or self.main_scenario
+
+    @property
+    def storm_fleets(self) -> list[str]:
+        """By default, the scenario and those that differ from it only in storage and roads."""
+        if self.storms.fleets:
+            return list(dict.fromkeys(self.storms.fleets))
+
+        def rest(scenario: Scenario) -> dict[str, Any]:
+            return scenario.part(CaseSettings) | {"storage": None, "travel": None}
+
+        own = self.scenarios[self.storm_scenario]
+        rivals = [
+            name
+            for name, other in self.scenarios.items()
+            if other.storage and other.storage != own.storage and rest(other) == rest(own)
+        ]
+        return [self.storm_scenario, *rivals]
 
     def _main_and(self, *others: str) -> list[str]:
         present = [name for name in others if name in self.scenarios]

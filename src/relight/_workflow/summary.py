@@ -1,7 +1,7 @@
 """One table of all scenarios, beside the paper's figures, as CSV and as Markdown."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from relight._files import write_text
 from relight._plan import Plan, load_plan
 from relight._report.tables import write_csv
 from relight._verify import verify
+from relight._workflow.markdown import code, markdown_table, money, percent
 
 _WHY_COSTS_DIFFER = (
     "The dollars differ because the inputs do. The paper's text gives no cost coefficients, "
@@ -100,13 +101,13 @@ def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
     yield "# Summary"
     yield _columns(
         rows,
-        scenario=_code,
+        scenario=code,
         power_flow=str,
-        interruption_cost=_money,
-        paper_cost=_money,
-        objective=_money,
-        bound=_money,
-        gap=_percent,
+        interruption_cost=money,
+        paper_cost=money,
+        objective=money,
+        bound=money,
+        gap=percent,
         status=str,
     )
     yield (
@@ -123,23 +124,23 @@ def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
 def _savings(rows: list[dict[str, Any]], main: str) -> Iterator[str]:
     if rivals := [row for row in rows if row["saving"] is not None]:
         yield "## What storage saves"
-        yield f"The interruption cost that {_code(main)} saves against each other storage fleet:"
-        yield _columns(rivals, scenario=_code, saving=_percent, paper_saving=_percent)
+        yield f"The interruption cost that {code(main)} saves against each other storage fleet:"
+        yield _columns(rivals, scenario=code, saving=percent, paper_saving=percent)
 
 
 def _paper_note(rows: list[dict[str, Any]], survey: str, cold_load: str) -> Iterator[str]:
     if any(row["paper_cost"] is not None for row in rows):
         yield "## Why the costs differ from the paper's"
-        yield _WHY_COSTS_DIFFER.format(survey=_code(survey), cold_load=_code(cold_load))
+        yield _WHY_COSTS_DIFFER.format(survey=code(survey), cold_load=code(cold_load))
 
 
 def _physics(rows: list[dict[str, Any]], runs: dict[str, Run]) -> Iterator[str]:
     yield "## What true physics costs"
     yield "Linear power flow has no losses. Replayed under AC power flow, the plans break:"
-    yield _table(
+    yield markdown_table(
         ["Scenario", "Planned under", "Limits broken", "Which"],
         [
-            [_code(name), run.case.power_flow, str(run.ac_faults.total()), _kinds(run.ac_faults)]
+            [code(name), run.case.power_flow, str(run.ac_faults.total()), _kinds(run.ac_faults)]
             for name, run in runs.items()
         ],
     )
@@ -150,17 +151,17 @@ def _physics(rows: list[dict[str, Any]], runs: dict[str, Run]) -> Iterator[str]:
 
 def _ac_price(ac: Run, linear: Run) -> str:
     extra = ac.plan.objective - linear.plan.objective
-    share = f" ({_percent(abs(extra) / linear.plan.objective)})" if linear.plan.objective else ""
+    share = f" ({percent(abs(extra) / linear.plan.objective)})" if linear.plan.objective else ""
     text = (
-        f"{_code(ac.case.name)} holds under AC power flow. Its objective is {_money(abs(extra))}"
-        f"{share} {'below' if extra < 0 else 'above'} that of {_code(linear.case.name)}."
+        f"{code(ac.case.name)} holds under AC power flow. Its objective is {money(abs(extra))}"
+        f"{share} {'below' if extra < 0 else 'above'} that of {code(linear.case.name)}."
     )
     if ac.plan.bound is None or linear.plan.bound is None:
         return text
     least, most = ac.plan.bound - linear.plan.objective, ac.plan.objective - linear.plan.bound
     return (
         f"{text} Given both plans' gaps, the difference between the best possible plans lies "
-        f"between {_money(least)} and {_money(most)}."
+        f"between {money(least)} and {money(most)}."
     )
 
 
@@ -172,20 +173,4 @@ def _columns(rows: list[dict[str, Any]], **formats: Callable[[Any], str]) -> str
     """A table of the named columns, without those that are empty."""
     keys = [key for key in formats if any(row[key] is not None for row in rows)]
     header = [key.replace("_", " ").capitalize() for key in keys]
-    return _table(header, [[formats[key](row[key]) for key in keys] for row in rows])
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
-
-
-def _code(text: str) -> str:
-    return "`" + text.replace("`", "'") + "`"
-
-
-def _money(value: float | None) -> str:
-    return "" if value is None else f"{round(value):,}"
-
-
-def _percent(share: float | None) -> str:
-    return "" if share is None else f"{100 * share:.1f} %"
+    return markdown_table(header, [[formats[key](row[key]) for key in keys] for row in rows])
