@@ -4,8 +4,9 @@
 
 Each count runs from nothing in a fresh `relight init` folder whose cases are already built. A
 storm on the 33-bus feeder takes three solves: no storage, one mobile unit and one fixed unit.
-The smallest count is the baseline. Memory is the peak sum over Snakemake and its jobs, so pages
-that processes share count more than once.
+Six long steps and a loose gap keep them short, so that the workflow's own cost shows. The smallest
+count is the baseline. Memory is the peak sum over Snakemake and its jobs, so pages that processes
+share count more than once.
 """
 
 import argparse
@@ -23,7 +24,8 @@ from pathlib import Path
 
 import psutil
 
-STORMS = {"units": 1, "gap": 0.1, "time_limit": 1}
+STORMS = {"units": 1, "gap": 0.1, "time_limit": 10}
+HORIZON = {"steps": 6, "step_hours": 1.5}
 SAMPLE_SECONDS = 0.25
 
 
@@ -65,10 +67,16 @@ def resident_bytes(root: psutil.Process) -> list[int]:
     return sizes
 
 
+def configured(folder: Path, count: int, cores: int) -> list[str]:
+    """Write the settings, and return the arguments that use them."""
+    settings = {"storms": STORMS | {"count": count}, "scenarios": {"base": HORIZON}}
+    (folder / "storms.yaml").write_text(json.dumps(settings))
+    return ["--cores", str(cores), "--configfile", "storms.yaml"]
+
+
 def measure(template: Path, count: int, cores: int) -> dict[str, float]:
-    folder = shutil.copytree(template, template.with_name(f"{count} storms"), dirs_exist_ok=True)
-    (folder / "storms.yaml").write_text(json.dumps({"storms": STORMS | {"count": count}}))
-    arguments = "storms", "--cores", str(cores), "--configfile", "storms.yaml"
+    folder = shutil.copytree(template, template.with_name(f"{count} storms"))
+    arguments = "storms", *configured(folder, count, cores)
     graph = snakemake(folder, *arguments, "--dry-run")
     run = snakemake(folder, *arguments)
     with (folder / "results/studies/storms/storms.csv").open(encoding="utf-8-sig") as file:
@@ -97,16 +105,14 @@ def main() -> None:
         command = [sys.executable, "-m", "relight", "init", str(template)]
         subprocess.run(command, check=True, capture_output=True)
         cases = "results/base/case.json", "results/no_mobility/case.json"
-        snakemake(template, *cases, "--cores", str(arguments.cores))
+        snakemake(template, *cases, *configured(template, 1, arguments.cores))
         rows = [measure(template, n, arguments.cores) for n in sorted(set(arguments.counts))]
-    print(f"{arguments.cores} cores; settings {STORMS}\n")
+    print(f"{arguments.cores} cores; settings {STORMS | HORIZON}\n")
     for cells in [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]:
         print(f"| {' | '.join(map(str, cells))} |")
     first, last = rows[0], rows[-1]
     storms, wall, cpu = (last[key] / first[key] for key in ("Storms", "Wall (s)", "CPU (s)"))
-    print(
-        f"\n{storms:g} times the storms: wall time × {wall:.1f}, CPU time × {cpu:.1f}."
-    )
+    print(f"\n{storms:g} times the storms: wall time × {wall:.1f}, CPU time × {cpu:.1f}.")
 
 
 if __name__ == "__main__":

@@ -85,3 +85,11 @@ def test_a_rule_depends_on_the_code_it_runs_and_on_no_other():
     assert {"assets", "style.py"} <= used("relight._cli.report")
     assert not {"_optimize", "assets", "style.py"} & used("relight._cli.fit")
     assert {"matpower.py", "opendss.py", "_storms.py"} <= used("relight._workflow.cases")
+
+
+def test_threads_are_reserved_only_once_the_executor_is_known():
+    """Earlier, a cluster's `cores` would be taken for this machine's, and each job ask for many."""
+    rules = [path.read_text(encoding="utf-8") for path in (ROOT / "workflow/rules").glob("*.smk")]
+    calls = [line for text in rules for line in text.splitlines() if "reserved_threads(" in line]
+    assert calls
+    assert all("threads: lambda wildcards:" in line for line in calls)

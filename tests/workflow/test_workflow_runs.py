@@ -185,6 +185,8 @@ def test_as_a_module_with_a_prefix(tmp_path):
 )  # fmt: skip
 def test_solvers_do_not_share_two_processors(monkeypatch, cores, local, wanted, reserved, usable):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
-    workflow = SimpleNamespace(local_exec=local, resource_settings=SimpleNamespace(cores=cores))
+    workflow = SimpleNamespace(
+        local_exec=local, remote_exec=False, resource_settings=SimpleNamespace(cores=cores)
+    )
     assert reserved_threads(workflow, wanted) == reserved
     assert usable_threads(workflow, reserved) == usable

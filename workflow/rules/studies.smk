@@ -80,7 +80,7 @@ rule solve_draw:
             draw_cold_load=CONFIG.sensitivity.draw_cold_load,
             options=solver_options(CONFIG.sensitivity_scenario),
         ),
-    threads: reserved_threads(workflow, SENSITIVE.threads)
+    threads: lambda wildcards: reserved_threads(workflow, SENSITIVE.threads)
     resources:
         mem_mb=2000,
         runtime=solver_minutes(SENSITIVE.time_limit),
@@ -109,7 +109,7 @@ rule solve_other_survey:
             name=lambda wildcards: wildcards.survey,
             options=solver_options(CONFIG.sensitivity_scenario),
         ),
-    threads: reserved_threads(workflow, SENSITIVE.threads)
+    threads: lambda wildcards: reserved_threads(workflow, SENSITIVE.threads)
     resources:
         mem_mb=2000,
         runtime=solver_minutes(SENSITIVE.time_limit),
@@ -166,7 +166,7 @@ rule solve_storm:
             options=solver_options(CONFIG.storm_scenario, CONFIG.storms),
         ),
     retries: STORM_TRIES
-    threads: reserved_threads(workflow, 1)
+    threads: lambda wildcards: reserved_threads(workflow, 1)
     resources:
         mem_mb=2000,
         runtime=solver_minutes(storm_solves() * CONFIG.storms.time_limit),

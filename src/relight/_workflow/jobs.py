@@ -67,7 +67,8 @@ def reserved_threads(workflow: Any, wanted: int) -> int:
     """What a job must reserve of `--cores` to have `wanted` processors to itself.
 
     Time limits run on the clock, so a solver must not share processors when `--cores` is more
-    than the machine has.
+    than the machine has. Call it from a function of the wildcards: while Snakemake reads the
+    rules, it does not yet know whether they will run on a cluster.
     """
     return math.ceil(wanted * _cores_per_processor(workflow))
 
@@ -79,7 +80,7 @@ def usable_threads(workflow: Any, reserved: int) -> int:
 
 def _cores_per_processor(workflow: Any) -> float:
     cores = workflow.resource_settings.cores
-    if not workflow.local_exec or cores is None:
+    if workflow.remote_exec or not workflow.local_exec or cores is None:
         return 1.0
     if hasattr(os, "sched_getaffinity"):
         return max(1.0, cores / len(os.sched_getaffinity(0)))
