@@ -19,6 +19,7 @@ class Decisions:
     generation: dict[Key, complex] = field(default_factory=dict)
     discharge: dict[Key, complex] = field(default_factory=dict)
     closed: dict[int, Lines] = field(default_factory=dict)  # as far as the model decided them
+    references: dict[int, list[int]] = field(default_factory=dict)  # their buses, likewise
 
 
 @dataclass(frozen=True)

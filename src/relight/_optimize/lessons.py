@@ -22,6 +22,18 @@ class Tangent:
     per_kw: NDArray[np.float64]
     per_kvar: NDArray[np.float64]
 
+    def is_like(self, other: "Tangent") -> bool:
+        apart = np.abs(self.per_kw - other.per_kw) + np.abs(self.per_kvar - other.per_kvar)
+        return abs(self.constant - other.constant) < 1e-4 and bool(apart.max() < 1e-7)
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """In none of `steps` can these loads all draw at least these multiples of normal demand."""
+
+    steps: tuple[int, ...]
+    demands: dict[int, float]
+
 
 class Lessons:
     """One process's knowledge. Tangents on trees serve plans only; the rest is always valid."""
@@ -30,7 +42,8 @@ class Lessons:
         self._limits: dict[Area, dict[Hashable, deque[Tangent]]] = defaultdict(dict)
         self._losses: dict[tuple[Area, int], deque[tuple[Tangent, Tangent]]] = {}
         self.angles: dict[Hashable, list[float]] = defaultdict(list)  # on a rating's circle
-        self.currents: dict[tuple[int, int], list[tuple[complex, float]]] = defaultdict(list)
+        self.currents: dict[Hashable, list[complex]] = defaultdict(list)  # kVA / voltage²
+        self.conflicts: list[Conflict] = []
         self.one_way = False  # whether storage needs binaries against charging while discharging
 
     def limits(self, tree: Area) -> list[Tangent]:
@@ -42,7 +55,9 @@ class Lessons:
         return iter(self._losses.get((tree, step), ()))
 
     def learn_limit(self, tree: Area, name: Hashable, tangent: Tangent) -> None:
-        self._limits[tree].setdefault(name, deque(maxlen=_KEPT_FOR_A_LIMIT)).append(tangent)
+        kept = self._limits[tree].setdefault(name, deque(maxlen=_KEPT_FOR_A_LIMIT))
+        if not any(tangent.is_like(other) for other in kept):
+            kept.append(tangent)
 
     def learn_loss(self, tree: Area, step: int, kw: Tangent, kvar: Tangent) -> None:
         self._losses.setdefault((tree, step), deque(maxlen=_KEPT_FOR_A_LOSS)).append((kw, kvar))

@@ -18,10 +18,8 @@ from relight._optimize.program import Values
 from relight._optimize.solvers import Solver
 from relight._optimize.solvers.request import Request
 from relight._optimize.tangents import Forests, learn
-from relight._optimize.topology import choose_forests, stepwise_forests, with_support
 
 _MOST_DISPATCHES = 25
-_STILL_PROMISING = 1.15  # a plan this much dearer than the best may yet be mended to beat it
 _CAUTIONS_KW = (0.0, 0.0, 0.5, 1.5, 4.0, 10.0, 30.0)  # one for each try
 
 
@@ -40,7 +38,7 @@ class Planner:
         if not plans:
             return None
         cheapest = min(plans, key=lambda plan: plan.objective)
-        self.latest = Candidate(cheapest, replace(decisions, closed={}), forests)
+        self.latest = Candidate(cheapest, replace(decisions, closed={}, references={}), forests)
         self.board.post(self.latest)
         return self.latest
 
@@ -65,12 +63,23 @@ class Planner:
         return False
 
     def optimise(
-        self, forests: Forests, scope: Scope, request: Request, start: Decisions | None = None
+        self,
+        forests: Forests,
+        scope: Scope,
+        request: Request,
+        start: Decisions | None = None,
+        worth: float | None = None,
+        mend: bool = True,
     ) -> bool:
-        """Find the best plan within a scope. Returns whether that was settled in the time."""
+        """Find the best plan within a scope. Returns whether that was settled in the time.
+
+        Only an answer below `worth`, by default the best plan's cost, is made into a plan. One
+        that breaks a limit is sought again with that limit learnt. With `mend` that soon gives way
+        to delaying its loads, which is far quicker.
+        """
         deadline = min(time.monotonic() + request.seconds * 4, self.board.deadline)
-        worth = self.board.objective * (1 if start else _STILL_PROMISING)
-        for caution_kw in _CAUTIONS_KW:
+        worth = worth or self.board.objective
+        for attempt, caution_kw in enumerate(_CAUTIONS_KW):
             model = self._model(forests, scope, caution_kw)
             asked = replace(
                 request,
@@ -87,38 +96,10 @@ class Planner:
             learn(self.problem, self.lessons, forests, decisions)
             if self.dispatch(decisions, forests):
                 return outcome.finished
-            # Mend this answer by small delays, which is far quicker than another search.
-            scope = Scope(shifted(self.problem, decisions, 0, self.problem.never), decisions.place)
-            start = None
+            if attempt >= (0 if self.problem.ac else 1) + 3 * (not mend):
+                delays = shifted(self.problem, decisions, 0, self.problem.never)
+                scope, start = Scope(delays, decisions.place), None
         return False
-
-    def complete(self, wanted: Decisions, seconds: float) -> None:
-        """Make a plan that is as like a relaxation's answer as the network allows."""
-        problem, best = self.problem, self.board.best
-        deadline = min(time.monotonic() + seconds * 2, self.board.deadline)
-        known, tried = best and best.forests, []
-        for judged in (with_support(problem, wanted), wanted):  # sources may relieve, or switches
-            forests, strained = choose_forests(problem, judged, deadline, known)
-            if strained and any(wanted.closed.values()):
-                forests = stepwise_forests(problem, wanted, forests)
-            if forests not in tried:
-                tried.append(forests)
-        if not [forests for forests in tried if self.dispatch(wanted, forests)]:
-            for forests in tried:
-                self.fit(wanted, forests, seconds)
-
-    def fit(self, wanted: Decisions, forests: Forests, seconds: float) -> None:
-        """Plan on given trees, delaying loads where need be."""
-        problem = self.problem
-        self.latest = None
-        request = Request(seconds, max(self.board.gap / 2, 1e-4), aim="quick")
-        self.optimise(forests, Scope(shifted(problem, wanted, 1, problem.never), wanted.place), request)
-        if len(problem.origins) > 1 and problem.roads:  # who takes which leg may matter
-            start = self.latest.decisions if self.latest else None
-            windows = shifted(problem, wanted, 0, 2)
-            for load, step in start.pickup.items() if start else ():
-                windows[load] = min(step, windows[load][0]), max(step, windows[load][1])
-            self.optimise(forests, Scope(windows, crowd=crowd_of(wanted)), request, start)
 
     def _model(self, forests: Forests, scope: Scope, caution_kw: float = 0.0) -> Model:
         areas = self.problem.grid.areas

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relight._case import Case, Generator, Load, Storage
-from relight._curves import cost_rate, surge
+from relight._curves import cost_rate, saturating, surge
 from relight._optimize.grid import Grid, Lines
 from relight._plan import Step
+
+_DEAR_RATIO = 50
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,15 @@ class Problem:
         buses = {bus for load, bus in loads if load.profile or load.outage_hours is not None}
         return buses.union(self.generator_bus, *map(self.sites, range(len(self.origins))))
 
+    @cached_property
+    def cheap_loads(self) -> set[int]:
+        """Those with a switch whose outage costs far less per kW than the dearest load's."""
+        loads = self.case.loads
+        per_kw = {n: cost[-1] / loads[n].p_kw for n, cost in self.cost.items() if loads[n].p_kw}
+        limit = max(per_kw.values(), default=0.0) / _DEAR_RATIO
+        waiting = (n for n in per_kw if self.window(n)[1] == self.never and loads[n].switchable)
+        return {load for load in waiting if per_kw[load] < limit}
+
     def window(self, load: int) -> tuple[int, int]:
         """The earliest and latest pickup step still open to an interrupted load."""
         made = self.past.pickup_step.get(self.case.loads[load].id)
@@ -90,6 +101,14 @@ class Problem:
             return 0.0
         factors = self.surge(load, pickup)
         return factors[step - pickup] if step - pickup < len(factors) else 1.0
+
+    def most_factor(self, load: int, step: int) -> float:
+        """No pickup up to `step` has a higher peak, since the curve runs one way."""
+        item = self.case.loads[load]
+        curve = self.case.classes[item.customer_class].cold_load.peak_factor
+        hours = item.outage_hours or 0.0
+        latest = hours + (step - 1) * self.case.step_hours
+        return max(1.0, saturating(curve, hours), saturating(curve, latest))
 
     def normal_demand(self, load: int, step: int) -> complex:
         item = self.case.loads[load]

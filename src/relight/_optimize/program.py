@@ -30,6 +30,7 @@ def weighted(pairs: Iterable[tuple[Term, float]]) -> Term:
             constant += term.constant * weight
             for variable, inner in term.items():
                 weights[variable] = weights.get(variable, 0.0) + inner * weight
+    weights = {variable: weight for variable, weight in weights.items() if weight}
     return pulp.LpAffineExpression(weights, constant) if weights else constant
 
 

@@ -9,14 +9,19 @@ import math
 import time, os, sys
 from collections.abc import Callable
 
+from relight._optimize.conflicts import Conflicts
+from relight._optimize.completion import complete
 from relight._optimize.decisions import Decisions
 from relight._optimize.grid import Area
+from relight._optimize.model.network import SCALE
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Layout, Model
 from relight._optimize.planner import Planner
 from relight._optimize.program import Values, value
+from relight._optimize.simple import waiting_for_the_grid
 from relight._optimize.solvers.request import Outcome, Request
-from relight._optimize.topology import choose_forests, stepwise_forests, with_support
+from relight._optimize.support import with_generators
+from relight._optimize.topology import choose_forests, stepwise_forests
 
 _OVERSHOOT_KVA = 0.005
 _COMPLETION_SECONDS = 1.5
@@ -35,7 +40,14 @@ class Proof:
         self.pooled = not whole and not few
         self.detailed: set[tuple[Area, int]] = set()
         self.exhausted = False
-        self._gap_share = 0.4
+        self.conflicts = Conflicts(planner)
+        self._gap_share, self._unpooled = 0.4, False
+
+    def prepare(self) -> None:
+        """Look for conflicts among the loads that a substation could reach, before any rung."""
+        wanted = waiting_for_the_grid(self.problem)
+        if self._strained(wanted):
+            self.conflicts.find(wanted, self.board.seconds_left / 5)
 
     def climb(self, seconds: float) -> None:
         """Solve the present rung, and choose the next."""
@@ -66,8 +78,8 @@ class Proof:
             self.pooled = False
         elif board.open:
             wanted = read(model, outcome.values)
-            if not self._post_as_it_is(model, outcome.values):
-                planner.complete(wanted, _COMPLETION_SECONDS)
+            if not planner.solver.streams or not any(v.cat == "Integer" for v in model.program.variables):
+                self._found(model, outcome.values)
             self._tighten(model, outcome, wanted)
 
     def _layout(self) -> Layout:
@@ -82,8 +94,8 @@ class Proof:
 
     def _found(self, model: Model, values: Values) -> None:
         if not self._post_as_it_is(model, values):
-            if self.alone:
-                self.planner.complete(read(model, values), 1.0)
+            if self.alone or model.exact:
+                complete(self.planner, read(model, values), 1.0)
             else:
                 self.board.post(read(model, values))
 
@@ -107,10 +119,17 @@ class Proof:
             return
         strained = set() if self.whole else self._strained(wanted) - self.detailed
         far = outcome.objective < board.cutoff * 0.97
-        if strained and (far or not self.pooled):
-            self.detailed |= strained
+        if strained and self.conflicts.find(wanted, board.seconds_left / 4):
+            pass
+        elif strained and (far or not self.pooled):
+            if far and not self.detailed:
+                board.post(self.conflicts.with_switching(wanted, strained))
+            first = min(step for _, step in strained)  # the later stages may then fall into place
+            stage = next(steps for steps in self.problem.stages if first in steps)
+            self.detailed |= {(area, step) for area, step in strained if step in stage or self.problem.ac}
+            self.pooled = self.pooled or (far and not self._unpooled)
         elif self.pooled:
-            self.pooled = False
+            self.pooled, self._unpooled = False, True
         elif learnt or (overshoots and (self.whole or far)):
             pass
         elif not self.whole:
@@ -138,7 +157,7 @@ class Proof:
 
         found = strained(wanted)
         if found:
-            found &= strained(with_support(problem, wanted))
+            found &= strained(with_generators(problem, wanted))
         if problem.ac and not self.pooled:  # islands pay for their losses
             for step in problem.steps:
                 found |= {(a, step) for a in grid.areas(grid.usable(step)) if a.lines and not a.fed}
@@ -155,11 +174,9 @@ class Proof:
             for (number, _), power in outputs.items():
                 if abs(power) > sources[number].s_max_kva + _OVERSHOOT_KVA:
                     found.append((sources[number].id, math.atan2(abs(power.imag), abs(power.real))))
-        for (line, _), (kw, kvar, _, _) in model.flows.items():
-            power, rating = (
-                complex(value(kw, values), value(kvar, values)),
-                case.lines[line].s_max_kva,
-            )
+        for (line, _, _), branch in model.branches.items():
+            power = complex(*(value(part, values) for part in branch.sent))
+            rating = case.lines[line].s_max_kva
             if rating is not None and abs(power) > rating + _OVERSHOOT_KVA:
                 found.append((line, cmath.phase(power)))
         return sorted({(name, round(angle, 4)) for name, angle in found}, key=str)
@@ -167,11 +184,11 @@ class Proof:
     def _learn_currents(self, model: Model, values: Values) -> bool:
         """Under AC, add a tangent wherever a line's loss was put too low."""
         learnt = False
-        for (line, step), terms in model.flows.items() if self.problem.ac else ():
-            kw, kvar, loss, squared = (value(term, values) for term in terms)
-            power, squared = complex(kw, kvar), max(squared, 0.01)
-            due = abs(self.problem.grid.impedance[line]) * abs(power) ** 2 / squared
-            if due > loss * 1.001 + 1e-3:
-                self.planner.lessons.currents[line, step].append((power, squared))
+        for key, branch in model.branches.items() if self.problem.ac else ():
+            power = complex(*(value(part, values) for part in branch.sent))
+            squared = max(value(branch.at_tail, values) / SCALE, 0.01)
+            due = abs(self.problem.grid.impedance[key[0]]) * abs(power) ** 2 / squared
+            if due > value(branch.loss, values) * 1.001 + 1e-3:
+                self.planner.lessons.currents[key].append(power / squared)
                 learnt = True
         return learnt

@@ -2,11 +2,12 @@
 
 import os, sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from relight._optimize import neighbourhoods
 from relight._optimize.board import Candidate
+from relight._optimize.completion import complete
 from relight._optimize.decisions import Decisions, Scope, shifted
 from relight._optimize.model import build
 from relight._optimize.model.reading import read
@@ -56,7 +57,7 @@ class Search:
         """First plans: an earlier one mended, one that only waits, and one from sketched routes."""
         problem, planner = self.problem, self.planner
         if earlier:
-            planner.complete(earlier, self.seconds)
+            complete(planner, earlier, self.seconds)
         for wanted in (waiting_for_the_grid(problem), fewest_pickups(problem)):
             if self.board.best is None:
                 deadline = time.monotonic() + min(self.seconds, self.board.seconds_left / 4)
@@ -69,8 +70,8 @@ class Search:
         model = Model(problem, plates(problem), planner.lessons, relaxed=True, pooled=True)
         model.divisible = divisible
         outcome = planner.solver(build(model).program, request)
-        if outcome.values is not None and self.board.open:
-            planner.complete(read(model, outcome.values), self.seconds)
+        if outcome.values is not None and self.board.open and not self.board.leads:
+            complete(planner, read(model, outcome.values), self.seconds)
 
     def run(self, seconds: float) -> None:
         """Follow the relaxations' leads, and otherwise try neighbourhoods of the best plan."""
@@ -79,7 +80,7 @@ class Search:
             before, t0 = board.objective, time.monotonic()
             what = "lead"
             if board.leads:
-                self.planner.complete(board.leads.pop(), self.seconds)
+                complete(self.planner, board.leads.pop(), self.seconds)
             elif board.best is None:
                 self._rescue()
             else:
@@ -105,7 +106,7 @@ class Search:
         request = Request(self.seconds, 2e-4, aim=aim, seed=self.random.randrange(2**20))
         finished = None
         if move.draw is None:
-            self._other_trees(best, request)
+            self._other_trees(best.decisions)
         else:
             scope = move.draw(self.problem, best.decisions, move.size, self.random)
             finished = self.planner.optimise(best.forests, scope, request, best.decisions)
@@ -114,19 +115,15 @@ class Search:
         move.gains += self.board.objective < best.plan.objective * (1 - 1e-4)
         return f"{getattr(move.draw,'__name__','trees')} {move.size:.2f} {finished} {aim}"
 
-    def _other_trees(self, best: Candidate, request: Request) -> None:
-        """Bring a costly load forward, look for trees that carry it, and plan on those."""
-        problem, pickup = self.problem, best.decisions.pickup
-        worth = {n: problem.cost[n][s] - problem.cost[n][problem.window(n)[0]] for n, s in pickup.items()}
-        wishes = dict(pickup)
-        if sum(worth.values()) > 0:
-            soonest = waiting_for_the_grid(problem).pickup
-            held = {n: problem.cost[n][s] - problem.cost[n][soonest[n]] for n, s in pickup.items() if s > soonest[n]}
-            if sum(held.values()) > 0:
-                for load in self.random.choices(list(held), list(held.values()), k=self.random.randint(1, 3)):
-                    wishes[load] = self.random.choice((soonest[load], self.random.randint(soonest[load], pickup[load] - 1)))
-        wanted = Decisions(wishes, best.decisions.place, best.decisions.generation, best.decisions.discharge)
-        deadline = min(time.monotonic() + self.seconds * 2, self.board.deadline)
-        forests, _ = choose_forests(problem, wanted, deadline, best.forests)
-        if forests != best.forests:
-            self.planner.fit(wanted, forests, request.seconds)
+    def _other_trees(self, best: Decisions) -> None:
+        """Wish a few costly loads back sooner, though a substation could reach them, and plan anew."""
+        cost, soonest = self.problem.cost, waiting_for_the_grid(self.problem).pickup
+        held = {n: cost[n][step] - cost[n][soonest[n]] for n, step in best.pickup.items()}
+        held = {load: amount for load, amount in held.items() if amount > 0}
+        wishes = dict(best.pickup)
+        count = self.random.randint(1, 3)
+        for load in self.random.choices(list(held), list(held.values()), k=count) if held else ():
+            chances = [soonest[load], *(steps[0] for steps in self.problem.stages)]
+            sooner = [step for step in chances if soonest[load] <= step < best.pickup[load]]
+            wishes[load] = self.random.choice(sooner)
+        complete(self.planner, replace(best, pickup=wishes), self.seconds)

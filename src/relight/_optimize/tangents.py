@@ -16,7 +16,7 @@ Forests = dict[int, Lines]  # the closed lines of each step
 TOLERANCES = (2e-5, 2e-5, 0.005)  # voltage² low and high, kVA; a tenth of the verifier's or less
 _BALANCE_KW = 0.01
 _NUDGE_KW = 0.05
-_LIMITS_AT_ONCE = 3
+_LIMITS_AT_ONCE = 8
 
 
 def trees(problem: Problem, forests: Forests) -> Iterator[tuple[Tree, list[int]]]:
@@ -40,7 +40,7 @@ def learn(problem: Problem, lessons: Lessons, forests: Forests, decisions: Decis
         pairs = zip(tree.excess(flow), TOLERANCES, strict=True)
         badness = np.max([excess.max(axis=0) / tolerance for excess, tolerance in pairs], axis=0)
         badness = np.where(flow.solved, badness, np.inf) * active
-        for column in np.argsort(-badness)[:2]:
+        for column in np.argsort(-badness)[: 4 if problem.ac else 2]:
             if badness[column] > 1:
                 holds = False
                 _Slopes(problem, tree, patterns[:, column]).learn_limits(lessons)
@@ -70,11 +70,22 @@ class _Slopes:
 
     def learn_limits(self, lessons: Lessons) -> None:
         for kind, excess in enumerate(self.tree.excess(self.flow)):
-            for row in np.argsort(-excess[:, 0])[:_LIMITS_AT_ONCE]:
-                if excess[row, 0] > TOLERANCES[kind]:
-                    steepest = np.abs(excess[row] - excess[row, 0]).max() / _NUDGE_KW
-                    tangent = self._tangent(excess[row] / max(steepest, 1e-7))
-                    lessons.learn_limit(self.tree.area, (kind, int(row)), tangent)
+            for row in self._peaks(excess[:, 0], TOLERANCES[kind]):
+                steepest = np.abs(excess[row] - excess[row, 0]).max() / _NUDGE_KW
+                tangent = self._tangent(excess[row] / max(steepest, 1e-7))
+                lessons.learn_limit(self.tree.area, (kind, row), tangent)
+
+    def _peaks(self, excess: Reals, tolerance: float) -> list[int]:
+        """The worst rows that are worse than their neighbours, whose limits would say the same."""
+        peaks: list[int] = []
+        worse, above_worse = set(), set()
+        for row in np.argsort(-excess)[: np.count_nonzero(excess > tolerance)].tolist():
+            parent = self.tree.parent[row]
+            if row not in above_worse and parent not in worse:
+                peaks.append(row)
+            worse.add(row)
+            above_worse.add(parent)
+        return peaks[:_LIMITS_AT_ONCE]
 
     def learn_loss(self, lessons: Lessons, step: int) -> None:
         loss = self.flow.loss

@@ -47,7 +47,9 @@ def _in_one_piece(job: Job, formulation: str, threads: int, board: Board) -> Non
 
 
 def _prove(job: Job, board: Board) -> None:
-    _climb(Proof(job.planner(board), model.build, whole=False, alone=False))
+    proof = Proof(job.planner(board), model.build, whole=False, alone=False)
+    proof.prepare()
+    _climb(proof)
 
 
 def _climb(proof: Proof) -> None:
@@ -58,7 +60,7 @@ def _climb(proof: Proof) -> None:
 def _search(job: Job, seed: int, board: Board) -> None:
     search = Search(job.planner(board), seed)
     search.begin(job.earlier)
-    if search.drives and len(job.case.storage) <= 3 and os.environ.get('SK','1')=='1':
+    if search.drives and len(job.case.storage) <= 3 and not board.leads:
         search.sketch(Request(2.0, 0.02, aim="plan"))
     search.run(board.seconds_left)
 
@@ -68,8 +70,8 @@ def _search_and_prove(job: Job, board: Board) -> None:
     search = Search(planner, seed=0)
     proof = Proof(planner, model.build, whole=False, alone=False)
     search.begin(job.earlier)
+    proof.prepare()
     while board.open and not proof.exhausted:
         started = time.monotonic()
         proof.climb(max(board.seconds_left * 0.7, min(board.seconds_left, 2.0)))
-        board.leads.clear()
-        search.run((time.monotonic() - started) * 0.7)
+        search.run(max((time.monotonic() - started) * 0.7, 0.01))

@@ -1,7 +1,7 @@
 """Choose the trees on which given decisions hold, by branch exchange from the last ones."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,11 +10,11 @@ from relight._optimize.decisions import Decisions
 from relight._optimize.graphs import Groups
 from relight._optimize.grid import Area, Lines
 from relight._optimize.powerflow import Powers, Tree, net_demand, tree_of
-from relight._optimize.problem import Problem, shape
+from relight._optimize.problem import Problem
 from relight._optimize.tangents import TOLERANCES, Forests
 
 _KVA_PER_VOLTAGE = 2e3  # weighs a bus's voltage² against a line's overload
-_IN_SERVICE_WEIGHT = 1e3  # loads that are on cannot wait, so their limits come first
+_PATTERN_WEIGHTS = (1.0, 30.0, 1e3)  # cheap loads can wait, and loads in service cannot
 _SWITCHING_WEIGHT = 1e-3
 
 
@@ -29,26 +29,6 @@ def dark_until(problem: Problem, decisions: Decisions) -> list[int]:
     return [first.get(item, 0) for item in section]
 
 
-def with_support(problem: Problem, wanted: Decisions) -> Decisions:
-    """The same, with generators at full output and no charging wherever a substation feeds.
-
-    A copper plate leaves them idle there, though on the real network they may relieve a line.
-    """
-    grid = problem.grid
-    generation, discharge = dict(wanted.generation), dict(wanted.discharge)
-    for step in problem.steps:
-        fed = {bus for area in grid.areas(grid.usable(step)) if area.fed for bus in area.buses}
-        for number, item in enumerate(problem.case.generators):
-            if problem.generator_bus[number] in fed:
-                kw = min(item.p_max_kw * shape(item, step), item.s_max_kva)
-                kvar = min(item.q_max_kvar, (item.s_max_kva**2 - kw**2) ** 0.5)
-                generation[number, step] = complex(kw, kvar)
-        for unit in range(len(problem.origins)):
-            if wanted.place[unit, step] in fed and discharge.get((unit, step), 0j).real < 0:
-                del discharge[unit, step]
-    return replace(wanted, generation=generation, discharge=discharge)
-
-
 def choose_forests(
     problem: Problem, wanted: Decisions, deadline: float, known: Forests | None = None
 ) -> tuple[Forests, list[tuple[Area, list[int]]]]:
@@ -56,7 +36,7 @@ def choose_forests(
 
     `known` forests are tried as starting points beside the stage before's.
     """
-    demand, dark = net_demand(problem, wanted), dark_until(problem, wanted)
+    demand, dark = _patterns(problem, wanted), dark_until(problem, wanted)
     forests: Forests = {}
     strained = []
     before = problem.closed_before
@@ -74,13 +54,23 @@ def choose_forests(
 
 def stepwise_forests(problem: Problem, wanted: Decisions, forests: Forests | None) -> Forests:
     """Span the switch states that a model chose, except where `forests` strain no more."""
-    demand, dark = net_demand(problem, wanted), dark_until(problem, wanted)
+    demand, dark = _patterns(problem, wanted), dark_until(problem, wanted)
     result = {}
+    before = problem.closed_before
     for step in problem.steps:
-        stage = _Stage(problem, [step], demand, dark, (forests or wanted.closed)[step])
-        chosen = stage.span(wanted.closed[step])
-        result[step] = min(forests[step], chosen, key=stage.score) if forests else chosen
+        stage = _Stage(problem, [step], demand, dark, before)
+        chosen = stage.span(wanted.closed[step], wanted.references.get(step, ()))
+        if forests:
+            kept = [before] * (step - 1 in result and stage.usable >= before >= stage.span(before))
+            chosen = min(*kept, forests[step], stage.span(chosen), chosen, key=stage.score)
+        result[step] = before = chosen
     return result
+
+
+def _patterns(problem: Problem, wanted: Decisions) -> list[Powers]:
+    """Net demand with the wanted pickups, with only the dearer loads among them, and with none."""
+    fewer = replace(wanted, pickup=wanted.pickup | dict.fromkeys(problem.cheap_loads, problem.never))
+    return [net_demand(problem, wanted), net_demand(problem, fewer), problem.steady_demand]
 
 
 @dataclass(frozen=True)
@@ -91,24 +81,26 @@ class _Strain:
 
 
 class _Stage:
-    """Steps that share their damage, judged with the wanted pickups and with none."""
+    """Steps that share their damage, judged under each pattern of demand."""
 
     def __init__(
-        self, problem: Problem, steps: list[int], demand: Powers, dark: list[int], before: Lines
+        self, problem: Problem, steps: list[int], demand: list[Powers], dark: list[int], before: Lines
     ) -> None:
         self.problem, self.grid, self.before, self.dark = problem, problem.grid, before, dark
         self.usable, self.first = problem.grid.usable(steps[0]), steps[0]
-        steady = np.unique(problem.steady_demand[:, steps], axis=1)
-        self.demand = np.hstack([demand[:, steps], steady])
-        self.weights = np.array([1.0] * len(steps) + [_IN_SERVICE_WEIGHT] * steady.shape[1])
-        self.unlit = np.array(dark)[:, None] > np.array(steps + [steps[0]] * steady.shape[1])
+        self.demand = np.hstack([pattern[:, steps] for pattern in demand])
+        self.weights = np.repeat(_PATTERN_WEIGHTS, len(steps))
+        self.unlit = np.array(dark)[:, None] > np.array(steps * len(demand))
         self._strains: dict[Area, _Strain] = {}
 
-    def span(self, preferred: Lines) -> Lines:
-        """A forest that reaches as far as it can, with as little switching as it can."""
+    def span(self, preferred: Lines, references: Iterable[int] = ()) -> Lines:
+        """A forest that reaches as far as it can, with as little switching as it can.
+
+        The islands of `references` are left apart.
+        """
         grid = self.grid
         groups = Groups(grid.size)
-        for bus in grid.substations:
+        for bus in (*grid.substations, *references):
             groups.join(min(grid.substations), bus)
 
         def rank(line: int) -> tuple[bool, int, bool, bool, bool, float, int]:
@@ -133,8 +125,9 @@ class _Stage:
             unlit = self.unlit[tree.buses]
             over += np.abs(flow.sent) * (unlit | unlit[tree.parent])
             over[0] = 0.0
-            voltage = (low + high) @ self.weights * _KVA_PER_VOLTAGE
-            overload = over @ self.weights
+            # An island's sources are set for the wanted pickups, and for no others.
+            weights = self.weights if area.fed else self.weights == _PATTERN_WEIGHTS[0]
+            voltage, overload = (low + high) @ weights * _KVA_PER_VOLTAGE, over @ weights
             rows = {*np.flatnonzero(overload), *np.flatnonzero(voltage)}
             if voltage.any():
                 rows.update(tree.path(int(voltage.argmax())))

@@ -10,6 +10,7 @@ def build(model: Model) -> Model:
     model.program.charge(problem.sunk_cost)
     pickups.pickup_variables(model)
     pickups.cold_load_demand(model)
+    pickups.known_conflicts(model)
     last = _last_step_for_storage(model)
     for unit in model.fleets:
         routes.route(model, unit, last)

@@ -34,12 +34,12 @@ def live_sections(model: Model, step: int) -> None:
         model.live[dead, step] = 0.0
     for area, detail in model.layout[step]:
         sections = sorted({section[bus] for bus in area.buses})
-        if (sections[0], step) in model.live and len(sections) == 1:
+        if len(sections) == 1 and (sections[0], step) in model.live:
             continue
         if detail == "network":
             sourced = area.fed or any((bus, step) in model.formers for bus in area.buses)
             for item in sections:
-                live = tied[item] if item in tied else program.binary() if sourced else 0.0
+                live = tied[item] if item in tied else program.variable() if sourced else 0.0
                 model.live[item, step] = live
         else:
             _live_behind_gates(model, area, detail, step, sections, tied)

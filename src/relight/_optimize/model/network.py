@@ -1,177 +1,163 @@
-"""An area in full: switches, radiality, flows and voltages."""
+"""Flows and voltages in an area whose switches are free: rule 4.
 
-from collections import defaultdict
+Each direction of a line has its own flow and its own copy of the voltage, all zero unless it is
+in use. No row is switched off by a big M, so a half-closed line still drops half its voltage,
+and the linear relaxation sees that a long feeder is weak.
+"""
+
 from dataclasses import dataclass
 
-from relight._optimize.grid import Area
-from relight._optimize.model.ratings import line_rating
-from relight._optimize.model.state import Model, Power
-from relight._optimize.program import Term, extremes, is_number, total, weighted
+import numpy as np
 
-Arcs = dict[int, tuple[Term, Term]]  # by switch: its `from` end feeds its `to` end, or the reverse
+from relight._optimize.grid import Area
+from relight._optimize.model.radiality import Arc, Forest, radial_forest
+from relight._optimize.model.ratings import line_rating
+from relight._optimize.model.state import Branch, Model, Span
+from relight._optimize.program import Term, is_number, total, weighted
+
+SCALE = 1000.0  # voltage² is held in thousandths, which keeps coefficients near 1
 
 
 def full_network(model: Model, area: Area, step: int) -> None:
     """Rules 3 and 4 for one area in one step. A substation's own bus needs no rows."""
-    if area.buses.isdisjoint(model.problem.grid.substations):
-        branch_flow(model, area, step, radial_forest(model, area, step))
-
-
-def radial_forest(model: Model, area: Area, step: int) -> Arcs:
-    """Each live section has one parent or one reference; it replaces (19) for a forest.
-
-    Parents alone would allow a ring with no root, so each live section also draws one unit of a
-    fictitious flow from the roots.
-    """
-    grid, program = model.problem.grid, model.program
-    roots = {grid.section[bus] for bus in grid.substations}
-    sections = sorted({grid.section[bus] for bus in area.buses} - roots)
-    formers = defaultdict(list)
+    if not area.buses.isdisjoint(model.problem.grid.substations):
+        return
+    forest = radial_forest(model, area, step)
+    limits = _limits(model, area, step, forest)
+    arcs = [arc for bus in sorted(area.buses) for arc in forest.entering[bus]]
+    branches = {arc: _branch(model, arc, step, forest, limits) for arc in arcs}
     for bus in sorted(area.buses):
-        formers[grid.section[bus]] += model.formers.get((bus, step), [])
-    arcs: Arcs = {}
-    parents, inflow = defaultdict(list), defaultdict(list)
-    switches = sorted(area.lines & grid.switches)
-    ringed = len(switches) >= len(sections) + area.fed
-    for line in switches:
-        first, second = (grid.section[bus] for bus in grid.ends[line])
-        ahead, back = (
-            0.0 if child in roots or first == second else program.binary()
-            for child in (second, first)
-        )
-        arcs[line] = ahead, back
-        model.closed[line, step] = closed = total([ahead, back])
-        for item, arc in ((second, ahead), (first, back)):
-            program.at_most(closed, model.live[item, step])
-            parents[item].append(arc)
-        if ringed:
-            flow = program.variable(-len(sections), len(sections))
-            program.between(-len(sections) * back, flow, len(sections) * ahead)
-            inflow[second].append(flow)
-            inflow[first].append(-flow)
-    for item in sections:
-        live = model.live[item, step]
-        reference = program.variable() if formers[item] else 0.0
-        program.at_most(reference, total(formers[item]))
-        program.equal(total([*parents[item], reference]), live)
-        if ringed:
-            program.at_most(live, total([*inflow[item], len(sections) * reference]))
-    return arcs
+        _balance(model, bus, step, forest, branches)
+        _one_voltage(model, bus, forest, branches, limits)
+        _shared_demand(model, bus, forest, branches, limits)
 
 
 @dataclass(frozen=True)
-class _Reach:
-    """The most that can flow away from a root and towards it, in kW and in kvar."""
+class _Limits:
+    flow: Span  # on any line, away from its root
+    bundle: dict[int, Span]  # the net demand of a bus and its twigs
+    voltage: dict[int, tuple[float, float]]
+    consuming: bool  # no line yields kvar
 
-    down: tuple[float, float]
-    up: tuple[float, float]
 
+def _branch(model: Model, arc: Arc, step: int, forest: Forest, limits: _Limits) -> Branch:
+    """Voltage drop, (20f), its limits, (20g), and the rating, (20h), for one direction.
 
-def branch_flow(model: Model, area: Area, step: int, arcs: Arcs) -> None:
-    """Balance at each bus, voltage drop and rating on each line: (20c), (20d), (20f) to (20h).
-
-    Under AC a line also loses z × current², held above tangents of |S|²/V². That is the cone
+    Under AC the line also loses z × current², held above tangents of |S|²/V². That is the cone
     relaxation of the exact equations, so its bound is valid.
     """
-    problem, program, grid = model.problem, model.program, model.problem.grid
-    demand = {bus: model.net_demand(bus, step) for bus in sorted(area.buses)}
-    reach = _reach(model, area, demand)
-    voltage, spread = _voltages(model, area, step, reach)
-    leaving: dict[int, list[Power]] = {bus: [pair] for bus, pair in demand.items()}
-    for line in sorted(area.lines):
-        (first, second), z = grid.ends[line], grid.impedance[line]
-        closed = total(arcs[line]) if line in arcs else 1.0
-        kw, kvar = (_flow(model, arcs.get(line), reach.down[k], reach.up[k]) for k in (0, 1))
-        loss: Term = 0.0  # |z| × current², in kVA
-        if problem.ac and z:
-            loss = _loss(model, line, step, (kw, kvar), voltage[first], closed, reach)
-        unit = z / abs(z) if z else 0j
-        arriving = (
-            weighted([(kw, 1), (loss, -unit.real)]),
-            weighted([(kvar, 1), (loss, -unit.imag)]),
-        )
-        leaving.setdefault(first, []).append((kw, kvar))
-        leaving.setdefault(second, []).append((-arriving[0], -arriving[1]))
-        drop = [(kw, 2 * z.real * _SCALE), (kvar, 2 * z.imag * _SCALE), (loss, -abs(z) * _SCALE)]
-        mismatch = weighted([(voltage[second], 1), (voltage[first], -1), *drop])
-        if is_number(closed, 1):
-            program.equal(mismatch, 0.0)
+    problem, program = model.problem, model.program
+    z, rating = problem.grid.impedance[arc.line], problem.case.lines[arc.line].s_max_kva
+    span = limits.bundle[arc.head] if arc.head in forest.twigs and not problem.ac else limits.flow
+    # A twig that is live with its parent takes its flow and voltage from the rows of its buses.
+    settled = not model.exact and arc.head in forest.twigs
+    kw, kvar, squared = (
+        program.variable(min(low, 0.0), max(high, 0.0))
+        if settled and low != high
+        else _when_used(model, arc.used, low, high)
+        for low, high in [*span.T.tolist(), limits.voltage[arc.tail]]
+    )
+    most_kva = float(np.hypot(*np.abs(span).max(axis=0)))
+    loss: Term = 0.0  # |z| × current², in kVA
+    if problem.ac and z:
+        loss = _when_used(model, arc.used, 0.0, 2 * most_kva)
+        for ratio in model.lessons.currents.get((arc.line, arc.tail, step), ()):
+            slopes = [(kw, 2 * ratio.real), (kvar, 2 * ratio.imag)]
+            slopes.append((squared, -(abs(ratio) ** 2) / SCALE))
+            program.at_most(weighted((term, abs(z) * slope) for term, slope in slopes), loss)
+    angle = z / abs(z) if z else 0j
+    received = weighted([(kw, 1), (loss, -angle.real)]), weighted([(kvar, 1), (loss, -angle.imag)])
+    drop = [(kw, -2 * z.real * SCALE), (kvar, -2 * z.imag * SCALE), (loss, abs(z) * SCALE)]
+    at_head = weighted([(squared, 1), *drop])
+    low, high = limits.voltage[arc.head]
+    program.between(low * arc.used, at_head, high * arc.used)
+    if rating is not None and rating < most_kva:
+        for end in [(kw, kvar)] if is_number(loss) else [(kw, kvar), received]:
+            line_rating(model, arc.line, *end, arc.used)
+    branch = Branch((kw, kvar), received, loss, squared, at_head)
+    model.branches[arc.line, arc.tail, step] = branch
+    return branch
+
+
+def _when_used(model: Model, used: Term, low: float, high: float) -> Term:
+    """A quantity between two limits if `used`, and otherwise zero."""
+    if low == high:
+        return low * used
+    quantity = model.program.variable(min(low, 0.0), max(high, 0.0))
+    if low:
+        model.program.at_most(low * used, quantity)
+    if high:
+        model.program.at_most(quantity, high * used)
+    return quantity
+
+
+def _balance(model: Model, bus: int, step: int, forest: Forest, flows: dict[Arc, Branch]) -> None:
+    """What arrives = net demand + what leaves: (20c) and (20d)."""
+    for part, demand in enumerate(model.net_demand(bus, step)):
+        arriving = total(flows[arc].received[part] for arc in forest.entering[bus])
+        leaving = total(flows[arc].sent[part] for arc in forest.leaving[bus])
+        model.program.equal(arriving, total([demand, leaving]))
+
+
+def _one_voltage(
+    model: Model, bus: int, forest: Forest, flows: dict[Arc, Branch], limits: _Limits
+) -> None:
+    """A line that leaves a bus starts at the voltage that the bus's parent or reference gives."""
+    low, high = limits.voltage[bus]
+    own = _when_used(model, forest.reference[bus], low, high) if forest.leaving[bus] else 0.0
+    for arc in forest.leaving[bus]:
+        feeds = [other for other in forest.entering[bus] if other.line != arc.line]
+        unused = total([forest.reference[bus], *(other.used for other in feeds), -arc.used])
+        rest = total([own, *(flows[other].at_head for other in feeds), -flows[arc].at_tail])
+        if not model.exact and arc.head in forest.twigs:
+            model.program.equal(rest, 0.0)
         else:
-            program.between((closed - 1) * spread, mismatch, (1 - closed) * spread)
-        rating = problem.case.lines[line].s_max_kva
-        if rating is not None and rating < abs(complex(*map(max, reach.down, reach.up))):
-            for end in [(kw, kvar)] if is_number(loss) else [(kw, kvar), arriving]:
-                line_rating(model, line, *end, closed)
-        model.flows[line, step] = kw, kvar, loss, weighted([(voltage[first], 1 / _SCALE)])
-    for bus in demand:
+            model.program.between(low * unused, rest, high * unused)
+
+
+def _shared_demand(
+    model: Model, bus: int, forest: Forest, flows: dict[Arc, Branch], limits: _Limits
+) -> None:
+    """On a chain, a bus that is partly fed from one side draws that part from that side.
+
+    Whole solutions satisfy these rows anyway. They keep fractional ones from sending the power
+    round by the stronger side.
+    """
+    onward = [arc for arc in forest.leaving[bus] if arc.head not in forest.twigs]
+    sides = {arc.line for arc in forest.entering[bus] + onward}
+    if len(sides) != 2 or not is_number(forest.reference[bus]) or not limits.consuming:
+        return
+    for arc in forest.entering[bus]:
         for part in (0, 1):
-            program.equal(total(pair[part] for pair in leaving[bus]), 0.0)
+            passed = total(flows[other].sent[part] for other in onward if other.line != arc.line)
+            kept = flows[arc].received[part] - passed
+            low, high = map(float, limits.bundle[bus][:, part])
+            model.program.at_most(low * arc.used, kept)
+            if not model.problem.ac:
+                model.program.at_most(kept, high * arc.used)
 
 
-_SCALE = 1000.0  # voltage² is held in thousandths, which keeps coefficients near 1
-
-
-def _flow(model: Model, arcs: tuple[Term, Term] | None, down: float, up: float) -> Term:
-    flow = model.program.variable(-max(down, up), max(down, up))
-    if arcs is not None:
-        ahead, back = arcs
-        low, high = weighted([(back, -down), (ahead, -up)]), weighted([(ahead, down), (back, up)])
-        model.program.between(low, flow, high)
-    return flow
-
-
-def _loss(
-    model: Model, line: int, step: int, flow: Power, voltage: Term, closed: Term, reach: _Reach
-) -> Term:
-    most = 2 * abs(complex(*reach.down))
-    loss = model.program.variable(0, most)
-    model.program.at_most(loss, most * closed)
-    size = abs(model.problem.grid.impedance[line])
-    for power, squared in model.lessons.currents.get((line, step), ()):
-        ratio = power / squared
-        tangent = [(flow[0], 2 * ratio.real), (flow[1], 2 * ratio.imag)]
-        tangent.append((voltage, -(abs(ratio) ** 2) / _SCALE))
-        model.program.at_most(weighted((term, size * slope) for term, slope in tangent), loss)
-    return loss
-
-
-def _reach(model: Model, area: Area, demand: dict[int, Power]) -> _Reach:
-    down, up = [0.0, 0.0], [0.0, 0.0]
-    for bus, pair in demand.items():
-        for part in (0, 1):
-            low, high = extremes(pair[part])
-            down[part] += max(high, 0.0)
-            up[part] += max(-low, 0.0)
-    if not model.problem.ac:
-        return _Reach((down[0], down[1]), (up[0], up[1]))
-    # A line's current is at most the sum of the currents that the buses draw.
-    grid = model.problem.grid
-    buses = [grid.case.buses[bus] for bus in area.buses | grid.feeding(area.lines)]
-    ratio = max(bus.v_max for bus in buses) / max(min(bus.v_min for bus in buses), 0.1)
-    most = ratio * (sum(down) + sum(up))
+def _limits(model: Model, area: Area, step: int, forest: Forest) -> _Limits:
+    grid, ac = model.problem.grid, model.problem.ac
+    bundle = {bus: model.demand_span(bus, step) for bus in area.buses}
+    spans = np.array(list(bundle.values()))
+    flow = np.array([spans[:, 0].clip(max=0).sum(axis=0), spans[:, 1].clip(min=0).sum(axis=0)])
+    for twig, parent in forest.twigs.items():
+        if parent in bundle:
+            bundle[parent] = bundle[parent] + bundle[twig]
+    voltage = {bus: (grid.lowest[bus], grid.highest[bus]) for bus in area.buses}
+    voltage |= {bus: (grid.substations[bus] ** 2,) * 2 for bus in grid.feeding(area.lines)}
+    for twig, parent in () if model.exact else reversed(forest.twigs.items()):
+        if not is_number(model.live[grid.section[twig], step], 1):  # it could have been opened
+            ends = voltage[twig] + voltage[parent]
+            voltage[twig] = min(ends), max(ends)
     inductive = all(grid.impedance[line].imag >= 0 for line in area.lines)
-    return _Reach((most, most), (up[0], up[1] if inductive else most))
-
-
-def _voltages(model: Model, area: Area, step: int, reach: _Reach) -> tuple[dict[int, Term], float]:
-    """Voltage² by bus, within its limits when live, and the widest difference between two."""
-    grid, program = model.problem.grid, model.program
-    fixed = {bus: _SCALE * grid.substations[bus] ** 2 for bus in grid.feeding(area.lines)}
-    limits = {
-        bus: (_SCALE * grid.case.buses[bus].v_min ** 2, _SCALE * grid.case.buses[bus].v_max ** 2)
-        for bus in sorted(area.buses)
-    }
-    lowest = min([*fixed.values(), *(low for low, _ in limits.values())])
-    highest = max([*fixed.values(), *(high for _, high in limits.values())])
-    passive = not any(reach.up) and not any((bus, step) in model.formers for bus in area.buses)
-    if fixed and passive and all(grid.impedance[line].imag >= 0 for line in area.lines):
-        highest = max(fixed.values())
-    voltage: dict[int, Term] = dict(fixed)
-    for bus, (low, high) in limits.items():
-        voltage[bus] = program.variable(lowest, highest)
-        live = model.live[grid.section[bus], step]
-        if low > lowest:
-            program.at_most(lowest + (low - lowest) * live, voltage[bus])
-        if high < highest:
-            program.at_most(voltage[bus], highest + (high - highest) * live)
-    return voltage, highest - lowest
+    if area.fed and inductive and not flow[0].any() and all(map(is_number, forest.reference.values())):
+        top = max(voltage[bus][1] for bus in grid.feeding(area.lines))  # nothing raises it
+        voltage = {bus: (low, max(low, min(high, top))) for bus, (low, high) in voltage.items()}
+    if ac:  # a line's current is at most the sum of the currents that the buses draw
+        lows, highs = zip(*voltage.values(), strict=True)
+        most = (max(highs) / max(min(lows), 0.01)) ** 0.5 * np.abs(flow).sum()
+        flow = np.array([[flow[0, 0], flow[0, 1] if inductive else -most], [most, most]])
+    scaled = {bus: (float(SCALE * low), float(SCALE * high)) for bus, (low, high) in voltage.items()}
+    return _Limits(flow, bundle, scaled, inductive or not ac)

@@ -34,17 +34,26 @@ def cold_load_demand(model: Model) -> None:
     """
     problem = model.problem
     for load, bus in enumerate(problem.load_bus):
-        reach = 0
+        interrupted, reach = load in problem.cost, 0
         for step in problem.steps:
-            multiple: Term = 1.0
-            if load in problem.cost:
+            if interrupted:
                 reach = max(reach, len(problem.surge(load, step)))
-                if bus not in model.ample[step]:
-                    multiple = _multiple(model, load, step, reach)
             if bus not in model.ample[step]:
-                normal = problem.normal_demand(load, step)
-                power = weighted([(multiple, normal.real)]), weighted([(multiple, normal.imag)])
-                model.drawn[step][bus].append(power)
+                multiple = _multiple(model, load, step, reach) if interrupted else 1.0
+                model.add_load(load, step, multiple)
+
+
+def known_conflicts(model: Model) -> None:
+    """Of the loads in a conflict, at least one draws less than its multiple."""
+    problem = model.problem
+    for conflict in model.lessons.conflicts:
+        for step in conflict.steps:
+            heavy: list[tuple[Term, float]] = []
+            for load, least in conflict.demands.items():
+                for s in range(problem.window(load)[0], step + 1):
+                    now, next_ = (problem.factor(load, t, step) >= least - 1e-9 for t in (s, s + 1))
+                    heavy.append((model.on.get((load, s), 1.0), now - next_))
+            model.program.at_most(weighted(heavy), len(conflict.demands) - 1.0)
 
 
 def _multiple(model: Model, load: int, step: int, reach: int) -> Term:

@@ -6,7 +6,7 @@ import pulp
 
 from relight._optimize.decisions import Decisions, Key
 from relight._optimize.model.state import Model, Power, Stop
-from relight._optimize.program import Values, value
+from relight._optimize.program import Term, Values, value
 
 
 def read(model: Model, values: Values) -> Decisions:
@@ -15,6 +15,12 @@ def read(model: Model, values: Values) -> Decisions:
 
     def power(pair: Power) -> complex:
         return complex(value(pair[0], values), value(pair[1], values))
+
+    def chosen(terms: dict[Key, Term]) -> dict[int, list[int]]:
+        items: dict[int, list[int]] = {step: [] for step in problem.steps}
+        for (item, step), term in terms.items():
+            items[step] += [item] * (value(term, values) > 0.5)
+        return items
 
     def first_on(load: int) -> int:
         steps = range(problem.window(load)[0], problem.never)
@@ -31,16 +37,13 @@ def read(model: Model, values: Values) -> Decisions:
                 if site is not None and site in model.discharge[first, step]:
                     shared = power(model.discharge[first, step][site])
                     discharge[unit, step] = shared / sites.count(site)
-    closed: dict[int, set[int]] = {step: set() for step in problem.steps}
-    for (line, step), term in model.closed.items():
-        if value(term, values) > 0.5:
-            closed[step].add(line)
     return Decisions(
         {load: first_on(load) for load in problem.interrupted},
         place,
         {key: power(pair) for key, pair in model.generation.items()},
         discharge,
-        {step: frozenset(lines) for step, lines in closed.items()},
+        {step: frozenset(lines) for step, lines in chosen(model.closed).items()},
+        chosen(model.references),
     )
 
 

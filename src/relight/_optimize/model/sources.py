@@ -33,7 +33,7 @@ def generator_output(model: Model) -> None:
             source_rating(model, generator, kw, kvar, 1.0, signed)
             program.charge(kw, price)
             model.generation[number, step] = kw, kvar
-            model.drawn[step][bus].append((-kw, -kvar))
+            model.add_source(bus, step, kw, kvar)
 
 
 def stored_energy(model: Model, unit: int) -> None:
@@ -90,7 +90,7 @@ def _storage_output(model: Model, unit: int, site: int, step: int) -> Term:
     kw = weighted([(discharge, 1.0), (charge, -1.0)])
     model.discharge[unit, step][site] = kw, kvar
     if needed:
-        model.drawn[step][site].append((-kw, -kvar))
+        model.add_source(site, step, kw, kvar)
     return weighted(
         [
             (discharge, hours / storage.discharge_efficiency),

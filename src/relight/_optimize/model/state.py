@@ -4,11 +4,14 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from relight._optimize.decisions import Key, Scope
 from relight._optimize.grid import Area
 from relight._optimize.lessons import Lessons
 from relight._optimize.problem import Problem
-from relight._optimize.program import Program, Term, total
+from relight._optimize.program import Program, Term, extremes, is_number, total, weighted
 
 Detail = Literal["plate", "tree", "network"]
 """How an area's lines are modelled in one step.
@@ -20,6 +23,7 @@ network: switches, flows and voltages; exact.
 
 Layout = dict[int, list[tuple[Area, Detail]]]
 Power = tuple[Term, Term]  # kW, kvar
+Span = NDArray[np.float64]  # [[least kW, least kvar], [most kW, most kvar]]
 Stop = tuple[int, int]  # (site, step)
 
 
@@ -31,6 +35,17 @@ class Leg:
     head: Stop | None
     used: Term  # by how many units
     carried_kwh: Term = 0.0
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One direction of a line: the power at its ends, its loss in kVA, and scaled voltages²."""
+
+    sent: Power
+    received: Power
+    loss: Term = 0.0
+    at_tail: Term = 0.0
+    at_head: Term = 0.0
 
 
 def plates(problem: Problem) -> Layout:
@@ -60,9 +75,9 @@ class Model:
     discharge: dict[Key, dict[int, Power]] = field(default_factory=lambda: defaultdict(dict))
     live: dict[Key, Term] = field(default_factory=dict)  # (section, step): bounds all activity
     formers: dict[Key, list[Term]] = field(default_factory=lambda: defaultdict(list))  # by bus
-    drawn: dict[int, dict[int, list[Power]]] = field(default_factory=dict)  # by step and bus
     closed: dict[Key, Term] = field(default_factory=dict)  # (line, step)
-    flows: dict[Key, tuple[Term, Term, Term, Term]] = field(default_factory=dict)
+    references: dict[Key, Term] = field(default_factory=dict)  # (bus, step)
+    branches: dict[tuple[int, int, int], Branch] = field(default_factory=dict)  # line, tail, step
 
     def __post_init__(self) -> None:
         problem = self.problem
@@ -72,7 +87,7 @@ class Model:
             key = storage.model_copy(update={"id": ""}), problem.origins[unit]
             alike[key if self.pooled else unit].append(unit)
         self.fleets = {units[0]: units for units in alike.values()}
-        self.drawn = {step: defaultdict(list) for step in problem.steps}
+        self._drawn: dict[Key, list[tuple[Power, tuple[complex, complex] | None]]] = defaultdict(list)
         self.ample: dict[int, set[int]] = {}
         self.absorbing: dict[int, set[int]] = {}
         leading = {problem.load_bus[n] for n, x in enumerate(problem.case.loads) if x.q_kvar < 0}
@@ -87,5 +102,24 @@ class Model:
 
     def net_demand(self, bus: int, step: int) -> Power:
         """Loads less sources at a bus."""
-        parts = self.drawn[step].get(bus, ())
-        return total(p for p, _ in parts), total(q for _, q in parts)
+        parts = [power for power, _ in self._drawn.get((bus, step), ())]
+        return total(kw for kw, _ in parts), total(kvar for _, kvar in parts)
+
+    def demand_span(self, bus: int, step: int) -> Span:
+        """The least and the most that the net demand at a bus can be."""
+        span = np.zeros((2, 2))
+        for power, ends in self._drawn.get((bus, step), ()):
+            pairs = [(end.real, end.imag) for end in ends] if ends else None
+            span += np.sort(pairs or np.transpose([extremes(part) for part in power]), axis=0)
+        return span
+
+    def add_load(self, load: int, step: int, multiple: Term) -> None:
+        """A load draws a multiple of its normal demand; kvar scales with kW, (20e)."""
+        normal = self.problem.normal_demand(load, step)
+        power = weighted([(multiple, normal.real)]), weighted([(multiple, normal.imag)])
+        ends = None if is_number(multiple) else (0j, normal * self.problem.most_factor(load, step))
+        self._drawn[self.problem.load_bus[load], step].append((power, ends))
+
+    def add_source(self, bus: int, step: int, kw: Term, kvar: Term) -> None:
+        """A source delivers power to a bus: (20a) and (20b)."""
+        self._drawn[bus, step].append(((-kw, -kvar), None))

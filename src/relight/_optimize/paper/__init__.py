@@ -27,13 +27,12 @@ def build(model: Model) -> Model:
     """Add every variable, row and cost to an empty model whose layout is the whole problem."""
     problem = model.problem
     model.program.charge(problem.sunk_cost)
-    for load, bus in enumerate(problem.load_bus):
+    for load in range(len(problem.load_bus)):
         if load in problem.cost:
             cost.restoration_states(model, load)
             cost.interruption_cost(model, load)
         for step, multiple in cold_load.demand_multiples(model, load).items():
-            normal = problem.normal_demand(load, step)
-            model.drawn[step][bus].append((multiple * normal.real, multiple * normal.imag))  # (20e)
+            model.add_load(load, step, multiple)  # (20e)
     for unit in range(len(problem.origins)):
         storage.routing(model, unit)
     liveness.grid_formers(model)

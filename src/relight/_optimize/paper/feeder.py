@@ -3,12 +3,11 @@
 from collections import defaultdict
 
 from relight._optimize.graphs import Groups
+from relight._optimize.model.network import SCALE
 from relight._optimize.model.ratings import line_rating
-from relight._optimize.model.state import Model
+from relight._optimize.model.state import Branch, Model
 from relight._optimize.problem import Problem
-from relight._optimize.program import Term, extremes, total
-
-_SCALE = 1000.0  # voltage² is held in thousandths
+from relight._optimize.program import Term, total
 
 
 def is_as_printed(problem: Problem) -> bool:
@@ -62,15 +61,15 @@ def linear_distflow(model: Model, step: int) -> None:
     """The substation's bus has no balance: it supplies whatever is left."""
     grid, program = model.problem.grid, model.program
     demand = {b: model.net_demand(b, step) for b in range(grid.size) if b not in grid.substations}
-    most = [sum(max(map(abs, extremes(pair[k]))) for pair in demand.values()) for k in (0, 1)]
-    voltage: dict[int, Term] = {bus: _SCALE * v_pu**2 for bus, v_pu in grid.substations.items()}
+    most = [float(sum(abs(model.demand_span(b, step)[:, k]).max() for b in demand)) for k in (0, 1)]
+    voltage: dict[int, Term] = {bus: SCALE * v_pu**2 for bus, v_pu in grid.substations.items()}
     for bus in demand:
-        limits = float(_SCALE * grid.lowest[bus]), float(_SCALE * grid.highest[bus])
+        limits = float(SCALE * grid.lowest[bus]), float(SCALE * grid.highest[bus])
         voltage[bus] = program.variable(*limits)  # (20g)
-    big_m = float(_SCALE * (grid.highest.max() - grid.lowest.min()))
+    big_m = float(SCALE * (grid.highest.max() - grid.lowest.min()))
     leaving = defaultdict(list, {bus: [pair] for bus, pair in demand.items()})
     for line, (first, second) in enumerate(grid.ends):
-        closed, z = model.closed[line, step], _SCALE * grid.impedance[line]
+        closed, z = model.closed[line, step], SCALE * grid.impedance[line]
         kw, kvar = (program.variable(-limit, limit) for limit in most)
         for flow, limit in zip((kw, kvar), most, strict=True):
             program.between(-limit * closed, flow, limit * closed)  # (20h) with no rating
@@ -80,7 +79,7 @@ def linear_distflow(model: Model, step: int) -> None:
         program.between(-big_m * (1 - closed), mismatch, big_m * (1 - closed))  # (20f)
         leaving[first].append((kw, kvar))
         leaving[second].append((-kw, -kvar))
-        model.flows[line, step] = kw, kvar, 0.0, 1.0
+        model.branches[line, first, step] = Branch((kw, kvar), (kw, kvar))
     for bus in demand:
         program.equal(total(kw for kw, _ in leaving[bus]), 0.0)  # (20c)
         program.equal(total(kvar for _, kvar in leaving[bus]), 0.0)  # (20d)

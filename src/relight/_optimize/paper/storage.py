@@ -56,7 +56,7 @@ def scheduling(model: Model, unit: int) -> None:
             program.at_most(charge, charging * charge_max)  # (18b)
             program.at_most(discharge, discharging * discharge_max)  # (18c)
             model.discharge[unit, step][site] = discharge - charge, kvar
-            model.drawn[step][site].append((charge - discharge, -kvar))  # (20a), (20b)
+            model.add_source(site, step, discharge - charge, kvar)  # (20a), (20b)
             charges.append(charge)
             discharges.append(discharge)
             kvars.append(kvar)

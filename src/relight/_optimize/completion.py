@@ -1,0 +1,74 @@
+"""Make a plan that is as like a relaxation's answer as the network allows."""
+
+import math
+import time
+from dataclasses import replace
+
+from relight._optimize.decisions import Decisions, Scope, around, crowd_of, shifted
+from relight._optimize.planner import Planner
+from relight._optimize.solvers.request import Request
+from relight._optimize.support import with_generators, with_storage
+from relight._optimize.tangents import Forests
+from relight._optimize.topology import choose_forests, stepwise_forests
+
+
+def complete(planner: Planner, wanted: Decisions, seconds: float) -> None:
+    """Choose trees, and keep every pickup if they carry it; else delay as little as may be."""
+    choices, weak = _trees(planner, wanted, seconds)
+    if [forests for forests in choices if planner.dispatch(wanted, forests)]:
+        return
+    request = Request(seconds, max(planner.board.gap / 2, 1e-4), aim="quick")
+    for forests in choices:
+        planner.latest = None
+        if weak and planner.problem.cheap_loads:
+            _dear_loads_first(planner, wanted, forests, replace(request, seconds=max(seconds, 1.0)))
+        else:
+            _delay(planner, wanted, forests, request)
+
+
+def _trees(planner: Planner, wanted: Decisions, seconds: float) -> tuple[list[Forests], bool]:
+    """The forests worth trying, and whether the feeder looks too weak for what is wanted.
+
+    Generators, switching or storage may relieve a weak feeder, and each calls for other trees.
+    """
+    problem, board = planner.problem, planner.board
+
+    def choose(judged: Decisions) -> tuple[Forests, bool]:
+        deadline = min(time.monotonic() + seconds, board.deadline)
+        forests, strained = choose_forests(problem, judged, deadline, board.best and board.best.forests)
+        return forests, bool(strained)
+
+    forests, weak = choose(with_generators(problem, wanted))
+    if not weak:
+        choices = [forests, choose(wanted)[0]]
+    elif any(wanted.closed.values()):
+        choices = [stepwise_forests(problem, wanted, start) for start in (None, forests)]
+    else:
+        choices = [choose(with_storage(problem, wanted))[0], forests]
+    return choices[: 1 + (choices[0] != choices[1])], weak
+
+
+def _delay(planner: Planner, wanted: Decisions, forests: Forests, request: Request) -> None:
+    """Keep the routes; then let the units swap legs, since a pool does not say whose is which."""
+    problem = planner.problem
+    delays = shifted(problem, wanted, 1, problem.never)
+    planner.optimise(forests, Scope(delays, wanted.place), request, worth=math.inf)
+    if len(problem.origins) > 1 and problem.roads:
+        start = planner.latest and planner.latest.decisions
+        windows = shifted(problem, wanted, 0, 2)
+        for load, step in start.pickup.items() if start else ():
+            windows[load] = min(step, windows[load][0]), max(step, windows[load][1])
+        planner.optimise(forests, Scope(windows, crowd=crowd_of(wanted)), request, start)
+
+
+def _dear_loads_first(planner: Planner, wanted: Decisions, forests: Forests, request: Request) -> None:
+    """Route the units for the dear loads alone, which is quick; then fit the cheap ones in."""
+    problem = planner.problem
+    windows = shifted(problem, wanted, 1, problem.never)
+    windows |= dict.fromkeys(problem.cheap_loads, (problem.never, problem.never))
+    loss = sum(problem.cost[n][-1] - problem.cost[n][wanted.pickup[n]] for n in problem.cheap_loads)
+    worth = planner.board.objective + loss
+    planner.optimise(forests, Scope(windows), replace(request, aim="plan"), worth=worth, mend=False)
+    if found := planner.latest:
+        scope = around(problem, found.decisions, problem.cheap_loads)
+        planner.optimise(forests, scope, request, found.decisions)

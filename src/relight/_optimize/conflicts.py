@@ -1,0 +1,136 @@
+"""Sets of costly loads that no switching can carry together.
+
+The full model would prove that again in every step. Here it is proven once, on a snapshot of one
+area, and every later model gets one short row a step in return.
+"""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from relight._optimize.decisions import Decisions, Scope
+from relight._optimize.grid import Area
+from relight._optimize.lessons import Conflict
+from relight._optimize.model import pickups
+from relight._optimize.model.reading import read
+from relight._optimize.model.state import Model, plates
+from relight._optimize.planner import Planner
+from relight._optimize.snapshot import Demands, like_steps, snapshot
+from relight._optimize.solvers.request import Request
+
+_SNAPSHOT_SECONDS = 3.0
+_MOST_LOOPS = 15  # past this a snapshot takes too long
+
+
+class Conflicts:
+    """Adds what it proves to the planner's lessons."""
+
+    def __init__(self, planner: Planner) -> None:
+        self.planner, self.problem, self.board = planner, planner.problem, planner.board
+        self._unrefuted: dict[tuple[Area, int], list[Demands]] = defaultdict(list)
+        self._deadline = 0.0
+
+    def find(self, wanted: Decisions, seconds: float) -> bool:
+        """Learn conflicts until the cheapest pickups that avoid them break none. True if any."""
+        conflicts, pickup = self.planner.lessons.conflicts, wanted.pickup
+        known, costly = len(conflicts), self._costly(wanted)
+        self._deadline = min(time.monotonic() + seconds, self.board.deadline)
+        while self.board.open and (conflict := next(self._broken(pickup, costly), None)):
+            conflicts.append(conflict)
+            pickup = self._cheapest(wanted, costly)
+        return len(conflicts) > known
+
+    def with_switching(self, wanted: Decisions, strained: set[tuple[Area, int]]) -> Decisions:
+        """The same, with switch states that carry its costly loads on the least stored energy."""
+        problem, costly = self.problem, self._costly(wanted)
+        closed, references = dict(wanted.closed), dict(wanted.references)
+        for steps in problem.stages:
+            for area in (area for area, step in strained if step == steps[0] and _small(area)):
+                factors = {
+                    load: [problem.factor(load, wanted.pickup[load], step) for step in steps]
+                    for load in costly
+                    if problem.load_bus[load] in area.buses
+                }
+                surging = {load: max(values) for load, values in factors.items()}
+                settled = {load: min(factor, 1.0) for load, factor in surging.items()}
+                found = self._switching(area, steps[-1], surging)
+                found = found or self._switching(area, steps[-1], settled)
+                for step in steps if found else ():
+                    closed[step] = closed[step] - area.lines | found[0]
+                    references[step] = [*(set(references[step]) - area.buses), *found[1]]
+        return replace(wanted, closed=closed, references=references)
+
+    def _switching(self, area: Area, step: int, demands: Demands) -> tuple[set[int], set[int]] | None:
+        """Closed lines and the buses of references."""
+        model = snapshot(self.problem, area, step, demands)
+        for unit in model.fleets:
+            model.program.costs += [(kw, 1.0) for kw, _ in model.discharge[unit, 1].values()]
+            model.program.costs += [(at, 10.0) for at in model.at[unit, 1].values()]
+        request = Request(min(_SNAPSHOT_SECONDS, self.board.seconds_left), 0.2, aim="plan")
+        if (values := self.planner.solver(model.program, request).values) is None:
+            return None
+        found = read(model, values)
+        lines, buses = sorted(area.lines), sorted(area.buses | self.problem.grid.feeding(area.lines))
+        return {lines[n] for n in found.closed[1]}, {buses[n] for n in found.references[1]}
+
+    def _costly(self, wanted: Decisions) -> list[int]:
+        """The loads whose delay could move the cost by a good part of the gap."""
+        cost = self.problem.cost
+        small = sum(cost[load][step] for load, step in wanted.pickup.items()) * self.board.gap / 2
+        return [load for load in wanted.pickup if cost[load][-1] > small]
+
+    def _cheapest(self, wanted: Decisions, costly: list[int]) -> dict[int, int]:
+        """The wanted pickups, with costly loads put off as little as the conflicts allow."""
+        problem = self.problem
+        windows = {n: (s, problem.never if n in costly else s) for n, s in wanted.pickup.items()}
+        model = Model(problem, plates(problem), self.planner.lessons, True, Scope(windows))
+        pickups.pickup_variables(model)
+        pickups.known_conflicts(model)
+        values = self.planner.solver(model.program, Request(_SNAPSHOT_SECONDS, aim="quick")).values
+        if values is None:
+            self._deadline = 0.0
+            return wanted.pickup
+        return read(model, values).pickup
+
+    def _broken(self, pickup: dict[int, int], costly: list[int]) -> Iterator[Conflict]:
+        problem, grid = self.problem, self.problem.grid
+        for step in problem.steps:
+            for area in filter(_small, grid.areas(grid.usable(step))):
+                on = [n for n in costly if problem.load_bus[n] in area.buses and pickup[n] <= step]
+                if any(pickup[load] == step for load in on):
+                    demands = {load: problem.factor(load, pickup[load], step) for load in on}
+                    steps = like_steps(problem, step)
+                    if self._too_much(area, steps[-1], demands):
+                        yield Conflict(steps, self._least(area, steps[-1], demands))
+
+    def _least(self, area: Area, step: int, demands: Demands) -> Demands:
+        """Drop the loads that the conflict does not need, and then the surges."""
+        for load in sorted(demands, key=lambda n: self.problem.case.loads[n].p_kw * demands[n]):
+            rest = {other: factor for other, factor in demands.items() if other != load}
+            if rest and self._too_much(area, step, rest):
+                demands = rest
+        for load in sorted(demands, key=demands.__getitem__):
+            if demands[load] > 1 and self._too_much(area, step, demands | {load: 1.0}):
+                demands = demands | {load: 1.0}
+        return demands
+
+    def _too_much(self, area: Area, step: int, demands: Demands) -> bool:
+        """True only if it is proven that the area cannot carry these demands."""
+        unrefuted = self._unrefuted[area, step]
+        seconds = min(_SNAPSHOT_SECONDS, self._deadline - time.monotonic())
+        if seconds <= 0 or any(
+            all(factor <= more.get(load, 0) for load, factor in demands.items())
+            for more in unrefuted
+        ):
+            return False
+        program = snapshot(self.problem, area, step, demands).program
+        if self.planner.solver(program, Request(seconds, aim="quick")).bound == math.inf:
+            return True
+        unrefuted.append(demands)
+        return False
+
+
+def _small(area: Area) -> bool:
+    return area.fed and bool(area.lines) and len(area.lines) - len(area.buses) <= _MOST_LOOPS

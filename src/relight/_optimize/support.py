@@ -1,0 +1,45 @@
+"""What sources could do for a weak feeder. A copper plate leaves them idle once it is fed."""
+
+from dataclasses import replace
+
+from relight._optimize.decisions import Decisions
+from relight._optimize.problem import Problem, shape
+
+
+def with_generators(problem: Problem, wanted: Decisions) -> Decisions:
+    """The same, with generators at full output and no charging wherever a substation feeds."""
+    generation, discharge = dict(wanted.generation), dict(wanted.discharge)
+    for step in problem.steps:
+        fed = _fed_buses(problem, step)
+        for number, item in enumerate(problem.case.generators):
+            if problem.generator_bus[number] in fed:
+                kw = item.p_max_kw * shape(item, step)
+                generation[number, step] = _rated(kw, item.q_max_kvar, item.s_max_kva)
+        for unit in range(len(problem.origins)):
+            if wanted.place[unit, step] in fed and discharge.get((unit, step), 0j).real < 0:
+                del discharge[unit, step]
+    return replace(wanted, generation=generation, discharge=discharge)
+
+
+def with_storage(problem: Problem, wanted: Decisions) -> Decisions:
+    """Also with the spare units spread over the fed sites. Their routes are then no routes."""
+    wanted = with_generators(problem, wanted)
+    place, discharge = dict(wanted.place), dict(wanted.discharge)
+    for step in problem.steps:
+        fed = _fed_buses(problem, step)
+        for unit, item in enumerate(problem.case.storage):
+            sites = sorted(problem.sites(unit) & fed - problem.grid.substations.keys())
+            if sites and (place[unit, step] in fed or not discharge.get((unit, step))):
+                place[unit, step] = sites[unit % len(sites)]
+                discharge[unit, step] = _rated(item.p_max_kw / 2, item.q_max_kvar, item.s_max_kva)
+    return replace(wanted, place=place, discharge=discharge)
+
+
+def _fed_buses(problem: Problem, step: int) -> set[int]:
+    areas = problem.grid.areas(problem.grid.usable(step))
+    return {bus for area in areas if area.fed for bus in area.buses}
+
+
+def _rated(kw: float, kvar: float, kva: float) -> complex:
+    kw = min(kw, kva)
+    return complex(kw, min(kvar, (kva**2 - kw**2) ** 0.5))
