@@ -81,8 +81,10 @@ def test_a_rule_depends_on_the_code_it_runs_and_on_no_other():
         return {part for path in files for part in path.relative_to(fingerprints._PACKAGE).parts}
 
     assert {"_optimize", "_verify", "_case.py"} <= used("relight._cli.solve")
-    assert not {"_report", "_fitting", "_feeders"} & used("relight._cli.solve")
+    assert not {"style.py", "assets", "_fitting", "_feeders"} & used("relight._cli.solve")
     assert {"assets", "style.py"} <= used("relight._cli.report")
+    for study in ("simpler", "sensitivity", "storms"):
+        assert "style.py" not in used(f"relight._studies.{study}")
     assert not {"_optimize", "assets", "style.py"} & used("relight._cli.fit")
     assert {"matpower.py", "opendss.py", "_storms.py"} <= used("relight._workflow.cases")
 

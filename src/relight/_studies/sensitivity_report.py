@@ -166,7 +166,7 @@ def _costs(axes: Axes, case: Case, nominal: Plan, draws: list[Row]) -> None:
 
 
 def _losses(axes: Axes, nominal: Plan, rows: list[Row]) -> None:
-    rows = sorted(rows, key=lambda row: (row["kind"], row["loss_share"] or 0.0))
+    rows = sorted(rows, key=lambda row: (row["kind"], _is_real(row), row["loss_share"] or 0.0))
     handles = [_dot(style.BLUE, "o", _REAL), _dot(style.GREY, "s", _NOISE)]
     handles.append(Line2D([], [], color=style.GREY, linewidth=0.8, label="At most"))
     for place, row in enumerate(rows):
@@ -195,7 +195,8 @@ def _losses(axes: Axes, nominal: Plan, rows: list[Row]) -> None:
     kinds = " or ".join(dict.fromkeys(row["kind"] for row in rows))
     axes.set(xlabel=kinds.capitalize(), ylabel="Loss (% of its cost)", xlim=(-0.7, len(rows) - 0.3))
     axes.set_ylim(0, max(1.3 * axes.get_ylim()[1], 0.1))
-    axes.legend(handles=handles, loc="upper left", ncols=5, columnspacing=0.8, handletextpad=0.3)
+    tight: style.Look = {"columnspacing": 0.8, "handletextpad": 0.3, "handlelength": 1.1}
+    axes.legend(handles=handles, loc="upper left", ncols=5, **tight)
     axes.set_title("What the nominal plan loses")
 
 
