@@ -174,7 +174,8 @@ def test_as_a_module_with_a_prefix(tmp_path):
         "use rule * from relight as relight_*\n"
     )
     assert planned(parent)["relight_figure_of_plan"] == 4
-    snakemake(parent, "restoration/results/storm/plan.json")
+    assert planned(parent, "relight_storms", "relight_sensitivity")["relight_solve_storm"] == 20
+    snakemake(parent, "restoration/results/storm/plan.json", "--cores", "1")
     assert load_plan(parent / "restoration/results/storm/plan.json").pickup_step == {"mill": None}
 
 
