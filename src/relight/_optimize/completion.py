@@ -2,10 +2,10 @@
 
 import math
 import time
-from dataclasses import replace
 
 from relight._optimize.decisions import Decisions, Scope, around, crowd_of, shifted
 from relight._optimize.planner import Planner
+from relight._optimize.simple import fewest_pickups
 from relight._optimize.solvers.request import Request
 from relight._optimize.support import with_generators, with_storage
 from relight._optimize.tangents import Forests
@@ -21,7 +21,7 @@ def complete(planner: Planner, wanted: Decisions, seconds: float) -> None:
     for forests in choices:
         planner.latest = None
         if weak and planner.problem.cheap_loads:
-            _dear_loads_first(planner, wanted, forests, replace(request, seconds=max(seconds, 1.0)))
+            _dear_loads_first(planner, wanted, forests, request)
         else:
             _delay(planner, wanted, forests, request)
 
@@ -68,7 +68,11 @@ def _dear_loads_first(planner: Planner, wanted: Decisions, forests: Forests, req
     windows |= dict.fromkeys(problem.cheap_loads, (problem.never, problem.never))
     loss = sum(problem.cost[n][-1] - problem.cost[n][wanted.pickup[n]] for n in problem.cheap_loads)
     worth = planner.board.objective + loss
-    planner.optimise(forests, Scope(windows), replace(request, aim="plan"), worth=worth, mend=False)
+    planner.optimise(forests, Scope(windows, wanted.place), request, worth=worth)
+    start = planner.latest.decisions if planner.latest else fewest_pickups(problem)
+    seconds = max(request.seconds, min(planner.board.seconds_left / 20, 5.0))
+    routing = Request(seconds, max(request.gap, 0.01), aim="plan")
+    planner.optimise(forests, Scope(windows), routing, start, worth=worth, mend=False)
     if found := planner.latest:
         scope = around(problem, found.decisions, problem.cheap_loads)
         planner.optimise(forests, scope, request, found.decisions)

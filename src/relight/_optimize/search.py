@@ -110,7 +110,7 @@ class Search:
         else:
             scope = move.draw(self.problem, best.decisions, move.size, self.random)
             finished = self.planner.optimise(best.forests, scope, request, best.decisions)
-            move.size = min(1.0, max(0.1, move.size * (1.12 if finished else 0.8)))
+            move.size = min(1.0, max(0.1, move.size * (1.25 if finished else 0.8)))
         move.seconds += max(time.monotonic() - started, self.seconds / 4)
         move.gains += self.board.objective < best.plan.objective * (1 - 1e-4)
         return f"{getattr(move.draw,'__name__','trees')} {move.size:.2f} {finished} {aim}"

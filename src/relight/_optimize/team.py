@@ -1,6 +1,6 @@
 """Who does what: one worker proves and the others search, or a single one does both in turn."""
 
-import time, os
+import time
 from relight._optimize.solvers.request import Request
 from collections.abc import Callable
 from dataclasses import dataclass
