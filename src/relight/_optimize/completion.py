@@ -4,6 +4,9 @@ import math
 import time
 
 from relight._optimize.decisions import Decisions, Scope, around, crowd_of, shifted
+from relight._optimize.model import build
+from relight._optimize.model.reading import read
+from relight._optimize.model.state import Model, plates
 from relight._optimize.planner import Planner
 from relight._optimize.simple import fewest_pickups
 from relight._optimize.solvers.request import Request
@@ -11,8 +14,11 @@ from relight._optimize.support import with_generators, with_storage
 from relight._optimize.tangents import Forests
 from relight._optimize.topology import choose_forests, stepwise_forests
 
+_PROMISING = 0.96  # a lead this far below the best plan is worth a longer solve
+_MOST_SECONDS = 5.0
 
-def complete(planner: Planner, wanted: Decisions, seconds: float) -> None:
+
+def complete(planner: Planner, wanted: Decisions, seconds: float, thorough: bool = False) -> None:
     """Choose trees, and keep every pickup if they carry it; else delay as little as may be."""
     choices, weak = _trees(planner, wanted, seconds)
     if [forests for forests in choices if planner.dispatch(wanted, forests)]:
@@ -23,7 +29,15 @@ def complete(planner: Planner, wanted: Decisions, seconds: float) -> None:
         if weak and planner.problem.cheap_loads:
             _dear_loads_first(planner, wanted, forests, request)
         else:
-            _delay(planner, wanted, forests, request)
+            _delay(planner, wanted, forests, request, thorough)
+
+
+def pooled_routes(planner: Planner, scope: Scope, request: Request) -> Decisions | None:
+    """Routes from the copper plates, with like units pooled."""
+    problem = planner.problem
+    model = build(Model(problem, plates(problem), planner.lessons, True, scope, pooled=True))
+    values = planner.solver(model.program, request).values
+    return None if values is None else read(model, values)
 
 
 def _trees(planner: Planner, wanted: Decisions, seconds: float) -> tuple[list[Forests], bool]:
@@ -48,17 +62,22 @@ def _trees(planner: Planner, wanted: Decisions, seconds: float) -> tuple[list[Fo
     return choices[: 1 + (choices[0] != choices[1])], weak
 
 
-def _delay(planner: Planner, wanted: Decisions, forests: Forests, request: Request) -> None:
+def _delay(planner: Planner, wanted: Decisions, forests: Forests, request: Request, thorough: bool) -> None:
     """Keep the routes; then let the units swap legs, since a pool does not say whose is which."""
     problem = planner.problem
     delays = shifted(problem, wanted, 1, problem.never)
     planner.optimise(forests, Scope(delays, wanted.place), request, worth=math.inf)
-    if len(problem.origins) > 1 and problem.roads:
-        start = planner.latest and planner.latest.decisions
+    board, start = planner.board, planner.latest and planner.latest.decisions
+    promised = sum(problem.cost[load][step] for load, step in wanted.pickup.items())
+    if len(problem.origins) > 1 and problem.roads and promised < board.objective:
         windows = shifted(problem, wanted, 0, 2)
         for load, step in start.pickup.items() if start else ():
             windows[load] = min(step, windows[load][0]), max(step, windows[load][1])
-        planner.optimise(forests, Scope(windows, crowd=crowd_of(wanted)), request, start)
+        if thorough and promised < board.objective * _PROMISING:
+            seconds = max(request.seconds, min(board.seconds_left / 20, _MOST_SECONDS))
+            request = Request(seconds, 0.005, aim="plan", abandon=lambda: bool(board.leads))
+        scope = Scope(windows, crowd=crowd_of(wanted), divisible=problem.cheap_loads)
+        planner.optimise(forests, scope, request, start)
 
 
 def _dear_loads_first(planner: Planner, wanted: Decisions, forests: Forests, request: Request) -> None:
@@ -70,9 +89,9 @@ def _dear_loads_first(planner: Planner, wanted: Decisions, forests: Forests, req
     worth = planner.board.objective + loss
     planner.optimise(forests, Scope(windows, wanted.place), request, worth=worth)
     start = planner.latest.decisions if planner.latest else fewest_pickups(problem)
-    seconds = max(request.seconds, min(planner.board.seconds_left / 20, 5.0))
+    seconds = max(request.seconds, min(planner.board.seconds_left / 20, _MOST_SECONDS))
     routing = Request(seconds, max(request.gap, 0.01), aim="plan")
-    planner.optimise(forests, Scope(windows), routing, start, worth=worth, mend=False)
+    planner.optimise(forests, Scope(windows), routing, start, worth=worth, tries=5)
     if found := planner.latest:
         scope = around(problem, found.decisions, problem.cheap_loads)
         planner.optimise(forests, scope, request, found.decisions)

@@ -1,7 +1,7 @@
 """The decisions of a plan by number, and the freedom that a model is given over them."""
 
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, field
 
 from relight._optimize.grid import Lines
@@ -29,6 +29,7 @@ class Scope:
     pickup: dict[int, tuple[int, int]] = field(default_factory=dict)  # earliest, latest
     place: dict[Key, int | None] = field(default_factory=dict)
     crowd: Mapping[Key, int] | None = None  # most units by (site, step); none elsewhere
+    divisible: Collection[int] = ()  # loads that may be served in part, which widens it
 
 
 def around(

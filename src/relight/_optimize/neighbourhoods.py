@@ -49,6 +49,14 @@ def nearby_stops(problem: Problem, best: Decisions, size: float, random: Random)
     return Scope(shifted(problem, best, 1, 1), crowd=crowd)
 
 
+def all_routes(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
+    """Every unit may drive anywhere. Some dear loads, and all cheap ones, may return in any step."""
+    waiting = [n for n, step in best.pickup.items() if step > problem.steps.start]
+    dear = [load for load in waiting if load not in problem.cheap_loads]
+    loads = random.sample(dear, min(len(dear), int(size * len(dear) + random.random())))
+    return Scope(around(problem, best, {*loads, *problem.cheap_loads}).pickup)
+
+
 def some_sites(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
     """Everything about the areas of some sites, within a run of steps."""
     grid, sites = problem.grid, sorted(problem.roads)

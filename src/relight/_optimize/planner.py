@@ -69,17 +69,18 @@ class Planner:
         request: Request,
         start: Decisions | None = None,
         worth: float | None = None,
-        mend: bool = True,
+        tries: int = 2,
     ) -> bool:
         """Find the best plan within a scope. Returns whether that was settled in the time.
 
         Only an answer below `worth`, by default the best plan's cost, is made into a plan. One
-        that breaks a limit is sought again with that limit learnt. With `mend` that soon gives way
-        to delaying its loads, which is far quicker.
+        that breaks a limit is sought again with that limit learnt. After `tries` of those it is
+        mended by delaying its loads, which is far quicker.
         """
+        problem = self.problem
         deadline = min(time.monotonic() + request.seconds * 4, self.board.deadline)
         worth = worth or self.board.objective
-        for attempt, caution_kw in enumerate(_CAUTIONS_KW):
+        for attempt, caution_kw in enumerate(_CAUTIONS_KW, 1):
             model = self._model(forests, scope, caution_kw)
             asked = replace(
                 request,
@@ -90,15 +91,19 @@ class Planner:
             outcome = self.solver(model.program, asked)
             if outcome.values is None or outcome.objective > worth - 1e-6:
                 return outcome.finished
-            decisions = read(model, outcome.values)
-            if start and (decisions.pickup, decisions.place) == (start.pickup, start.place):
+            found = read(model, outcome.values)
+            whole = [load for load in found.pickup if load not in scope.divisible]
+            if start and found.place == start.place and all(found.pickup[n] == start.pickup[n] for n in whole):
                 return outcome.finished
-            learn(self.problem, self.lessons, forests, decisions)
-            if self.dispatch(decisions, forests):
+            if scope.divisible:
+                rounding = Request(min(request.seconds, 1.0), 1e-3, aim="plan")
+                self.optimise(forests, around(problem, found, scope.divisible), rounding, worth=worth)
                 return outcome.finished
-            if attempt >= (0 if self.problem.ac else 1) + 3 * (not mend):
-                delays = shifted(self.problem, decisions, 0, self.problem.never)
-                scope, start = Scope(delays, decisions.place), None
+            learn(problem, self.lessons, forests, found)
+            if self.dispatch(found, forests):
+                return outcome.finished
+            if attempt >= tries - problem.ac:
+                scope, start = Scope(shifted(problem, found, 0, problem.never), found.place), None
         return False
 
     def _model(self, forests: Forests, scope: Scope, caution_kw: float = 0.0) -> Model:

@@ -13,7 +13,7 @@ from relight._curves import cost_rate, saturating, surge
 from relight._optimize.grid import Grid, Lines
 from relight._plan import Step
 
-_DEAR_RATIO = 50
+_CHEAP_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,10 @@ class Problem:
 
     @cached_property
     def cheap_loads(self) -> set[int]:
-        """Those with a switch whose outage costs far less per kW than the dearest load's."""
-        loads = self.case.loads
-        per_kw = {n: cost[-1] / loads[n].p_kw for n, cost in self.cost.items() if loads[n].p_kw}
-        limit = max(per_kw.values(), default=0.0) / _DEAR_RATIO
-        waiting = (n for n in per_kw if self.window(n)[1] == self.never and loads[n].switchable)
-        return {load for load in waiting if per_kw[load] < limit}
+        """Waiting loads with a switch whose whole outage costs little beside the dearest one's."""
+        limit = _CHEAP_SHARE * max((cost[-1] for cost in self.cost.values()), default=0.0)
+        waiting = (load for load in self.cost if self.window(load)[1] == self.never)
+        return {n for n in waiting if self.cost[n][-1] < limit and self.case.loads[n].switchable}
 
     def window(self, load: int) -> tuple[int, int]:
         """The earliest and latest pickup step still open to an interrupted load."""

@@ -2,24 +2,26 @@
 
 import os, sys
 import time
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from random import Random
 
 from relight._optimize import neighbourhoods
 from relight._optimize.board import Candidate
-from relight._optimize.completion import complete
+from relight._optimize.completion import complete, pooled_routes
 from relight._optimize.decisions import Decisions, Scope, shifted
 from relight._optimize.model import build
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model, plates
 from relight._optimize.planner import Planner
+from relight._optimize.proof import tells_units_apart
 from relight._optimize.simple import fewest_pickups, waiting_for_the_grid
 from relight._optimize.solvers.request import Request
 from relight._optimize.topology import choose_forests
 
 _FIRST_SECONDS = 0.4
 _MOST_SECONDS = 8.0
-_PATIENCE = 15  # tries without a gain, after which each try gets more time
+_PATIENCE = 8  # tries without a gain, after which each try gets more time
 
 
 @dataclass
@@ -38,7 +40,8 @@ class Search:
     def __init__(self, planner: Planner, seed: int) -> None:
         self.planner, self.problem, self.board = planner, planner.problem, planner.board
         self.random = Random(seed)
-        self.seconds = _FIRST_SECONDS * (1 if planner.solver.streams else 2)
+        size = max(1.0, len(self.problem.origins) * len(self.problem.roads) / 9) ** 0.5
+        self.seconds = _FIRST_SECONDS * min(size, 4.0) * (1 if planner.solver.streams else 2)
         self.fruitless = 0
         self.moves = [
             _Move(neighbourhoods.loads_of_areas, 0.4),
@@ -50,6 +53,7 @@ class Search:
             self.moves += [
                 _Move(neighbourhoods.nearby_stops, 0.4),
                 _Move(neighbourhoods.some_units, 0.25),
+                _Move(neighbourhoods.all_routes, 0.3),
                 _Move(neighbourhoods.some_sites, 0.5),
             ]
 
@@ -62,16 +66,16 @@ class Search:
             if self.board.best is None:
                 deadline = time.monotonic() + min(self.seconds, self.board.seconds_left / 4)
                 planner.dispatch(wanted, choose_forests(problem, wanted, deadline)[0])
-        self.sketch(Request(self.seconds * 1.5, 0.1, aim="quick"), divisible=True)
+        self._sketch(problem.interrupted, Request(self.seconds * 1.5, 0.1, aim="quick"))
+        if self.drives and not tells_units_apart(planner):  # else its leads are better and sooner
+            self._sketch(problem.cheap_loads, Request(self.seconds * 4, 0.02, aim="plan"))
 
-    def sketch(self, request: Request, divisible: bool = False) -> None:
-        """Take routes from the coarsest relaxation, in which loads may even be served in part."""
-        problem, planner = self.problem, self.planner
-        model = Model(problem, plates(problem), planner.lessons, relaxed=True, pooled=True)
-        model.divisible = divisible
-        outcome = planner.solver(build(model).program, request)
-        if outcome.values is not None and self.board.open and not self.board.leads:
-            complete(planner, read(model, outcome.values), self.seconds)
+    def _sketch(self, divisible: Collection[int], request: Request) -> None:
+        """Take routes from a coarse relaxation, unless the proof has a better lead already."""
+        if self.board.open and not self.board.leads:
+            wanted = pooled_routes(self.planner, Scope(divisible=divisible), request)
+            if wanted and self.board.open:
+                complete(self.planner, wanted, self.seconds)
 
     def run(self, seconds: float) -> None:
         """Follow the relaxations' leads, and otherwise try neighbourhoods of the best plan."""
@@ -80,7 +84,7 @@ class Search:
             before, t0 = board.objective, time.monotonic()
             what = "lead"
             if board.leads:
-                complete(self.planner, board.leads.pop(), self.seconds)
+                complete(self.planner, board.leads.pop(), self.seconds, thorough=True)
             elif board.best is None:
                 self._rescue()
             else:
@@ -109,6 +113,8 @@ class Search:
             self._other_trees(best.decisions)
         else:
             scope = move.draw(self.problem, best.decisions, move.size, self.random)
+            if move.draw is neighbourhoods.all_routes or (not scope.place == best.decisions.place and self.random.random() < 0.5):
+                scope = replace(scope, divisible=self.problem.cheap_loads)
             finished = self.planner.optimise(best.forests, scope, request, best.decisions)
             move.size = min(1.0, max(0.1, move.size * (1.25 if finished else 0.8)))
         move.seconds += max(time.monotonic() - started, self.seconds / 4)

@@ -1,6 +1,7 @@
 """One step of one fed area as a case of its own, in which all that a like step allows may happen."""
 
 from relight._case import Case, ColdLoad, Curve, Generator, Load, Storage, Travel
+from relight._optimize.decisions import Scope
 from relight._optimize.grid import Area
 from relight._optimize.lessons import Lessons
 from relight._optimize.model import build
@@ -35,7 +36,7 @@ def snapshot(problem: Problem, area: Area, step: int, demands: Demands) -> Model
     layout: Layout = {
         1: [(part, "plate" if part.buses <= roots else "network") for part, _ in plates(small)[1]]
     }
-    model = build(Model(small, layout, Lessons(), relaxed=True, pooled=True, divisible=True))
+    model = build(Model(small, layout, Lessons(), True, Scope(divisible=small.interrupted), pooled=True))
     model.program.costs.clear()
     return model
 

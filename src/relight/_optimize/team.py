@@ -1,7 +1,6 @@
 """Who does what: one worker proves and the others search, or a single one does both in turn."""
 
 import time
-from relight._optimize.solvers.request import Request
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -43,12 +42,11 @@ def roles(job: Job, formulation: str, threads: int) -> list[Role]:
 
 def _in_one_piece(job: Job, formulation: str, threads: int, board: Board) -> None:
     build = paper.build if formulation == "paper" else model.build
-    _climb(Proof(job.planner(board, threads), build, whole=True, alone=True))
+    _climb(Proof(job.planner(board, threads), build, whole=True))
 
 
 def _prove(job: Job, board: Board) -> None:
-    proof = Proof(job.planner(board), model.build, whole=False, alone=False)
-    proof.prepare()
+    proof = Proof(job.planner(board), model.build, whole=False)
     _climb(proof)
 
 
@@ -60,17 +58,14 @@ def _climb(proof: Proof) -> None:
 def _search(job: Job, seed: int, board: Board) -> None:
     search = Search(job.planner(board), seed)
     search.begin(job.earlier)
-    if search.drives and len(job.case.storage) <= 3 and not board.leads:
-        search.sketch(Request(2.0, 0.02, aim="plan"))
     search.run(board.seconds_left)
 
 
 def _search_and_prove(job: Job, board: Board) -> None:
     planner = job.planner(board)
     search = Search(planner, seed=0)
-    proof = Proof(planner, model.build, whole=False, alone=False)
     search.begin(job.earlier)
-    proof.prepare()
+    proof = Proof(planner, model.build, whole=False)
     while board.open and not proof.exhausted:
         started = time.monotonic()
         proof.climb(max(board.seconds_left * 0.7, min(board.seconds_left, 2.0)))

@@ -1,6 +1,6 @@
 """From a model's variables to decisions, and back."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import pulp
 
@@ -48,13 +48,17 @@ def read(model: Model, values: Values) -> Decisions:
 
 
 def _places(model: Model, first: int, values: Values) -> dict[Key, int | None]:
-    """A fleet's routes. At each stop, the fullest unit takes the leg that carries the most."""
+    """A fleet's routes. At each stop, the fullest unit takes the leg that carries the most.
+
+    Without whole legs there are no routes, and only the number of units at each site holds.
+    """
     units, steps = model.fleets[first], model.problem.steps
     place: dict[Key, int | None] = {(unit, step): None for unit in units for step in steps}
-    if len(units) == 1:
+    if len(units) == 1 or not model.whole_legs:
         for step in steps:
-            parked = (s for s, at in model.at[first, step].items() if value(at, values) > 0.5)
-            place[first, step] = next(parked, None)
+            counts = {site: round(value(at, values)) for site, at in model.at[first, step].items()}
+            sites = Counter(counts).elements()
+            place |= {(unit, step): site for unit, site in zip(units, sites, strict=False)}
         return place
     departures: dict[Stop | None, list[tuple[float, Stop | None]]] = defaultdict(list)
     for leg in model.legs[first]:

@@ -20,13 +20,13 @@ def route(model: Model, unit: int, last: int) -> None:
     for leaves, arrives in spans:
         for step in range(leaves, arrives):
             crossing[step] += 1
-    model.legs[unit] = legs = []
+    model.legs[unit], whole = [], count > 1 and model.whole_legs
     entering, leaving = defaultdict(list), defaultdict(list)
     for (tail, head), (leaves, arrives) in zip(pairs, spans, strict=True):
-        used = count if crossing[leaves] == 1 else program.variable(0, count, integer=count > 1)
+        used = count if crossing[leaves] == 1 else program.variable(0, count, integer=whole)
         road_steps = arrives - leaves - 1 + (0 if tail or head else problem.steps[-1] - last)
         program.charge(used, problem.case.prices.travel_step * road_steps)
-        legs.append(Leg(tail, head, used))
+        model.legs[unit].append(Leg(tail, head, used))
         entering[head].append(used)
         leaving[tail].append(used)
     program.equal(total(leaving[None]), count)

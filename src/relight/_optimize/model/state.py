@@ -64,7 +64,7 @@ class Model:
     relaxed: bool
     scope: Scope = field(default_factory=Scope)
     pooled: bool = False  # identical storage units share one route model; a relaxation
-    divisible: bool = False  # loads may be served in part; a relaxation
+    whole_legs: bool = True  # if not, only a pool's number at each stop is whole; a relaxation
     caution_kw: float = 0.0  # kept clear of the learnt rows, which err on the hopeful side
     program: Program = field(default_factory=Program)
 

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-import re
+import re, os
 import subprocess
 import tempfile
 import time
@@ -46,6 +46,8 @@ def solve_cbc(
     options = f"-sec {request.seconds:.2f} -timeMode elapsed -ratio {request.gap}"
     options += f" -randomCbcSeed {request.seed + 1} -increment 1e-6"
     options += " -preprocess off"  # it has been seen to return infeasible answers as optimal
+    if request.aim == "quick":
+        options += os.environ.get("CBCQ", "")
     if request.threads > 1:
         options += f" -threads {request.threads}"
     if integer and math.isfinite(request.cutoff):
@@ -53,6 +55,10 @@ def solve_cbc(
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _, names, _, _ = problem.writeMPS(folder / "model.mps", rename=1)
+        if integer and request.start:
+            entries = (f"0 {names[name]} {number:g}\n" for name, number in request.start.items())
+            (folder / "start.txt").write_text("".join(entries))
+            options += " -mipstart start.txt"
         command = [path, "model.mps", *options.split(), "-solve", "-solution", "solution.txt"]
         started = time.monotonic()
         try:
