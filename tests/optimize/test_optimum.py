@@ -1,8 +1,17 @@
 """Every formulation reaches the optimum that brute force or hand calculation finds."""
 
 import pytest
-from support import FLAVOURS, ODD_NETWORKS, generator, line, load, make_case, optimum
-from support import random_case, storage
+from support import (
+    FLAVOURS,
+    ODD_NETWORKS,
+    generator,
+    line,
+    load,
+    make_case,
+    optimum,
+    random_case,
+    storage,
+)
 
 from relight import InputError, NoPlanError, solve, verify
 

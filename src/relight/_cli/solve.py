@@ -24,7 +24,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
     replan.add_argument(
         "--after", type=int, required=True, metavar="STEP", help="the last step carried out"
     )
-    for parser, seconds in ((solve, 60.0), (replan, 10.0)):
+    for parser, seconds in ((solve, 60.0), (replan, 8.0)):
         option = parser.add_argument
         option("--out", required=True, metavar="PLAN.json")
         option(

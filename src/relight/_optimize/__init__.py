@@ -34,7 +34,7 @@ def replan(
     old_plan: Plan,
     *,
     after_step: int,
-    time_limit: float = 60.0,
+    time_limit: float = 8.0,
     gap: float = 0.01,
     solver: str = "highs",
     formulation: str = "default",

@@ -65,13 +65,14 @@ def _busy_buses(problem: Problem, decisions: Decisions, step: int) -> set[int]:
 
 def _formers(problem: Problem, decisions: Decisions, step: int, area: Area) -> dict[str, int]:
     """The buses of the sources that could be an island's reference, the most suitable first."""
-    generators = zip(problem.case.generators, problem.generator_bus, strict=True)
-    units = [(item, decisions.place[n, step]) for n, item in enumerate(problem.case.storage)]
-    return {
-        source.id: bus
-        for source, bus in [*sorted(generators, key=lambda pair: -pair[0].p_max_kw), *units]
-        if source.grid_forming and bus is not None and bus in area.buses
-    }
+    placed = zip(problem.case.generators, problem.generator_bus, strict=True)
+    by_size = sorted(placed, key=lambda pair: -pair[0].p_max_kw)
+    formers = {g.id: bus for g, bus in by_size if g.grid_forming and bus in area.buses}
+    for unit, storage in enumerate(problem.case.storage):
+        site = decisions.place[unit, step]
+        if storage.grid_forming and site is not None and site in area.buses:
+            formers[storage.id] = site
+    return formers
 
 
 def _standby_formers(problem: Problem, decisions: Decisions, step: int, forest: Lines) -> set[int]:

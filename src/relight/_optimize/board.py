@@ -40,6 +40,10 @@ class Board:
         return self.best.plan.objective if self.best else math.inf
 
     @property
+    def forests(self) -> Forests | None:
+        return self.best.forests if self.best else None
+
+    @property
     def cutoff(self) -> float:
         """A bound this high proves the best plan within the gap."""
         return self.objective * (1 - self.gap * (1 - 1e-6)) - 1e-7

@@ -30,6 +30,8 @@ def complete(planner: Planner, wanted: Decisions, seconds: float, thorough: bool
             _dear_loads_first(planner, wanted, forests, request)
         else:
             _delay(planner, wanted, forests, request, thorough)
+    if thorough and not weak:
+        _reroute(planner, wanted, choices[0])
 
 
 def pooled_routes(planner: Planner, scope: Scope, request: Request) -> Decisions | None:
@@ -49,7 +51,7 @@ def _trees(planner: Planner, wanted: Decisions, seconds: float) -> tuple[list[Fo
 
     def choose(judged: Decisions) -> tuple[Forests, bool]:
         deadline = min(time.monotonic() + seconds, board.deadline)
-        forests, strained = choose_forests(problem, judged, deadline, board.best and board.best.forests)
+        forests, strained = choose_forests(problem, judged, deadline, board.forests)
         return forests, bool(strained)
 
     forests, weak = choose(with_generators(problem, wanted))
@@ -62,13 +64,15 @@ def _trees(planner: Planner, wanted: Decisions, seconds: float) -> tuple[list[Fo
     return choices[: 1 + (choices[0] != choices[1])], weak
 
 
-def _delay(planner: Planner, wanted: Decisions, forests: Forests, request: Request, thorough: bool) -> None:
+def _delay(
+    planner: Planner, wanted: Decisions, forests: Forests, request: Request, thorough: bool
+) -> None:
     """Keep the routes; then let the units swap legs, since a pool does not say whose is which."""
     problem = planner.problem
     delays = shifted(problem, wanted, 1, problem.never)
     planner.optimise(forests, Scope(delays, wanted.place), request, worth=math.inf)
-    board, start = planner.board, planner.latest and planner.latest.decisions
-    promised = sum(problem.cost[load][step] for load, step in wanted.pickup.items())
+    board, start = planner.board, planner.latest.decisions if planner.latest else None
+    promised = problem.interruption_cost(wanted.pickup)
     if len(problem.origins) > 1 and problem.roads and promised < board.objective:
         windows = shifted(problem, wanted, 0, 2)
         for load, step in start.pickup.items() if start else ():
@@ -80,7 +84,25 @@ def _delay(planner: Planner, wanted: Decisions, forests: Forests, request: Reque
         planner.optimise(forests, scope, request, start)
 
 
-def _dear_loads_first(planner: Planner, wanted: Decisions, forests: Forests, request: Request) -> None:
+def _reroute(planner: Planner, wanted: Decisions, forests: Forests) -> None:
+    """A pool often has the dear pickups right and the routes wrong: keep those, and free these."""
+    problem, board = planner.problem, planner.board
+    if (
+        problem.origins
+        and problem.roads
+        and not board.leads
+        and problem.interruption_cost(wanted.pickup) < board.cutoff
+    ):
+        windows = shifted(problem, wanted, 0, 1)
+        dear = {load: windows[load] for load in windows.keys() - problem.cheap_loads}
+        seconds = min(board.seconds_left / 6, 2 * _MOST_SECONDS)
+        request = Request(seconds, 0.002, aim="plan", abandon=lambda: bool(board.leads))
+        planner.optimise(forests, Scope(dear, divisible=problem.cheap_loads), request)
+
+
+def _dear_loads_first(
+    planner: Planner, wanted: Decisions, forests: Forests, request: Request
+) -> None:
     """Route the units for the dear loads alone, which is quick; then fit the cheap ones in."""
     problem = planner.problem
     windows = shifted(problem, wanted, 1, problem.never)

@@ -57,12 +57,16 @@ class Conflicts:
                 settled = {load: min(factor, 1.0) for load, factor in surging.items()}
                 found = self._switching(area, steps[-1], surging)
                 found = found or self._switching(area, steps[-1], settled)
-                for step in steps if found else ():
+                if found is None:
+                    continue
+                for step in steps:
                     closed[step] = closed[step] - area.lines | found[0]
                     references[step] = [*(set(references[step]) - area.buses), *found[1]]
         return replace(wanted, closed=closed, references=references)
 
-    def _switching(self, area: Area, step: int, demands: Demands) -> tuple[set[int], set[int]] | None:
+    def _switching(
+        self, area: Area, step: int, demands: Demands
+    ) -> tuple[set[int], set[int]] | None:
         """Closed lines and the buses of references."""
         model = snapshot(self.problem, area, step, demands)
         for unit in model.fleets:
@@ -72,14 +76,16 @@ class Conflicts:
         if (values := self.planner.solver(model.program, request).values) is None:
             return None
         found = read(model, values)
-        lines, buses = sorted(area.lines), sorted(area.buses | self.problem.grid.feeding(area.lines))
+        lines, buses = (
+            sorted(area.lines),
+            sorted(area.buses | self.problem.grid.feeding(area.lines)),
+        )
         return {lines[n] for n in found.closed[1]}, {buses[n] for n in found.references[1]}
 
     def _costly(self, wanted: Decisions) -> list[int]:
         """The loads whose delay could move the cost by a good part of the gap."""
-        cost = self.problem.cost
-        small = sum(cost[load][step] for load, step in wanted.pickup.items()) * self.board.gap / 2
-        return [load for load in wanted.pickup if cost[load][-1] > small]
+        small = self.problem.interruption_cost(wanted.pickup) * self.board.gap / 2
+        return [load for load in wanted.pickup if self.problem.cost[load][-1] > small]
 
     def _cheapest(self, wanted: Decisions, costly: list[int]) -> dict[int, int]:
         """The wanted pickups, with costly loads put off as little as the conflicts allow."""

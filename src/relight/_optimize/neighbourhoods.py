@@ -50,7 +50,7 @@ def nearby_stops(problem: Problem, best: Decisions, size: float, random: Random)
 
 
 def all_routes(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
-    """Every unit may drive anywhere. Some dear loads, and all cheap ones, may return in any step."""
+    """Any unit may drive anywhere. Some dear loads, and all cheap ones, may return at any time."""
     waiting = [n for n, step in best.pickup.items() if step > problem.steps.start]
     dear = [load for load in waiting if load not in problem.cheap_loads]
     loads = random.sample(dear, min(len(dear), int(size * len(dear) + random.random())))

@@ -3,6 +3,7 @@
 import cmath
 import math
 
+from relight._case import Generator, Storage
 from relight._optimize.model.network import SCALE
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model
@@ -14,10 +15,12 @@ _TOLERANCE_KVA = 0.005
 def outside_circles(model: Model, values: Values) -> list[tuple[str | int, float]]:
     """The sources and lines past their ratings, each with the angle at which it is."""
     case, wanted = model.problem.case, read(model, values)
-    outputs = [(case.generators[n], power) for (n, _), power in wanted.generation.items()]
+    outputs: list[tuple[Generator | Storage, complex]] = []
+    outputs += [(case.generators[n], power) for (n, _), power in wanted.generation.items()]
+    outputs += [(case.storage[n], power) for (n, _), power in wanted.discharge.items()]
     found: list[tuple[str | int, float]] = [
         (source.id, math.atan2(abs(power.imag), abs(power.real)))
-        for source, power in [*outputs, *((case.storage[n], power) for (n, _), power in wanted.discharge.items())]
+        for source, power in outputs
         if abs(power) > source.s_max_kva + _TOLERANCE_KVA
     ]
     for (line, _, _), branch in model.branches.items():

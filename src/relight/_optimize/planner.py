@@ -1,20 +1,17 @@
 """From decisions to verified plans: solve on fixed trees, learning each limit that breaks."""
 
-import math
 import time
-from collections import Counter
 from dataclasses import replace
 
 from relight._optimize.assemble import least_switching, verified_plan
 from relight._optimize.board import Board, Candidate
-from relight._optimize.decisions import Decisions, Scope, around, crowd_of, shifted
+from relight._optimize.decisions import Decisions, Scope, around, shifted
 from relight._optimize.lessons import Lessons
 from relight._optimize.model import build
-from relight._optimize.model.sources import stay_near
 from relight._optimize.model.reading import read, start_values
+from relight._optimize.model.sources import stay_near
 from relight._optimize.model.state import Layout, Model
 from relight._optimize.problem import Problem
-from relight._optimize.program import Values
 from relight._optimize.solvers import Solver
 from relight._optimize.solvers.request import Request
 from relight._optimize.tangents import Forests, learn
@@ -85,7 +82,7 @@ class Planner:
             asked = replace(
                 request,
                 seconds=min(request.seconds, deadline - time.monotonic()),
-                start=start and start_values(model, start),
+                start=start_values(model, start) if start else None,
                 threads=self.threads,
             )
             outcome = self.solver(model.program, asked)
@@ -93,11 +90,17 @@ class Planner:
                 return outcome.finished
             found = read(model, outcome.values)
             whole = [load for load in found.pickup if load not in scope.divisible]
-            if start and found.place == start.place and all(found.pickup[n] == start.pickup[n] for n in whole):
+            if (
+                start
+                and found.place == start.place
+                and all(found.pickup[n] == start.pickup[n] for n in whole)
+            ):
                 return outcome.finished
             if scope.divisible:
                 rounding = Request(min(request.seconds, 1.0), 1e-3, aim="plan")
-                self.optimise(forests, around(problem, found, scope.divisible), rounding, worth=worth)
+                self.optimise(
+                    forests, around(problem, found, scope.divisible), rounding, worth=worth
+                )
                 return outcome.finished
             learn(problem, self.lessons, forests, found)
             if self.dispatch(found, forests):

@@ -61,7 +61,9 @@ class Tree:
         self.lowest = grid.lowest[self.buses, None]
         self.highest = grid.highest[self.buses, None]
 
-    def flow(self, demand: Powers, ac: bool, anchor: int | None = None, precision: float = 1e-8) -> Flow:  # fmt: skip
+    def flow(
+        self, demand: Powers, ac: bool, anchor: int | None = None, precision: float = 1e-8
+    ) -> Flow:
         """Solve the DistFlow equations; without `ac`, their lossless form."""
         z, loss = self.impedance, np.zeros_like(demand)
         columns = np.arange(demand.shape[1])

@@ -83,6 +83,9 @@ class Problem:
         waiting = (load for load in self.cost if self.window(load)[1] == self.never)
         return {n for n in waiting if self.cost[n][-1] < limit and self.case.loads[n].switchable}
 
+    def interruption_cost(self, pickup: dict[int, int]) -> float:
+        return sum(self.cost[load][step] for load, step in pickup.items())
+
     def window(self, load: int) -> tuple[int, int]:
         """The earliest and latest pickup step still open to an interrupted load."""
         made = self.past.pickup_step.get(self.case.loads[load].id)

@@ -1,10 +1,11 @@
 """A PuLP problem whose rows may mix variables with decisions that are already numbers."""
 
 from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 import pulp
 
-Term = float | pulp.LpVariable | pulp.LpAffineExpression
+Term: TypeAlias = Any  # a number, a PuLP variable or a PuLP expression; PuLP's are not typed
 Values = dict[str, float]
 
 _TOLERANCE = 1e-6

@@ -5,7 +5,7 @@ know conflicts, model the strained areas in full and tell the units apart. The l
 problem.
 """
 
-import time, os, sys
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
@@ -65,7 +65,9 @@ class Proof:
             self._use(model, values)
 
         pooled = self._grain < _Grain.UNITS
-        share = 0.4 if pooled and not planner.solver.streams else 1.0  # its lead comes only at the end
+        share = (
+            0.4 if pooled and not planner.solver.streams else 1.0
+        )  # its lead comes only at the end
         request = Request(
             min(seconds, board.seconds_left) * share,
             min(board.gap * self._gap_share, _POOLED_GAP if pooled else 1.0),
@@ -76,9 +78,7 @@ class Proof:
             on_bound=board.post,
             abandon=lambda: not board.open,
         )
-        t0=time.monotonic()
         outcome = planner.solver(model.program, request)
-        if os.environ.get("DEBUG"): print(f"  P {self._grain.name} det={len(self._detailed)} conf={len(planner.lessons.conflicts)} vars={len(model.program.variables)} {time.monotonic()-t0:.1f}s cutoff {request.cutoff:.0f} obj {outcome.objective:.0f} bound {outcome.bound:.0f} {outcome.finished}", file=sys.stderr)
         board.post(float(outcome.bound))
         if outcome.values is None:
             self._grain = max(self._grain, _Grain(min(self._grain + 1, _Grain.UNITS)))
@@ -92,27 +92,48 @@ class Proof:
         problem, grain = self.problem, self._grain
         layout: Layout = {
             step: [
-                (area, "network" if grain == _Grain.WHOLE or (area, step) in self._detailed else "plate")
+                (
+                    area,
+                    "network"
+                    if grain == _Grain.WHOLE or (area, step) in self._detailed
+                    else "plate",
+                )
                 for area in problem.grid.areas(problem.grid.usable(step))
             ]
             for step in problem.steps
         }
         scope = Scope(divisible=problem.cheap_loads if grain == _Grain.COARSE else ())
-        pooling = {"pooled": grain < _Grain.UNITS, "whole_legs": grain > _Grain.COARSE}
-        return self._build(Model(problem, layout, self.planner.lessons, True, scope, **pooling))
+        pooled, whole_legs = grain < _Grain.UNITS, grain > _Grain.COARSE
+        lessons = self.planner.lessons
+        return self._build(Model(problem, layout, lessons, True, scope, pooled, whole_legs))
 
     def _use(self, model: Model, values: Values) -> None:
         """The whole problem's answer may be a plan already. Any other is a lead for the search."""
         problem, planner, wanted = self.problem, self.planner, read(model, values)
         if not model.exact:
             if not model.whole_legs:
-                scope = Scope(shifted(problem, wanted, 0, problem.never), {}, crowd_of(wanted), problem.cheap_loads)
-                routed = pooled_routes(planner, scope, Request(_COMPLETION_SECONDS, 0.01, aim="quick"))
+                scope = Scope(
+                    shifted(problem, wanted, 0, problem.never),
+                    {},
+                    crowd_of(wanted),
+                    problem.cheap_loads,
+                )
+                routed = pooled_routes(
+                    planner, scope, Request(_COMPLETION_SECONDS, 0.01, aim="quick")
+                )
                 if routed is None:
                     return
-                wanted = replace(wanted, place=routed.place, discharge=routed.discharge) if self._detailed else routed
+                wanted = (
+                    replace(wanted, place=routed.place, discharge=routed.discharge)
+                    if self._detailed
+                    else routed
+                )
             self.board.post(wanted)
-        elif problem.ac or outside_circles(model, values) or not planner.post(wanted, stepwise_forests(problem, wanted, None), wanted.closed):
+        elif (
+            problem.ac
+            or outside_circles(model, values)
+            or not planner.post(wanted, stepwise_forests(problem, wanted, None), wanted.closed)
+        ):
             complete(planner, wanted, _COMPLETION_SECONDS)
 
     def _tighten(self, model: Model, outcome: Outcome, values: Values) -> None:
@@ -126,7 +147,12 @@ class Proof:
         if strained and self._conflicts.find(wanted, board.seconds_left / 4):
             return
         if self.problem.ac and self._grain == _Grain.UNITS:  # islands pay for their losses
-            strained |= {(a, t) for t, parts in model.layout.items() for a, detail in parts if a.lines and not a.fed and detail == "plate"}
+            strained |= {
+                (a, t)
+                for t, parts in model.layout.items()
+                for a, detail in parts
+                if a.lines and not a.fed and detail == "plate"
+            }
         if strained and (far or self._grain >= _Grain.UNITS):
             self._add_detail(wanted, strained, far)
         elif self._grain < _Grain.UNITS:
@@ -151,11 +177,11 @@ class Proof:
 
     def _strained(self, wanted: Decisions) -> set[tuple[Area, int]]:
         """The areas in which no tree was found to carry what is wanted, with or without help."""
-        problem, grid, best = self.problem, self.problem.grid, self.board.best
+        problem, grid = self.problem, self.problem.grid
         found: set[tuple[Area, int]] | None = None
         for judged in (with_generators(problem, wanted), wanted):
             deadline = min(time.monotonic() + _COMPLETION_SECONDS, self.board.deadline)
-            _, trees = choose_forests(problem, judged, deadline, best and best.forests)
+            _, trees = choose_forests(problem, judged, deadline, self.board.forests)
             strained = {
                 (area, step)
                 for tree, steps in trees

@@ -1,6 +1,5 @@
 """Better plans by large-neighbourhood search: free a part of the best plan, and solve again."""
 
-import os, sys
 import time
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -9,10 +8,7 @@ from random import Random
 from relight._optimize import neighbourhoods
 from relight._optimize.board import Candidate
 from relight._optimize.completion import complete, pooled_routes
-from relight._optimize.decisions import Decisions, Scope, shifted
-from relight._optimize.model import build
-from relight._optimize.model.reading import read
-from relight._optimize.model.state import Model, plates
+from relight._optimize.decisions import Decisions, Scope
 from relight._optimize.planner import Planner
 from relight._optimize.proof import tells_units_apart
 from relight._optimize.simple import fewest_pickups, waiting_for_the_grid
@@ -81,15 +77,13 @@ class Search:
         """Follow the relaxations' leads, and otherwise try neighbourhoods of the best plan."""
         board, deadline = self.board, time.monotonic() + seconds
         while board.open and time.monotonic() < deadline:
-            before, t0 = board.objective, time.monotonic()
-            what = "lead"
+            before = board.objective
             if board.leads:
                 complete(self.planner, board.leads.pop(), self.seconds, thorough=True)
             elif board.best is None:
                 self._rescue()
             else:
-                what = self._improve(board.best)
-            if os.environ.get("DEBUG"): print(f"    S {what} {time.monotonic()-t0:.2f} {before:.0f} {board.objective-before:.0f}", file=sys.stderr)
+                self._improve(board.best)
             self.fruitless = 0 if board.objective < before * (1 - 1e-4) else self.fruitless + 1
             if self.fruitless % _PATIENCE == _PATIENCE - 1:
                 self.seconds = min(self.seconds * 1.5, _MOST_SECONDS)
@@ -106,23 +100,23 @@ class Search:
             return (move.seconds + self.seconds * self.random.random()) / (1 + move.gains)
 
         move, started = min(self.moves, key=debt), time.monotonic()
-        aim = "quick" if self.seconds < 1 or self.random.random() < 0.5 else "plan"
-        request = Request(self.seconds, 2e-4, aim=aim, seed=self.random.randrange(2**20))
-        finished = None
+        quick = self.seconds < 1 or self.random.random() < 0.5
+        seed = self.random.randrange(2**20)
+        request = Request(self.seconds, 2e-4, aim="quick" if quick else "plan", seed=seed)
         if move.draw is None:
             self._other_trees(best.decisions)
         else:
             scope = move.draw(self.problem, best.decisions, move.size, self.random)
-            if move.draw is neighbourhoods.all_routes or (not scope.place == best.decisions.place and self.random.random() < 0.5):
+            routing = scope.place != best.decisions.place
+            if routing and (move.draw is neighbourhoods.all_routes or self.random.random() < 0.5):
                 scope = replace(scope, divisible=self.problem.cheap_loads)
             finished = self.planner.optimise(best.forests, scope, request, best.decisions)
             move.size = min(1.0, max(0.1, move.size * (1.25 if finished else 0.8)))
         move.seconds += max(time.monotonic() - started, self.seconds / 4)
         move.gains += self.board.objective < best.plan.objective * (1 - 1e-4)
-        return f"{getattr(move.draw,'__name__','trees')} {move.size:.2f} {finished} {aim}"
 
     def _other_trees(self, best: Decisions) -> None:
-        """Wish a few costly loads back sooner, though a substation could reach them, and plan anew."""
+        """Wish back sooner a few loads that wait although a substation could reach them."""
         cost, soonest = self.problem.cost, waiting_for_the_grid(self.problem).pickup
         held = {n: cost[n][step] - cost[n][soonest[n]] for n, step in best.pickup.items()}
         held = {load: amount for load, amount in held.items() if amount > 0}

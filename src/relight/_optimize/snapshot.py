@@ -1,4 +1,4 @@
-"""One step of one fed area as a case of its own, in which all that a like step allows may happen."""
+"""One step of one fed area as a case of its own, that allows all that a like step does."""
 
 from relight._case import Case, ColdLoad, Curve, Generator, Load, Storage, Travel
 from relight._optimize.decisions import Scope
@@ -36,7 +36,9 @@ def snapshot(problem: Problem, area: Area, step: int, demands: Demands) -> Model
     layout: Layout = {
         1: [(part, "plate" if part.buses <= roots else "network") for part, _ in plates(small)[1]]
     }
-    model = build(Model(small, layout, Lessons(), True, Scope(divisible=small.interrupted), pooled=True))
+    model = build(
+        Model(small, layout, Lessons(), True, Scope(divisible=small.interrupted), pooled=True)
+    )
     model.program.costs.clear()
     return model
 

@@ -37,7 +37,7 @@ def roles(job: Job, formulation: str, threads: int) -> list[Role]:
         return [partial(_in_one_piece, job, formulation, threads)]
     if threads == 1:
         return [partial(_search_and_prove, job)]
-    return [partial(_prove, job)] + [partial(_search, job, seed) for seed in range(threads - 1)]
+    return [partial(_prove, job), *(partial(_search, job, seed) for seed in range(threads - 1))]
 
 
 def _in_one_piece(job: Job, formulation: str, threads: int, board: Board) -> None:

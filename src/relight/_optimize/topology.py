@@ -69,7 +69,9 @@ def stepwise_forests(problem: Problem, wanted: Decisions, forests: Forests | Non
 
 def _patterns(problem: Problem, wanted: Decisions) -> list[Powers]:
     """Net demand with the wanted pickups, with only the dearer loads among them, and with none."""
-    fewer = replace(wanted, pickup=wanted.pickup | dict.fromkeys(problem.cheap_loads, problem.never))
+    fewer = replace(
+        wanted, pickup=wanted.pickup | dict.fromkeys(problem.cheap_loads, problem.never)
+    )
     return [net_demand(problem, wanted), net_demand(problem, fewer), problem.steady_demand]
 
 
@@ -84,7 +86,12 @@ class _Stage:
     """Steps that share their damage, judged under each pattern of demand."""
 
     def __init__(
-        self, problem: Problem, steps: list[int], demand: list[Powers], dark: list[int], before: Lines
+        self,
+        problem: Problem,
+        steps: list[int],
+        demand: list[Powers],
+        dark: list[int],
+        before: Lines,
     ) -> None:
         self.problem, self.grid, self.before, self.dark = problem, problem.grid, before, dark
         self.usable, self.first = problem.grid.usable(steps[0]), steps[0]

@@ -3,7 +3,7 @@
 import contextlib
 import multiprocessing
 import os
-import queue
+import shutil
 import signal
 import sys
 import tempfile
@@ -93,6 +93,7 @@ def _work(
     with contextlib.suppress(EOFError, OSError):
         while True:
             board.take(pipe.recv())
+    shutil.rmtree(scratch, ignore_errors=True)
     _kill_group(os.getpid())
     os._exit(1)
 

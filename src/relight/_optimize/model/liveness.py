@@ -25,10 +25,10 @@ def live_sections(model: Model, step: int) -> None:
     """on[load] ≤ live[its section], with equality for a load that has no switch."""
     problem, program, section = model.problem, model.program, model.problem.grid.section
     tied: dict[int, Term] = {section[bus]: 1.0 for bus in problem.grid.substations}
-    for number, load in enumerate(problem.case.loads):
-        if not load.switchable or load.outage_hours is None:
-            on = model.on.get((number, step), 1.0)
-            program.equal(tied.setdefault(section[problem.load_bus[number]], on), on)
+    for load, bus in enumerate(problem.load_bus):
+        if load not in problem.cost or not problem.case.loads[load].switchable:
+            on = model.on.get((load, step), 1.0)
+            program.equal(tied.setdefault(section[bus], on), on)
     for dead in problem.grid.dead_sections(step):
         program.equal(tied.get(dead, 0.0), 0.0)
         model.live[dead, step] = 0.0

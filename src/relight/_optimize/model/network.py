@@ -152,12 +152,19 @@ def _limits(model: Model, area: Area, step: int, forest: Forest) -> _Limits:
             ends = voltage[twig] + voltage[parent]
             voltage[twig] = min(ends), max(ends)
     inductive = all(grid.impedance[line].imag >= 0 for line in area.lines)
-    if area.fed and inductive and not flow[0].any() and all(map(is_number, forest.reference.values())):
+    if (
+        area.fed
+        and inductive
+        and not flow[0].any()
+        and all(map(is_number, forest.reference.values()))
+    ):
         top = max(voltage[bus][1] for bus in grid.feeding(area.lines))  # nothing raises it
         voltage = {bus: (low, max(low, min(high, top))) for bus, (low, high) in voltage.items()}
     if ac:  # a line's current is at most the sum of the currents that the buses draw
         lows, highs = zip(*voltage.values(), strict=True)
         most = (max(highs) / max(min(lows), 0.01)) ** 0.5 * np.abs(flow).sum()
         flow = np.array([[flow[0, 0], flow[0, 1] if inductive else -most], [most, most]])
-    scaled = {bus: (float(SCALE * low), float(SCALE * high)) for bus, (low, high) in voltage.items()}
+    scaled = {
+        bus: (float(SCALE * low), float(SCALE * high)) for bus, (low, high) in voltage.items()
+    }
     return _Limits(flow, bundle, scaled, inductive or not ac)

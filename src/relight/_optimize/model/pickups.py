@@ -18,7 +18,9 @@ def pickup_variables(model: Model) -> None:
         program.charge(cost[latest])
         for step in problem.steps:
             if earliest <= step < latest:
-                model.on[load, step] = on = program.variable(integer=load not in model.scope.divisible)
+                model.on[load, step] = on = program.variable(
+                    integer=load not in model.scope.divisible
+                )
                 program.charge(on, cost[step] - cost[step + 1])
                 if step > earliest:
                     program.at_most(model.on[load, step - 1], on)

@@ -61,7 +61,9 @@ def radial_forest(model: Model, area: Area, step: int) -> Forest:
             forest.entering[head].append(arc := Arc(line, tail, head, term))
             forest.leaving[tail].append(arc)
     for bus in sorted(area.buses):
-        forest.reference[bus] = reference = program.binary() if (bus, step) in model.formers else 0.0
+        forest.reference[bus] = reference = (
+            program.binary() if (bus, step) in model.formers else 0.0
+        )
         model.references[bus, step] = reference
         program.at_most(reference, total(model.formers.get((bus, step), ())))
         parents = [arc.used for arc in forest.entering[bus]]

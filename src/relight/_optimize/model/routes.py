@@ -74,10 +74,10 @@ def _open_legs(model: Model, unit: int, last: int) -> list[tuple[Stop | None, St
         return [(None, None)]  # on the road, and no site is near enough
     useful: set[Stop | None] = {None}
     kept = []
-    for tail, head in reversed(pairs):
-        if head in useful:
-            useful.add(tail)
-            kept.append((tail, head))
+    for pair in reversed(pairs):
+        if pair[1] in useful:
+            useful.add(pair[0])
+            kept.append(pair)
     return kept[::-1]
 
 

@@ -87,7 +87,9 @@ class Model:
             key = storage.model_copy(update={"id": ""}), problem.origins[unit]
             alike[key if self.pooled else unit].append(unit)
         self.fleets = {units[0]: units for units in alike.values()}
-        self._drawn: dict[Key, list[tuple[Power, tuple[complex, complex] | None]]] = defaultdict(list)
+        self._drawn: dict[Key, list[tuple[Power, tuple[complex, complex] | None]]] = defaultdict(
+            list
+        )
         self.ample: dict[int, set[int]] = {}
         self.absorbing: dict[int, set[int]] = {}
         leading = {problem.load_bus[n] for n, x in enumerate(problem.case.loads) if x.q_kvar < 0}

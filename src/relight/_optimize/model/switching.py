@@ -33,7 +33,10 @@ def unavoidable_operations(model: Model) -> None:
         pieces.join(*grid.ends[line])
     last = problem.steps[-1]
     sourced = {pieces.find(bus) for bus in grid.substations}
-    sourced |= {pieces.find(bus) for bus, step in model.formers if step == last}
+    for generator, bus in zip(problem.case.generators, problem.generator_bus, strict=True):
+        sourced |= {pieces.find(bus)} if generator.grid_forming else set()
+    for unit, storage in enumerate(problem.case.storage):
+        sourced |= {pieces.find(bus) for bus in problem.sites(unit) if storage.grid_forming}
     closing: dict[int, Term] = {}
     for load, bus in enumerate(problem.load_bus):
         piece = pieces.find(bus)

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-import re, os
+import re
 import subprocess
 import tempfile
 import time
@@ -46,8 +46,6 @@ def solve_cbc(
     options = f"-sec {request.seconds:.2f} -timeMode elapsed -ratio {request.gap}"
     options += f" -randomCbcSeed {request.seed + 1} -increment 1e-6"
     options += " -preprocess off"  # it has been seen to return infeasible answers as optimal
-    if request.aim == "quick":
-        options += os.environ.get("CBCQ", "")
     if request.threads > 1:
         options += f" -threads {request.threads}"
     if integer and math.isfinite(request.cutoff):
