@@ -47,13 +47,14 @@ def parse_arguments() -> argparse.Namespace:
     add("--methods", nargs="+", choices=METHODS, default=METHODS, help="default: all")
     add("--solver", default="highs", help="default: highs")
     add("--threads", type=int, default=2, help="default: 2")
-    add("--gap", type=float, default=0.01, help="a run stops at this gap; default: 0.01")
+    add("--gap", type=float, help="a run stops at this gap; default: the target of its size")
     add("--time-limit", type=positive, help="seconds; default: 30, 120, 60, 180 by size, AC twice")
+    add("--baseline-cap", type=positive, help="most seconds for a baseline; default: the same time")
     add(
-        "--baseline-cap",
+        "--paper-cap",
         type=positive,
         default=600.0,
-        help="seconds that the baselines get on the paper's case, and at most on any; default: 600",
+        help="seconds for the paper's formulation on the paper's case; default: 600",
     )
     add("--memory-limit", type=positive, default=4000.0, help="MB; default: 4000")
     add("--out", type=Path, default=ROOT / "benchmarks" / "results", help="folder for the results")
@@ -69,8 +70,9 @@ def contest_on(entry: Entry, options: argparse.Namespace) -> Contest:
         if method != "default":
             if entry.case.power_flow == "ac":
                 continue
-            cap = options.baseline_cap
-            limit = cap if entry.name == PAPER_CASE else min(limit, cap)
+            limit = min(limit, options.baseline_cap or limit)
+            if (entry.name, method) == (PAPER_CASE, "paper"):
+                limit = options.paper_cap
         print(f"{entry.name}, {method}, up to {limit:g} s", file=sys.stderr)
         settings = Settings(
             case=entry.name,
@@ -78,7 +80,7 @@ def contest_on(entry: Entry, options: argparse.Namespace) -> Contest:
             method=method,
             solver=options.solver,
             threads=options.threads,
-            gap=options.gap,
+            gap=entry.target_gap if options.gap is None else options.gap,
             time_limit=limit,
             memory_limit_mb=options.memory_limit,
         )
@@ -90,7 +92,7 @@ def main() -> int:
     """Status 1 if any run crashed, gave a plan with faults, or gave a false bound."""
     options = parse_arguments()
     heading = (
-        f"Solver {options.solver}, --threads {options.threads}, --gap {options.gap:g}; "
+        f"Solver {options.solver}, --threads {options.threads}; "
         f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, "
         f"Python {platform.python_version()}, highspy {version('highspy')}, PuLP {version('pulp')}."
     )

@@ -12,7 +12,7 @@ from relight._optimize.simple import fewest_pickups
 from relight._optimize.solvers.request import Request
 from relight._optimize.support import with_generators, with_storage
 from relight._optimize.tangents import Forests
-from relight._optimize.topology import choose_forests, stepwise_forests
+from relight._optimize.topology import choose_forests, stepwise_forests, without_the_dark
 
 _PROMISING = 0.96  # a lead this far below the best plan is worth a longer solve
 _MOST_SECONDS = 5.0
@@ -21,12 +21,18 @@ _MOST_SECONDS = 5.0
 def complete(planner: Planner, wanted: Decisions, seconds: float, thorough: bool = False) -> None:
     """Choose trees, and keep every pickup if they carry it; else delay as little as may be."""
     choices, weak = _trees(planner, wanted, seconds)
+    problem = planner.problem
+    if (
+        problem.gated_sections
+        and (parted := without_the_dark(problem, wanted, choices[0])) != choices[0]
+    ):
+        choices.append(parted)
     if [forests for forests in choices if planner.dispatch(wanted, forests)]:
         return
     request = Request(seconds, max(planner.board.gap / 2, 1e-4), aim="quick")
     for forests in choices:
         planner.latest = None
-        if weak and planner.problem.cheap_loads:
+        if weak and problem.cheap_loads:
             _dear_loads_first(planner, wanted, forests, request)
         else:
             _delay(planner, wanted, forests, request, thorough)

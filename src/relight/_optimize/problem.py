@@ -83,6 +83,12 @@ class Problem:
         waiting = (load for load in self.cost if self.window(load)[1] == self.never)
         return {n for n in waiting if self.cost[n][-1] < limit and self.case.loads[n].switchable}
 
+    @cached_property
+    def gated_sections(self) -> set[int]:
+        """Those that cannot be live without picking up a load, because it has no switch."""
+        loads = self.case.loads
+        return {self.grid.section[self.load_bus[n]] for n in self.cost if not loads[n].switchable}
+
     def interruption_cost(self, pickup: dict[int, int]) -> float:
         return sum(self.cost[load][step] for load, step in pickup.items())
 

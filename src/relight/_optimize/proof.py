@@ -47,6 +47,7 @@ class Proof:
     def __init__(self, planner: Planner, build: Callable[[Model], Model], whole: bool) -> None:
         self.planner, self.problem, self.board = planner, planner.problem, planner.board
         self.exhausted = False
+        self.on_lead: Callable[[Decisions], None] = lambda wanted: None  # for a worker on its own
         self._build, self._conflicts = build, Conflicts(planner)
         self._detailed: set[tuple[Area, int]] = set()
         self._gap_share = 0.4
@@ -129,6 +130,7 @@ class Proof:
                     else routed
                 )
             self.board.post(wanted)
+            self.on_lead(wanted)
         elif (
             problem.ac
             or outside_circles(model, values)

@@ -8,6 +8,7 @@ from functools import partial
 from relight._case import Case
 from relight._optimize import model, paper
 from relight._optimize.board import Board
+from relight._optimize.completion import complete
 from relight._optimize.decisions import Decisions
 from relight._optimize.planner import Planner
 from relight._optimize.problem import Past, Problem
@@ -66,6 +67,7 @@ def _search_and_prove(job: Job, board: Board) -> None:
     search = Search(planner, seed=0)
     search.begin(job.earlier)
     proof = Proof(planner, model.build, whole=False)
+    proof.on_lead = lambda wanted: complete(planner, wanted, search.seconds)
     while board.open and not proof.exhausted:
         started = time.monotonic()
         proof.climb(max(board.seconds_left * 0.7, min(board.seconds_left, 2.0)))

@@ -67,6 +67,17 @@ def stepwise_forests(problem: Problem, wanted: Decisions, forests: Forests | Non
     return result
 
 
+def without_the_dark(problem: Problem, wanted: Decisions, forests: Forests) -> Forests:
+    """Cut out the sections that are to stay dark, so that islands may form on both sides."""
+    grid, dark = problem.grid, dark_until(problem, wanted)
+    return {
+        step: frozenset(
+            n for n in lines if n in grid.solid or max(dark[bus] for bus in grid.ends[n]) <= step
+        )
+        for step, lines in forests.items()
+    }
+
+
 def _patterns(problem: Problem, wanted: Decisions) -> list[Powers]:
     """Net demand with the wanted pickups, with only the dearer loads among them, and with none."""
     fewer = replace(

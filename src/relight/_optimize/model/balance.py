@@ -1,7 +1,10 @@
 """Areas whose lines have no variables: copper plates, and trees with learnt rows."""
 
+from collections import defaultdict
+
 import numpy as np
 
+from relight._optimize.graphs import Groups
 from relight._optimize.grid import Area
 from relight._optimize.lessons import Tangent
 from relight._optimize.model.state import Model
@@ -18,11 +21,31 @@ def copper_plate(model: Model, area: Area, step: int) -> None:
     """
     if area.fed:
         return
-    grid = model.problem.grid
-    demand = [model.net_demand(bus, step) for bus in sorted(area.buses)]
-    model.program.at_most(total(kw for kw, _ in demand), 0.0)
-    if not model.problem.ac or all(grid.impedance[line].imag >= 0 for line in area.lines):
-        model.program.at_most(total(kvar for _, kvar in demand), 0.0)
+    grid, program = model.problem.grid, model.program
+    gates = {s: model.live[s, step] for s in model.problem.gated_sections if s in area.buses}
+    pieces = Groups(grid.size if gates else 0)
+    crossings = []
+    for line in sorted(area.lines) if gates else ():
+        ends = [grid.section[bus] for bus in grid.ends[line]]
+        if gates.keys().isdisjoint(ends):
+            pieces.join(*ends)
+        elif line in grid.switches:
+            crossings.append(ends)
+    reactive = not model.problem.ac or all(grid.impedance[line].imag >= 0 for line in area.lines)
+    demand = {bus: model.net_demand(bus, step) for bus in sorted(area.buses)}
+    for part in (0, 1) if reactive else (0,):
+        drawn = defaultdict(list)
+        for bus, pair in demand.items():
+            drawn[pieces.find(grid.section[bus]) if gates else 0].append(pair[part])
+        most = -float(sum(min(0.0, model.demand_span(b, step)[0, part]) for b in demand if gates))
+        for ends in crossings:  # no power passes a section that its own loads keep dark
+            flow = program.variable(-most, most)
+            for end, sign in zip(ends, (1, -1), strict=True):
+                drawn[pieces.find(end)].append(sign * flow)
+                if end in gates:
+                    program.between(-most * gates[end], flow, most * gates[end])
+        for terms in drawn.values():
+            program.at_most(total(terms), 0.0)
 
 
 def fixed_tree(model: Model, area: Area, step: int) -> None:
