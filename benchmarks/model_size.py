@@ -54,7 +54,9 @@ def measure(case: Case, detail: Detail) -> tuple[float, int]:
     for _ in range(3):
         started = time.perf_counter()
         problem = Problem(case)
-        layout: Layout = {t: [(a, detail) for a, _ in parts] for t, parts in plates(problem).items()}
+        layout: Layout = {
+            t: [(a, detail) for a, _ in parts] for t, parts in plates(problem).items()
+        }
         rows = build(Model(problem, layout, Lessons(), relaxed=True)).program.rows
         seconds.append(time.perf_counter() - started)
     return min(seconds), sum(len(row.expr) for row in rows)

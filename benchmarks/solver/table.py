@@ -112,7 +112,8 @@ def _speed_ups(contest: Contest) -> Iterator[str]:
             theirs = contest.seconds_to_near_best(run)
             ratio = (run.wall_seconds if theirs is None else theirs) / ours
             least = "at least " if theirs is None else ""
-            ratios.append(f"`{run.settings.method}` takes {least}{ratio:.1f} times as long")
+            if theirs is not None or ratio > 1:  # a shorter run that found nothing says nothing
+                ratios.append(f"`{run.settings.method}` takes {least}{ratio:.1f} times as long")
     if ratios:
         proven = min(gap for run in contest.runs for _, gap in gaps(run))
         goal = f"to come within 1 % of the best plan (proven to {100 * proven:.1f} %)"

@@ -35,7 +35,9 @@ def test_each_public_name_is_documented(name):
 
 def test_solving_does_not_import_the_heavy_libraries():
     code = "import sys, relight; relight.solve; relight.verify; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
     assert {"pandas", "matplotlib", "sklearn"}.isdisjoint(loaded.stdout.split())
 
 
