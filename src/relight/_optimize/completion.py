@@ -41,11 +41,13 @@ def complete(planner: Planner, wanted: Decisions, seconds: float, thorough: bool
 
 
 def pooled_routes(planner: Planner, scope: Scope, request: Request) -> Decisions | None:
-    """Routes from the copper plates, with like units pooled."""
+    """Routes from the copper plates, with like units pooled. Unrestricted, it gives a bound."""
     problem = planner.problem
     model = build(Model(problem, plates(problem), planner.lessons, True, scope, pooled=True))
-    values = planner.solver(model.program, request).values
-    return None if values is None else read(model, values)
+    outcome = planner.solver(model.program, request)
+    if scope == Scope(divisible=scope.divisible):
+        planner.board.post(float(outcome.bound))
+    return None if outcome.values is None else read(model, outcome.values)
 
 
 def _trees(planner: Planner, wanted: Decisions, seconds: float) -> tuple[list[Forests], bool]:

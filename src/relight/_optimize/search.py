@@ -1,5 +1,6 @@
 """Better plans by large-neighbourhood search: free a part of the best plan, and solve again."""
 
+import math
 import time
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from relight._optimize.topology import choose_forests
 
 _FIRST_SECONDS = 0.4
 _MOST_SECONDS = 8.0
+_POOL_AFTER_SECONDS = 9.0
 _PATIENCE = 8  # tries without a gain, after which each try gets more time
 
 
@@ -45,6 +47,8 @@ class Search:
             _Move(None, 0.0),
         ]
         self.drives = bool(self.problem.roads) and any(u.mobile for u in self.problem.case.storage)
+        unpooled = self.drives and tells_units_apart(planner)
+        self._pool_after = time.monotonic() + _POOL_AFTER_SECONDS if unpooled else math.inf
         if self.drives:
             self.moves += [
                 _Move(neighbourhoods.nearby_stops, 0.4),
@@ -82,11 +86,21 @@ class Search:
                 complete(self.planner, board.leads.pop(), self.seconds, thorough=True)
             elif board.best is None:
                 self._rescue()
+            elif self.fruitless and time.monotonic() > self._pool_after:
+                self._solve_the_pool()
             else:
                 self._improve(board.best)
             self.fruitless = 0 if board.objective < before * (1 - 1e-4) else self.fruitless + 1
             if self.fruitless % _PATIENCE == _PATIENCE - 1:
                 self.seconds = min(self.seconds * 1.5, _MOST_SECONDS)
+
+    def _solve_the_pool(self) -> None:
+        """A proof that tells units apart bounds little until its end. The pool does so sooner."""
+        self._pool_after = math.inf
+        scope = Scope(divisible=self.problem.cheap_loads)
+        request = Request(_MOST_SECONDS, 0.003, aim="proof", abandon=lambda: not self.board.open)
+        if wanted := pooled_routes(self.planner, scope, request):
+            complete(self.planner, wanted, self.seconds, thorough=True)
 
     def _rescue(self) -> None:
         """No plan yet: loads in service may need storage to drive, or more time for switching."""
