@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pulp
 import pytest
-from support import line, load, make_case, random_case
+from support import line, load, make_case, random_case, storage
 
 from relight import import_feeder
 from relight._optimize import paper
 from relight._optimize.graphs import gatekeepers
 from relight._optimize.lessons import Lessons
 from relight._optimize.model import build
-from relight._optimize.model.state import Model
+from relight._optimize.model.state import Model, plates
 from relight._optimize.powerflow import tree_of
 from relight._optimize.problem import Problem
 from relight._optimize.program import Program, total
@@ -94,6 +94,16 @@ def whole(case):
     grid = problem.grid
     layout = {t: [(area, "network") for area in grid.areas(grid.usable(t))] for t in problem.steps}
     return build(Model(problem, layout, Lessons(), relaxed=True)).program
+
+
+def test_a_pool_stays_a_relaxation_when_units_must_run_one_way(solver):
+    """Two units of 60 kW carry 100 kW between them, so no step goes unserved."""
+    units = [storage("a", 60, 200, id=name) for name in "MN"]
+    case = make_case([line("s", "a")], [load("a", 100)], damage={"s-a": None}, storage=units)
+    problem, lessons = Problem(case), Lessons()
+    lessons.one_way = True
+    model = build(Model(problem, plates(problem), lessons, relaxed=True, pooled=True))
+    assert find_solver(solver)(model.program, Request(10)).bound == pytest.approx(0)
 
 
 def chain(buses, steps, **fields):

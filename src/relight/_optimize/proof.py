@@ -15,7 +15,7 @@ from relight._optimize.conflicts import Conflicts
 from relight._optimize.decisions import Decisions, Scope, crowd_of, shifted
 from relight._optimize.grid import Area
 from relight._optimize.model.reading import read
-from relight._optimize.model.state import Layout, Model
+from relight._optimize.model.state import Model, plates
 from relight._optimize.overshoot import learn_circles, learn_currents, outside_circles
 from relight._optimize.planner import Planner
 from relight._optimize.program import Values
@@ -66,9 +66,8 @@ class Proof:
             self._use(model, values)
 
         pooled = self._grain < _Grain.UNITS
-        share = (
-            0.4 if pooled and not planner.solver.streams else 1.0
-        )  # its lead comes only at the end
+        # A solver that does not stream gives its lead only at the end, so a pool must end early.
+        share = 0.4 if pooled and not planner.solver.streams else 1.0
         request = Request(
             min(seconds, board.seconds_left) * share,
             min(board.gap * self._gap_share, _POOLED_GAP if pooled else 1.0),
@@ -91,18 +90,11 @@ class Proof:
 
     def _model(self) -> Model:
         problem, grain = self.problem, self._grain
-        layout: Layout = {
-            step: [
-                (
-                    area,
-                    "network"
-                    if grain == _Grain.WHOLE or (area, step) in self._detailed
-                    else "plate",
-                )
-                for area in problem.grid.areas(problem.grid.usable(step))
-            ]
-            for step in problem.steps
-        }
+        layout = plates(problem)
+        for step, parts in layout.items():
+            for index, (area, _) in enumerate(parts):
+                if grain == _Grain.WHOLE or (area, step) in self._detailed:
+                    parts[index] = area, "network"
         scope = Scope(divisible=problem.cheap_loads if grain == _Grain.COARSE else ())
         pooled, whole_legs = grain < _Grain.UNITS, grain > _Grain.COARSE
         lessons = self.planner.lessons
@@ -112,31 +104,24 @@ class Proof:
         """The whole problem's answer may be a plan already. Any other is a lead for the search."""
         problem, planner, wanted = self.problem, self.planner, read(model, values)
         if not model.exact:
-            if not model.whole_legs:
-                scope = Scope(
-                    shifted(problem, wanted, 0, problem.never),
-                    {},
-                    crowd_of(wanted),
-                    problem.cheap_loads,
-                )
-                routed = pooled_routes(
-                    planner, scope, Request(_COMPLETION_SECONDS, 0.01, aim="quick")
-                )
-                if routed is None:
-                    return
-                wanted = (
-                    replace(wanted, place=routed.place, discharge=routed.discharge)
-                    if self._detailed
-                    else routed
-                )
-            self.board.post(wanted)
-            self.on_lead(wanted)
-        elif (
-            problem.ac
-            or outside_circles(model, values)
-            or not planner.post(wanted, stepwise_forests(problem, wanted, None), wanted.closed)
-        ):
+            if lead := wanted if model.whole_legs else self._with_routes(wanted):
+                self.board.post(lead)
+                self.on_lead(lead)
+            return
+        holds = not problem.ac and not outside_circles(model, values)
+        forests = stepwise_forests(problem, wanted, None)
+        if not (holds and planner.post(wanted, forests, wanted.closed)):
             complete(planner, wanted, _COMPLETION_SECONDS)
+
+    def _with_routes(self, wanted: Decisions) -> Decisions | None:
+        """The coarse rung says only how many units stand where. Join those stops into routes."""
+        problem = self.problem
+        delays = shifted(problem, wanted, 0, problem.never)
+        scope = Scope(delays, crowd=crowd_of(wanted), divisible=problem.cheap_loads)
+        routed = pooled_routes(self.planner, scope, Request(_COMPLETION_SECONDS, 0.01, aim="quick"))
+        if routed and self._detailed:  # keep what the network has decided
+            return replace(wanted, place=routed.place, discharge=routed.discharge)
+        return routed
 
     def _tighten(self, model: Model, outcome: Outcome, values: Values) -> None:
         board, lessons, wanted = self.board, self.planner.lessons, read(model, values)
