@@ -55,7 +55,7 @@ def likely_faults(problem: Problem) -> list[str]:
         for area in grid.areas(grid.usable(steps[0])):
             if not area.fed and (loads := _must_serve(problem, area, steps[0])):
                 found.append(
-                    f"from step {steps[0]}, {_listed('load', loads)} must stay on but depend on "
+                    f"from step {steps[0]}, {_listed('load', loads)} must stay on with only "
                     "generators and storage, whose energy, kvar or travel times may not suffice. "
                     "Give the loads `outage_hours`, or add a source."
                 )

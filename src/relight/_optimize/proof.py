@@ -148,7 +148,7 @@ class Proof:
             return
         elif not model.exact:
             self._grain = _Grain.WHOLE
-        elif not lessons.one_way:
+        elif not model.one_way:
             lessons.one_way = True
         else:
             self.exhausted = outcome.finished

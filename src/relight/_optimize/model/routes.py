@@ -70,7 +70,7 @@ def _open_legs(model: Model, unit: int, last: int) -> list[tuple[Stop | None, St
                     pairs.append((tail, head))
                     reached[head[1]].add(head[0])
     pairs += [((site, last), None) for site in sorted(reached[last])]
-    if model.problem.origins[unit].road_steps and not pairs:
+    if all(step > last for _, step in next_stops(model, unit, None)):
         return [(None, None)]  # on the road, and no site is near enough
     useful: set[Stop | None] = {None}
     kept = []

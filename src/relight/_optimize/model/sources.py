@@ -80,7 +80,7 @@ def _storage_output(model: Model, unit: int, site: int, step: int) -> Term:
     _only_when(model, parked, active, kvar, most_kvar, signed)
     if not is_number(live):
         _only_when(model, live * count, active, kvar, most_kvar, signed)
-    if model.lessons.one_way and count == 1 and most_in and most_out:  # a pool may do both
+    if model.one_way and count == 1 and most_in and most_out:  # a pool may do both
         charging = program.binary()
         program.at_most(charge, charging * most_in)
         program.at_most(discharge, (1 - charging) * most_out)

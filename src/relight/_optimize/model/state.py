@@ -82,6 +82,7 @@ class Model:
     def __post_init__(self) -> None:
         problem = self.problem
         self.exact = all(kind == "network" for parts in self.layout.values() for _, kind in parts)
+        self.one_way = self.lessons.one_way  # as it was when this model was built
         alike = defaultdict(list)
         for unit, storage in enumerate(problem.case.storage):
             key = storage.model_copy(update={"id": ""}), problem.origins[unit]
