@@ -10,6 +10,7 @@ dependencies:
       - highspy>=1.15
       - jinja2>=3.1
       - matplotlib>=3.9
+      - networkx>=3.3
       - numpy>=2.0
       - pandas>=2.2
       - pulp>=3.3.2,<3.4

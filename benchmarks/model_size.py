@@ -13,8 +13,8 @@ from contextlib import chdir
 from pathlib import Path
 
 from relight._case import Case
-from relight._optimize.lessons import Lessons
 from relight._optimize.model import build
+from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.state import Detail, Layout, Model, plates
 from relight._optimize.problem import Problem
 from relight._workflow.cases import scenario_case
@@ -57,7 +57,7 @@ def measure(case: Case, detail: Detail) -> tuple[float, int]:
         layout: Layout = {
             t: [(a, detail) for a, _ in parts] for t, parts in plates(problem).items()
         }
-        rows = build(Model(problem, layout, Lessons(), relaxed=True)).program.rows
+        rows = build(Model(problem, layout, Cuts(), relaxed=True)).program.rows
         seconds.append(time.perf_counter() - started)
     return min(seconds), sum(len(row.expr) for row in rows)
 

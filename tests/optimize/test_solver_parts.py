@@ -11,15 +11,15 @@ import pytest
 from support import line, load, make_case, random_case, storage
 
 from relight import import_feeder
+from relight._graphs import dominators
 from relight._optimize import paper
-from relight._optimize.graphs import gatekeepers
-from relight._optimize.lessons import Lessons
+from relight._optimize.dispatch.powerflow import tree_of
 from relight._optimize.model import build
+from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.state import Model, plates
-from relight._optimize.powerflow import tree_of
 from relight._optimize.problem import Problem
-from relight._optimize.program import Program, total
 from relight._optimize.solvers import find_solver
+from relight._optimize.solvers.program import Program, total
 from relight._optimize.solvers.request import Request
 
 
@@ -78,7 +78,7 @@ def test_gatekeepers_are_the_nearest_nodes_whose_loss_cuts_off(seed):
 
     cut = {gate: cut_off_by(gate) for gate in near}
     by_reach = sorted(cut, key=lambda gate: -len(cut[gate]))
-    assert gatekeepers(near, roots) == {node: gate for gate in by_reach for node in cut[gate]}
+    assert dominators(edges, roots) == {node: gate for gate in by_reach for node in cut[gate]}
 
 
 def test_the_models_power_flow_gives_baran_and_wus_figures():
@@ -93,16 +93,16 @@ def whole(case):
     problem = Problem(case)
     grid = problem.grid
     layout = {t: [(area, "network") for area in grid.areas(grid.usable(t))] for t in problem.steps}
-    return build(Model(problem, layout, Lessons(), relaxed=True)).program
+    return build(Model(problem, layout, Cuts(), relaxed=True)).program
 
 
 def test_a_pool_stays_a_relaxation_when_units_must_run_one_way(solver):
     """Two units of 60 kW carry 100 kW between them, so no step goes unserved."""
     units = [storage("a", 60, 200, id=name) for name in "MN"]
     case = make_case([line("s", "a")], [load("a", 100)], damage={"s-a": None}, storage=units)
-    problem, lessons = Problem(case), Lessons()
-    lessons.one_way = True
-    model = build(Model(problem, plates(problem), lessons, relaxed=True, pooled=True))
+    problem, cuts = Problem(case), Cuts()
+    cuts.one_way = True
+    model = build(Model(problem, plates(problem), cuts, relaxed=True, pooled=True))
     assert find_solver(solver)(model.program, Request(10)).bound == pytest.approx(0)
 
 

@@ -48,26 +48,26 @@ def _run(arguments: argparse.Namespace) -> int:
     from relight._case import load_case
     from relight._cli.progress import ProgressLine
     from relight._optimize.problem import Problem
-    from relight._optimize.replanning import carried_out, remainder
     from relight._optimize.run import Settings, run
+    from relight._optimize.run.replanning import resumed
     from relight._plan import load_plan
 
     case, line = load_case(arguments.case), ProgressLine(sys.stderr)
     options = ("time_limit", "gap", "solver", "formulation", "threads")
     given = {name: getattr(arguments, name) for name in options}
     settings = Settings(**given, progress=line, started=arguments.started)
-    problem, earlier = Problem(case), None
-    if arguments.old_plan is not None:
+    if arguments.old_plan is None:
+        problem, earlier = Problem(case), None
+    else:
         old = load_plan(arguments.old_plan)
         try:
-            problem = Problem(case, carried_out(case, old, arguments.after))
+            problem, earlier = resumed(case, old, arguments.after)
         except InputError as error:
             raise InputError(f"{arguments.case} and {arguments.old_plan}: {error}") from None
-        earlier = remainder(problem, old)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with closing(line):
-            plan = run(problem, settings, earlier)
+            plan = run(settings, problem, earlier)
     except NoPlanError as error:
         raise NoPlanError(f"{arguments.case}: {error}") from None
     plan.save(arguments.out)

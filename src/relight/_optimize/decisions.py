@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, field
 
-from relight._optimize.grid import Lines
+from relight._optimize.network.grid import Lines
 from relight._optimize.problem import Problem
 
 Key = tuple[int, int]  # (unit or generator, step)
@@ -28,7 +28,7 @@ class Scope:
 
     pickup: dict[int, tuple[int, int]] = field(default_factory=dict)  # earliest, latest
     place: dict[Key, int | None] = field(default_factory=dict)
-    crowd: Mapping[Key, int] | None = None  # most units by (site, step); none elsewhere
+    counts: Mapping[Key, int] | None = None  # most units by (site, step); none elsewhere
     divisible: Collection[int] = ()  # loads that may be served in part, which widens it
 
 
@@ -63,6 +63,6 @@ def shifted(problem: Problem, decisions: Decisions, sooner: int, later: int) -> 
     }
 
 
-def crowd_of(decisions: Decisions) -> Counter[Key]:
+def unit_counts(decisions: Decisions) -> Counter[Key]:
     """The number of units by (site, step)."""
     return Counter((site, step) for (_, step), site in decisions.place.items() if site is not None)

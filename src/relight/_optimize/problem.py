@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from relight._case import Case, Generator, Load, Storage
 from relight._curves import cost_rate, saturating, surge
-from relight._optimize.grid import Grid, Lines
+from relight._optimize.network.grid import Grid, Lines
 from relight._plan import Step
 
-_CHEAP_SHARE = 0.02
+_LOW_COST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,14 @@ class Problem:
         return buses.union(self.generator_bus, *map(self.sites, range(len(self.origins))))
 
     @cached_property
-    def cheap_loads(self) -> set[int]:
-        """Waiting loads with a switch whose whole outage costs little beside the dearest one's."""
-        limit = _CHEAP_SHARE * max((cost[-1] for cost in self.cost.values()), default=0.0)
+    def low_cost_loads(self) -> set[int]:
+        """Waiting loads with a switch whose whole outage costs little beside the costliest one's."""
+        limit = _LOW_COST_SHARE * max((cost[-1] for cost in self.cost.values()), default=0.0)
         waiting = (load for load in self.cost if self.window(load)[1] == self.never)
         return {n for n in waiting if self.cost[n][-1] < limit and self.case.loads[n].switchable}
 
     @cached_property
-    def gated_sections(self) -> set[int]:
+    def load_blocks(self) -> set[int]:
         """Those that cannot be live without picking up a load, because it has no switch."""
         loads = self.case.loads
         return {self.grid.section[self.load_bus[n]] for n in self.cost if not loads[n].switchable}

@@ -4,17 +4,15 @@ import time
 from dataclasses import dataclass
 
 from relight._case import Case
-from relight._optimize.board import Board
-from relight._optimize.planner import Planner
-from relight._optimize.problem import Problem
-from relight._optimize.replanning import remainder
+from relight._optimize.dispatch.incumbent import Incumbent
+from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.topology import choose_forests, stepwise_forests
+from relight._optimize.run.replanning import resumed
 from relight._optimize.solvers import find_solver
-from relight._optimize.topology import choose_forests, stepwise_forests
 from relight._plan import Plan, relative_gap
 from relight._verify import Fault, Verdict, verify
-from relight._verify.result import POWER_TOLERANCE
+from relight._verify.result import CLAIMS, POWER_TOLERANCE
 
-_CLAIMS = ("stated_cost", "bound", "status")  # true only of the curves that the plan was made for
 _REDISPATCH_SECONDS = 60.0
 
 
@@ -38,7 +36,7 @@ class Replay:
 def replay(case: Case, plan: Plan, solver: str = "highs") -> Replay:
     """Keep the plan's pickups and routes. It overloads only if no other dispatch saves it."""
     stated = verify(case, plan)
-    if all(fault.rule in _CLAIMS for fault in stated.faults):
+    if all(fault.rule in CLAIMS for fault in stated.faults):
         return Replay("holds", stated.objective)
     if (mended := _redispatched(case, plan, solver)) is not None:
         return Replay("holds_redispatched", mended.objective)
@@ -76,17 +74,18 @@ def share(amount: float | None, whole: float | None) -> float | None:
 
 def _redispatched(case: Case, plan: Plan, solver: str) -> Plan | None:
     """A verified plan with the same pickups and routes, on the plan's own trees or on new ones."""
-    problem, board = Problem(case), Board(0.0, time.monotonic() + _REDISPATCH_SECONDS)
-    planner, wanted = Planner(problem, find_solver(solver), board), remainder(problem, plan)
+    problem, wanted = resumed(case, plan, 0)
+    incumbent = Incumbent(0.0, time.monotonic() + _REDISPATCH_SECONDS)
+    planner = Planner(problem, find_solver(solver), incumbent)
     planner.dispatch(wanted, stepwise_forests(problem, wanted, None))
-    if board.best is None:
-        planner.dispatch(wanted, choose_forests(problem, wanted, board.deadline)[0])
-    return board.best.plan if board.best else None
+    if incumbent.best is None:
+        planner.dispatch(wanted, choose_forests(problem, wanted, incumbent.deadline)[0])
+    return incumbent.best.plan if incumbent.best else None
 
 
 def _is_overload(case: Case, verdict: Verdict, fault: Fault) -> bool:
     """A surplus is none, since sources can always be turned down."""
-    if fault.rule in _CLAIMS or fault.step is None:
+    if fault.rule in CLAIMS or fault.step is None:
         return False
     state = verdict.steps[fault.step - 1]
     if fault.rule == "source_rating":

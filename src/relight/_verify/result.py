@@ -25,6 +25,9 @@ Rule = Literal[
     "status",
 ]
 
+# What a plan says of itself, which is true only of the case that it was made for.
+CLAIMS: tuple[Rule, ...] = ("stated_cost", "bound", "status")
+
 POWER_TOLERANCE = 0.5  # kW, kvar, kVA and kWh
 VOLTAGE_TOLERANCE_PU = 1e-4
 COST_TOLERANCE = 1e-6  # relative

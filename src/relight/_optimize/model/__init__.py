@@ -14,7 +14,7 @@ def build(model: Model) -> Model:
     last = _last_step_for_storage(model)
     for unit in model.fleets:
         routes.route(model, unit, last)
-    routes.crowding(model, last)
+    routes.unit_count_limits(model, last)
     liveness.grid_formers(model)
     for step in problem.steps:
         liveness.live_sections(model, step)
@@ -42,7 +42,7 @@ def _last_step_for_storage(model: Model) -> int:
     if model.exact or any(origin.road_steps for origin in problem.origins):
         return problem.steps[-1]
     sites = {site for unit in range(len(problem.origins)) for site in problem.sites(unit)}
-    needed = [step for step in problem.steps if not sites <= model.ample[step]]
+    needed = [step for step in problem.steps if not sites <= model.unconstrained[step]]
     needed += [
         step
         for (unit, step), site in model.scope.place.items()

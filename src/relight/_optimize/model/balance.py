@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from relight._optimize.graphs import Groups
-from relight._optimize.grid import Area
-from relight._optimize.lessons import Tangent
+from relight._graphs import Groups
+from relight._optimize.model.cuts import Tangent
 from relight._optimize.model.state import Model
-from relight._optimize.program import Term, is_number, total, weighted
+from relight._optimize.network.grid import Area
+from relight._optimize.solvers.program import Term, is_number, total, weighted
 
 _LOSS_PRICE = 1e-3  # presses an island's loss onto its estimate where generation costs nothing
 
@@ -22,12 +22,12 @@ def copper_plate(model: Model, area: Area, step: int) -> None:
     if area.fed:
         return
     grid, program = model.problem.grid, model.program
-    gates = {s: model.live[s, step] for s in model.problem.gated_sections if s in area.buses}
-    pieces = Groups(grid.size if gates else 0)
+    blocks = {s: model.live[s, step] for s in model.problem.load_blocks if s in area.buses}
+    pieces = Groups[int]()
     crossings = []
-    for line in sorted(area.lines) if gates else ():
+    for line in sorted(area.lines) if blocks else ():
         ends = [grid.section[bus] for bus in grid.ends[line]]
-        if gates.keys().isdisjoint(ends):
+        if blocks.keys().isdisjoint(ends):
             pieces.join(*ends)
         elif line in grid.switches:
             crossings.append(ends)
@@ -36,14 +36,14 @@ def copper_plate(model: Model, area: Area, step: int) -> None:
     for part in (0, 1) if reactive else (0,):
         drawn = defaultdict(list)
         for bus, pair in demand.items():
-            drawn[pieces.find(grid.section[bus]) if gates else 0].append(pair[part])
-        most = -float(sum(min(0.0, model.demand_span(b, step)[0, part]) for b in demand if gates))
+            drawn[pieces.find(grid.section[bus]) if blocks else 0].append(pair[part])
+        most = -float(sum(min(0.0, model.demand_span(b, step)[0, part]) for b in demand if blocks))
         for ends in crossings:  # no power passes a section that its own loads keep dark
             flow = program.variable(-most, most)
             for end, sign in zip(ends, (1, -1), strict=True):
                 drawn[pieces.find(end)].append(sign * flow)
-                if end in gates:
-                    program.between(-most * gates[end], flow, most * gates[end])
+                if end in blocks:
+                    program.between(-most * blocks[end], flow, most * blocks[end])
         for terms in drawn.values():
             program.at_most(total(terms), 0.0)
 
@@ -54,7 +54,7 @@ def fixed_tree(model: Model, area: Area, step: int) -> None:
     On a fixed tree, voltages, flows and losses are functions of the buses' net demand. Their
     tangents stand in for (20c) to (20h).
     """
-    program, limits = model.program, model.lessons.limits(area)
+    program, limits = model.program, model.cuts.limits(area)
     if area.fed and not limits:
         return
     demand = [model.net_demand(bus, step) for bus in sorted(area.buses)]
@@ -75,7 +75,7 @@ def fixed_tree(model: Model, area: Area, step: int) -> None:
             program.at_most(at(tangent), 0.0)
     if area.fed:
         return
-    estimates = list(model.lessons.losses(area, step))
+    estimates = list(model.cuts.losses(area, step))
     for part in (0, 1):
         surplus = weighted((pair[part], -1.0) for pair in demand)
         if not estimates:

@@ -1,11 +1,9 @@
 """Which sections are live, and that nothing runs in the others: rule 3."""
 
-from collections import defaultdict
-
-from relight._optimize.graphs import gatekeepers
-from relight._optimize.grid import Area
+from relight._graphs import dominators
 from relight._optimize.model.state import Detail, Model
-from relight._optimize.program import Term, is_number, total
+from relight._optimize.network.grid import Area
+from relight._optimize.solvers.program import Term, is_number, total
 
 
 def grid_formers(model: Model) -> None:
@@ -42,14 +40,14 @@ def live_sections(model: Model, step: int) -> None:
                 live = tied[item] if item in tied else program.variable() if sourced else 0.0
                 model.live[item, step] = live
         else:
-            _live_behind_gates(model, area, detail, step, sections, tied)
+            _live_behind_blocks(model, area, detail, step, sections, tied)
     for load in problem.interrupted:
         live = model.live[section[problem.load_bus[load]], step]
         if not is_number(live, 1) and live is not model.on[load, step]:
             program.at_most(model.on[load, step], live)
 
 
-def _live_behind_gates(
+def _live_behind_blocks(
     model: Model, area: Area, detail: Detail, step: int, sections: list[int], tied: dict[int, Term]
 ) -> None:
     """Without switch variables: a section can be live if every section on its way is.
@@ -61,20 +59,16 @@ def _live_behind_gates(
     formers = {bus: model.formers[bus, step] for bus in area.buses if (bus, step) in model.formers}
     roots = sorted(grid.feeding(area.lines))
     roots += sorted(formers, key=lambda bus: (not any(map(is_number, formers[bus])), bus))
-    gates = {item for item in sections if not is_number(tied.get(item, 1.0), 1)}
+    blocks = {item for item in sections if not is_number(tied.get(item, 1.0), 1)}
     behind: dict[int, int] = {}
-    if gates and roots:
-        neighbours = defaultdict(list)
-        for line in area.lines & grid.switches:
-            first, second = (grid.section[bus] for bus in grid.ends[line])
-            neighbours[first].append(second)
-            neighbours[second].append(first)
+    if blocks and roots:
+        edges = [grid.section_ends[line] for line in sorted(area.lines & grid.switches)]
         starts = [grid.section[bus] for bus in (roots[:1] if detail == "tree" else roots)]
-        for item, keeper in gatekeepers(neighbours, starts).items():
-            if keeper in gates or keeper in behind:
-                behind[item] = keeper if keeper in gates else behind[keeper]
+        for item, keeper in dominators(edges, starts).items():
+            if keeper in blocks or keeper in behind:
+                behind[item] = keeper if keeper in blocks else behind[keeper]
         if detail == "tree":
-            open_ways = set(starts) | set(sections) - gates - set(behind)
+            open_ways = set(starts) | set(sections) - blocks - set(behind)
             formers = {
                 bus: terms for bus, terms in formers.items() if grid.section[bus] in open_ways
             }

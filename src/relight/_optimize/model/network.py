@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relight._optimize.grid import Area
 from relight._optimize.model.radiality import Arc, Forest, radial_forest
 from relight._optimize.model.ratings import line_rating
 from relight._optimize.model.state import Branch, Model, Span
-from relight._optimize.program import Term, is_number, total, weighted
+from relight._optimize.network.grid import Area
+from relight._optimize.solvers.program import Term, is_number, total, weighted
 
 SCALE = 1000.0  # voltage² is held in thousandths, which keeps coefficients near 1
 
@@ -61,7 +61,7 @@ def _branch(model: Model, arc: Arc, step: int, forest: Forest, limits: _Limits) 
     loss: Term = 0.0  # |z| × current², in kVA
     if problem.ac and z:
         loss = _when_used(model, arc.used, 0.0, 2 * most_kva)
-        for ratio in model.lessons.currents.get((arc.line, arc.tail, step), ()):
+        for ratio in model.cuts.currents.get((arc.line, arc.tail, step), ()):
             slopes = [(kw, 2 * ratio.real), (kvar, 2 * ratio.imag)]
             slopes.append((squared, -(abs(ratio) ** 2) / SCALE))
             program.at_most(weighted((term, abs(z) * slope) for term, slope in slopes), loss)

@@ -1,7 +1,7 @@
 """When each load returns, what that costs and what it then draws: rules 1 and 2."""
 
 from relight._optimize.model.state import Model
-from relight._optimize.program import Term, weighted
+from relight._optimize.solvers.program import Term, weighted
 
 
 def pickup_variables(model: Model) -> None:
@@ -40,7 +40,7 @@ def cold_load_demand(model: Model) -> None:
         for step in problem.steps:
             if interrupted:
                 reach = max(reach, len(problem.surge(load, step)))
-            if bus not in model.ample[step]:
+            if bus not in model.unconstrained[step]:
                 multiple = _multiple(model, load, step, reach) if interrupted else 1.0
                 model.add_load(load, step, multiple)
 
@@ -48,7 +48,7 @@ def cold_load_demand(model: Model) -> None:
 def known_conflicts(model: Model) -> None:
     """Of the loads in a conflict, at least one draws less than its multiple."""
     problem = model.problem
-    for conflict in model.lessons.conflicts:
+    for conflict in model.cuts.conflicts:
         for step in conflict.steps:
             heavy: list[tuple[Term, float]] = []
             for load, least in conflict.demands.items():

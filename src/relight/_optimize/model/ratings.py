@@ -4,7 +4,7 @@ import math
 
 from relight._case import Generator, Storage
 from relight._optimize.model.state import Model
-from relight._optimize.program import Term, is_number, weighted
+from relight._optimize.solvers.program import Term, is_number, weighted
 
 _WIDEST_SIDE = math.radians(9)  # a side strays from its circle by at most 0.31 %
 
@@ -31,7 +31,7 @@ def source_rating(
     count = math.ceil(arc / _WIDEST_SIDE)
     angles = [first + arc * (side + 0.5) / count for side in range(count)]
     if model.relaxed:
-        angles += model.lessons.angles.get(source.id, [])
+        angles += model.cuts.angles.get(source.id, [])
     else:
         rating *= math.cos(arc / count / 2)
     for angle in angles:
@@ -44,6 +44,6 @@ def line_rating(model: Model, line: int, kw: Term, kvar: Term, closed: Term) -> 
     """kW² + kvar² ≤ (rating × closed)², (20h), by tangents; more are learnt where needed."""
     rating = model.problem.case.lines[line].s_max_kva or 0.0
     usual = [side * math.pi / 6 for side in range(12)]
-    for angle in usual + model.lessons.angles.get(line, []):
+    for angle in usual + model.cuts.angles.get(line, []):
         side = weighted([(kw, round(math.cos(angle), 12)), (kvar, round(math.sin(angle), 12))])
         model.program.at_most(side, weighted([(closed, rating)]))

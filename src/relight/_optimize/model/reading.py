@@ -6,7 +6,7 @@ import pulp
 
 from relight._optimize.decisions import Decisions, Key
 from relight._optimize.model.state import Model, Power, Stop
-from relight._optimize.program import Term, Values, value
+from relight._optimize.solvers.program import Term, Values, value
 
 
 def read(model: Model, values: Values) -> Decisions:

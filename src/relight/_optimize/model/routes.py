@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from relight._optimize.model.state import Leg, Model, Stop
-from relight._optimize.program import is_number, total
+from relight._optimize.solvers.program import is_number, total
 
 
 def route(model: Model, unit: int, last: int) -> None:
@@ -40,9 +40,9 @@ def route(model: Model, unit: int, last: int) -> None:
             model.at[unit, step][stop[0]] = parked
 
 
-def crowding(model: Model, last: int) -> None:
+def unit_count_limits(model: Model, last: int) -> None:
     """No more units at a stop than the scope allows."""
-    for (site, step), most in (model.scope.crowd or {}).items():
+    for (site, step), most in (model.scope.counts or {}).items():
         if step <= last and most < len(model.fleets):
             parked = total(model.at[unit, step].get(site, 0.0) for unit in model.fleets)
             model.program.at_most(parked, float(most))
@@ -50,14 +50,14 @@ def crowding(model: Model, last: int) -> None:
 
 def _open_legs(model: Model, unit: int, last: int) -> list[tuple[Stop | None, Stop | None]]:
     """The legs that lie on some whole route within the model's scope."""
-    first, fixed, crowd = model.problem.steps.start, model.scope.place, model.scope.crowd
+    first, fixed, counts = model.problem.steps.start, model.scope.place, model.scope.counts
 
     def allowed(tail: Stop | None, head: Stop) -> bool:
         road = range(tail[1] + 1 if tail else first, head[1])
         return (
             head[1] <= last
             and fixed.get((unit, head[1]), head[0]) == head[0]
-            and (crowd is None or head in crowd)
+            and (counts is None or head in counts)
             and all(fixed.get((unit, step)) is None for step in road)
         )
 

@@ -6,7 +6,7 @@ from relight._optimize.decisions import Decisions
 from relight._optimize.model.ratings import source_rating
 from relight._optimize.model.state import Model, Stop
 from relight._optimize.problem import shape
-from relight._optimize.program import Term, extremes, is_number, total, weighted
+from relight._optimize.solvers.program import Term, extremes, is_number, total, weighted
 
 _WEAR_PER_KWH = 1e-5  # in plans only: keeps a unit from cycling energy that it has to spare
 
@@ -22,7 +22,7 @@ def generator_output(model: Model) -> None:
         generator = problem.case.generators[number]
         for step in problem.steps:
             live = model.live[problem.grid.section[bus], step]
-            if bus in model.ample[step] or is_number(live, 0):
+            if bus in model.unconstrained[step] or is_number(live, 0):
                 continue
             most_kw = min(generator.p_max_kw * shape(generator, step), generator.s_max_kva)
             most_kvar = min(generator.q_max_kvar, generator.s_max_kva)
@@ -68,7 +68,7 @@ def _storage_output(model: Model, unit: int, site: int, step: int) -> Term:
     parked, live = model.at[unit, step][site], model.live[problem.grid.section[site], step]
     if is_number(live, 0):
         return 0.0
-    needed = site not in model.ample[step]
+    needed = site not in model.unconstrained[step]
     most_in = min(storage.charge_max_kw, storage.s_max_kva)
     most_out = min(storage.p_max_kw, storage.s_max_kva) * needed
     most_kvar = min(storage.q_max_kvar, storage.s_max_kva) * needed

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relight._optimize.decisions import Key, Scope
-from relight._optimize.grid import Area
-from relight._optimize.lessons import Lessons
+from relight._optimize.model.cuts import Cuts
+from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem
-from relight._optimize.program import Program, Term, extremes, is_number, total, weighted
+from relight._optimize.solvers.program import Program, Term, extremes, is_number, total, weighted
 
 Detail = Literal["plate", "tree", "network"]
 """How an area's lines are modelled in one step.
@@ -60,7 +60,7 @@ class Model:
 
     problem: Problem
     layout: Layout
-    lessons: Lessons
+    cuts: Cuts
     relaxed: bool
     scope: Scope = field(default_factory=Scope)
     pooled: bool = False  # identical storage units share one route model; a relaxation
@@ -82,7 +82,7 @@ class Model:
     def __post_init__(self) -> None:
         problem = self.problem
         self.exact = all(kind == "network" for parts in self.layout.values() for _, kind in parts)
-        self.one_way = self.lessons.one_way  # as it was when this model was built
+        self.one_way = self.cuts.one_way  # as it was when this model was built
         alike = defaultdict(list)
         for unit, storage in enumerate(problem.case.storage):
             key = storage.model_copy(update={"id": ""}), problem.origins[unit]
@@ -91,15 +91,15 @@ class Model:
         self._drawn: dict[Key, list[tuple[Power, tuple[complex, complex] | None]]] = defaultdict(
             list
         )
-        self.ample: dict[int, set[int]] = {}
+        self.unconstrained: dict[int, set[int]] = {}
         self.absorbing: dict[int, set[int]] = {}
         leading = {problem.load_bus[n] for n, x in enumerate(problem.case.loads) if x.q_kvar < 0}
         for step, parts in self.layout.items():
-            self.ample[step], self.absorbing[step] = set(problem.grid.substations), set()
+            self.unconstrained[step], self.absorbing[step] = set(problem.grid.substations), set()
             for area, detail in parts:
-                limited = detail == "network" or (detail == "tree" and self.lessons.limits(area))
+                limited = detail == "network" or (detail == "tree" and self.cuts.limits(area))
                 if area.fed and not limited:
-                    self.ample[step] |= area.buses
+                    self.unconstrained[step] |= area.buses
                 elif limited or not leading.isdisjoint(area.buses):
                     self.absorbing[step] |= area.buses
 

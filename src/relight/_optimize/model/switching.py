@@ -1,8 +1,8 @@
 """The price of changing a line's state."""
 
-from relight._optimize.graphs import Groups
+from relight._graphs import Groups
 from relight._optimize.model.state import Model
-from relight._optimize.program import Term, is_number, total
+from relight._optimize.solvers.program import Term, is_number, total
 
 
 def every_operation(model: Model) -> None:
@@ -28,9 +28,7 @@ def every_operation(model: Model) -> None:
 def unavoidable_operations(model: Model) -> None:
     """A piece of the feeder with no source of its own takes a closing before it is served."""
     problem, program, grid = model.problem, model.program, model.problem.grid
-    pieces = Groups(grid.size)
-    for line in problem.closed_before:
-        pieces.join(*grid.ends[line])
+    pieces = Groups(grid.ends[line] for line in sorted(problem.closed_before))
     last = problem.steps[-1]
     sourced = {pieces.find(bus) for bus in grid.substations}
     for generator, bus in zip(problem.case.generators, problem.generator_bus, strict=True):

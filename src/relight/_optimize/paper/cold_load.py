@@ -6,7 +6,7 @@ from relight._case import Curve
 from relight._curves import saturating, whole_steps
 from relight._optimize.model.state import Model
 from relight._optimize.paper.products import bits, place_values, product
-from relight._optimize.program import Program, Term, total
+from relight._optimize.solvers.program import Program, Term, total
 
 
 def demand_multiples(model: Model, load: int) -> dict[int, Term]:

@@ -4,7 +4,7 @@ import math
 
 from relight._optimize.model.state import Model
 from relight._optimize.paper.products import bits, place_values, product
-from relight._optimize.program import Term, is_number
+from relight._optimize.solvers.program import Term, is_number
 
 
 def restoration_states(model: Model, load: int) -> None:

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from relight._optimize.graphs import Groups
+from relight._graphs import Groups
 from relight._optimize.model.network import SCALE
 from relight._optimize.model.ratings import line_rating
 from relight._optimize.model.state import Branch, Model
 from relight._optimize.problem import Problem
-from relight._optimize.program import Term, total
+from relight._optimize.solvers.program import Term, total
 
 
 def is_as_printed(problem: Problem) -> bool:
@@ -17,7 +17,7 @@ def is_as_printed(problem: Problem) -> bool:
     notion of a dead bus: none may hold a loop, a load that draws nothing, or an exporter.
     """
     case, grid = problem.case, problem.grid
-    whole, normal = Groups(grid.size), Groups(grid.size)
+    whole, normal = Groups[int](), Groups[int]()
     return (
         len(grid.substations) == 1
         and not problem.ac

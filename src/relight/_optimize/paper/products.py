@@ -1,6 +1,6 @@
 """The two devices with which the paper makes its products linear."""
 
-from relight._optimize.program import Program, Term, weighted
+from relight._optimize.solvers.program import Program, Term, weighted
 
 
 def bits(program: Program, integer: Term, largest: int) -> list[Term]:

@@ -3,7 +3,7 @@
 from relight._optimize.model.ratings import source_rating
 from relight._optimize.model.routes import next_stops
 from relight._optimize.model.state import Model, Stop
-from relight._optimize.program import Term, is_number, total
+from relight._optimize.solvers.program import Term, is_number, total
 
 
 def routing(model: Model, unit: int) -> None:

@@ -7,8 +7,8 @@ from functools import partial
 import pulp
 
 from relight._errors import InputError
-from relight._optimize.program import Program, weighted
 from relight._optimize.solvers import external, highs
+from relight._optimize.solvers.program import Program, weighted
 from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_below
 
 

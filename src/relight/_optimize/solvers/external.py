@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pulp
 
-from relight._optimize.program import Program, Values, value
+from relight._optimize.solvers.program import Program, Values, value
 from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_below
 
 

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 import pulp
 
-from relight._optimize.program import Program
+from relight._optimize.solvers.program import Program
 from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_below
 
 _OPTIONS: dict[str, dict[str, Any]] = {

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from relight._optimize.program import Values
+from relight._optimize.solvers.program import Values
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from random import Random
 
-from relight._optimize.decisions import Decisions, Scope, around, crowd_of, shifted
+from relight._optimize.decisions import Decisions, Scope, around, shifted, unit_counts
 from relight._optimize.problem import Problem
 
 Neighbourhood = Callable[[Problem, Decisions, float, Random], Scope]
@@ -25,11 +25,11 @@ def loads_of_areas(problem: Problem, best: Decisions, size: float, random: Rando
 
 def window(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
     """Everything within a run of steps. After it, units may swap the rest of their routes."""
-    steps, crowd = _run_of_steps(problem, best, size, random), crowd_of(best)
+    steps, counts = _run_of_steps(problem, best, size, random), unit_counts(best)
     for unit in range(len(problem.origins)):
-        crowd.update((site, step) for site in problem.sites(unit) for step in steps)
+        counts.update((site, step) for site in problem.sites(unit) for step in steps)
     place = {key: site for key, site in best.place.items() if key[1] < steps.start}
-    return Scope(around(problem, best, best.pickup, steps=steps).pickup, place, crowd)
+    return Scope(around(problem, best, best.pickup, steps=steps).pickup, place, counts)
 
 
 def some_units(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
@@ -41,20 +41,22 @@ def some_units(problem: Problem, best: Decisions, size: float, random: Random) -
 
 def nearby_stops(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
     """A unit may stand where any does now, or a step sooner or later; pickups move by a step."""
-    crowd = Counter(crowd_of(best))
-    for site, step in list(crowd):
+    counts = Counter(unit_counts(best))
+    for site, step in list(counts):
         for near in (step - 1, step, step + 1):
             if near in problem.steps and random.random() < size:
-                crowd[site, near] += 1
-    return Scope(shifted(problem, best, 1, 1), crowd=crowd)
+                counts[site, near] += 1
+    return Scope(shifted(problem, best, 1, 1), counts=counts)
 
 
 def all_routes(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
-    """Any unit may drive anywhere. Some dear loads, and all cheap ones, may return at any time."""
+    """Any unit may drive anywhere. Some high-cost loads, and all low-cost ones, may return at any time."""
     waiting = [n for n, step in best.pickup.items() if step > problem.steps.start]
-    dear = [load for load in waiting if load not in problem.cheap_loads]
-    loads = random.sample(dear, min(len(dear), int(size * len(dear) + random.random())))
-    return Scope(around(problem, best, {*loads, *problem.cheap_loads}).pickup)
+    high_cost = [load for load in waiting if load not in problem.low_cost_loads]
+    loads = random.sample(
+        high_cost, min(len(high_cost), int(size * len(high_cost) + random.random()))
+    )
+    return Scope(around(problem, best, {*loads, *problem.low_cost_loads}).pickup)
 
 
 def some_sites(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
@@ -65,16 +67,16 @@ def some_sites(problem: Problem, best: Decisions, size: float, random: Random) -
     chosen = random.sample(islands, min(len(islands), random.choice((1, 2, 2))))
     buses = frozenset().union(*(area.buses for area in chosen))
     left = frozenset().union(*(area.buses for area in islands)) - buses
-    steps, crowd = _run_of_steps(problem, best, size, random), crowd_of(best)
+    steps, counts = _run_of_steps(problem, best, size, random), unit_counts(best)
     for _ in problem.origins:
-        crowd.update((site, step) for site in sites if site not in left for step in steps)
+        counts.update((site, step) for site in sites if site not in left for step in steps)
     place = {
         key: site
         for key, site in best.place.items()
         if key[1] < steps.start or (site in left and key[1] in steps)
     }
     loads = {load for load in best.pickup if problem.load_bus[load] in buses}
-    return Scope(around(problem, best, loads, steps=steps).pickup, place, crowd)
+    return Scope(around(problem, best, loads, steps=steps).pickup, place, counts)
 
 
 def _run_of_steps(problem: Problem, best: Decisions, size: float, random: Random) -> range:

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 
 from relight._case import Case
 from relight._errors import InputError, NoPlanError, warn
-from relight._optimize import diagnosis, paper, workers
-from relight._optimize.board import Board
+from relight._optimize import paper
 from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.incumbent import Incumbent
 from relight._optimize.problem import Problem
+from relight._optimize.run import diagnosis, workers
+from relight._optimize.run.roles import Job, roles
 from relight._optimize.solvers import find_solver
-from relight._optimize.team import Job, roles
 from relight._plan import Plan, Progress, Replanned
 from relight._verify import verify
 
@@ -47,7 +48,7 @@ class Settings:
             raise InputError(f"threads: is {self.threads}. Give 1 or more.")
 
 
-def run(problem: Problem, settings: Settings, earlier: Decisions | None = None) -> Plan:
+def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) -> Plan:
     """The best verified plan found in the time, or NoPlanError."""
     job = Job(problem.case, problem.past, find_solver(settings.solver), earlier)
     if settings.formulation == "paper":
@@ -59,22 +60,22 @@ def run(problem: Problem, settings: Settings, earlier: Decisions | None = None) 
         warn(f"Before any damage, in the feeder's normal state, {fault}")
 
     deadline = settings.started + settings.time_limit - _wind_up_seconds(problem.case, settings)
-    board, history = Board(settings.gap, deadline), _History(settings)
+    incumbent, history = Incumbent(settings.gap, deadline), _History(settings)
     team = roles(job, settings.formulation, _threads(settings))
     try:
-        interrupted = workers.run(team, board, lambda: history.note(board))
+        interrupted = workers.run(team, incumbent, lambda: history.note(incumbent))
     except ChildProcessError as error:
-        if board.best is None:
+        if incumbent.best is None:
             raise NoPlanError(f"No plan was found. {error}") from None
         warn(f"The solve ended early with its best plan so far. {error}")
         interrupted = False
-    if board.best is None:
-        raise NoPlanError(_failure(problem, board, already, interrupted))
-    if board.bound > board.objective * (1 + 1e-3) + 0.01:
+    if incumbent.best is None:
+        raise NoPlanError(_failure(problem, incumbent, already, interrupted))
+    if incumbent.bound > incumbent.objective * (1 + 1e-3) + 0.01:
         warn("The solver's bound lies above a verified plan, so it is wrong and is left out.")
-        board.bound, history.entries = -math.inf, []
-    history.note(board, final=True)
-    return _stated(problem, settings, board, history.entries, job.solver.name)
+        incumbent.bound, history.entries = -math.inf, []
+    history.note(incumbent, final=True)
+    return _stated(problem, settings, incumbent, history.entries, job.solver.name)
 
 
 def _threads(settings: Settings) -> int:
@@ -94,9 +95,13 @@ class _History:
         self.settings = settings
         self.entries: list[Progress] = []
 
-    def note(self, board: Board, final: bool = False) -> None:
-        objective = board.objective if board.best else None
-        bound = min(max(board.bound, 0.0), board.objective) if math.isfinite(board.bound) else None
+    def note(self, incumbent: Incumbent, final: bool = False) -> None:
+        objective = incumbent.objective if incumbent.best else None
+        bound = (
+            min(max(incumbent.bound, 0.0), incumbent.objective)
+            if math.isfinite(incumbent.bound)
+            else None
+        )
         seconds = round(time.monotonic() - self.settings.started, 3)
         now = Progress(seconds=seconds, objective=objective, bound=bound)
         last = self.entries[-1] if self.entries else Progress(seconds=0, objective=None, bound=None)
@@ -108,15 +113,15 @@ class _History:
 
 
 def _stated(
-    problem: Problem, settings: Settings, board: Board, history: list[Progress], solver: str
+    problem: Problem, settings: Settings, incumbent: Incumbent, history: list[Progress], solver: str
 ) -> Plan:
     """A replanned plan's bound holds only given its past, so it proves nothing of the whole."""
-    assert board.best is not None
+    assert incumbent.best is not None
     bound, kept = history[-1].bound, len(problem.past.steps)
     highest = math.inf if bound is None else bound
-    plan = board.best.plan.model_copy(
+    plan = incumbent.best.plan.model_copy(
         update={
-            "status": "optimal" if board.proven and not kept else "feasible",
+            "status": "optimal" if incumbent.proven and not kept else "feasible",
             "bound": None if kept else bound,
             "replanned": Replanned(after_step=kept, bound=bound) if kept else None,
             "solver": solver,
@@ -133,14 +138,14 @@ def _stated(
     return plan
 
 
-def _failure(problem: Problem, board: Board, already: list[str], interrupted: bool) -> str:
+def _failure(problem: Problem, incumbent: Incumbent, already: list[str], interrupted: bool) -> str:
     if interrupted:
         return "Interrupted before a plan was found."
     faults = diagnosis.likely_faults(problem)
     if faults and already:
         earlier = [f"the feeder is out of limits before any damage: {text}" for text in already]
         faults = earlier + faults * bool(problem.case.damage)
-    if board.bound == math.inf:
+    if incumbent.bound == math.inf:
         fallback = "the loads that must stay on cannot be served within every limit at once."
         return _explained("No plan exists", faults or [fallback])
     return _explained("No plan was found", [*faults, "a longer time limit may find one."])

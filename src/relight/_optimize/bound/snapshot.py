@@ -2,10 +2,10 @@
 
 from relight._case import Case, ColdLoad, Curve, Generator, Load, Storage, Travel
 from relight._optimize.decisions import Scope
-from relight._optimize.grid import Area
-from relight._optimize.lessons import Lessons
 from relight._optimize.model import build
+from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.state import Layout, Model, plates
+from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem, shape
 
 Demands = dict[int, float]  # the least multiple of normal demand, by load
@@ -37,7 +37,7 @@ def snapshot(problem: Problem, area: Area, step: int, demands: Demands) -> Model
         1: [(part, "plate" if part.buses <= roots else "network") for part, _ in plates(small)[1]]
     }
     model = build(
-        Model(small, layout, Lessons(), True, Scope(divisible=small.interrupted), pooled=True)
+        Model(small, layout, Cuts(), True, Scope(divisible=small.interrupted), pooled=True)
     )
     model.program.costs.clear()
     return model

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from relight._optimize.decisions import Decisions
-from relight._optimize.grid import Area, Lines
-from relight._optimize.lessons import Lessons, Tangent
-from relight._optimize.powerflow import Powers, Reals, Tree, net_demand, tree_of
+from relight._optimize.dispatch.powerflow import Powers, Reals, Tree, net_demand, tree_of
+from relight._optimize.model.cuts import Cuts, Tangent
+from relight._optimize.network.grid import Area, Lines
 from relight._optimize.problem import Problem
 
 Forests = dict[int, Lines]  # the closed lines of each step
@@ -30,8 +30,8 @@ def trees(problem: Problem, forests: Forests) -> Iterator[tuple[Tree, list[int]]
         yield tree_of(problem, area), held
 
 
-def learn(problem: Problem, lessons: Lessons, forests: Forests, decisions: Decisions) -> bool:
-    """Whether the decisions hold. Where they do not, `lessons` gains tangents that say why."""
+def learn(problem: Problem, cuts: Cuts, forests: Forests, decisions: Decisions) -> bool:
+    """Whether the decisions hold. Where they do not, `cuts` gains tangents that say why."""
     demand, holds = net_demand(problem, decisions), True
     for tree, steps in trees(problem, forests):
         patterns = demand[np.ix_(tree.buses, steps)]
@@ -43,11 +43,11 @@ def learn(problem: Problem, lessons: Lessons, forests: Forests, decisions: Decis
         for column in np.argsort(-badness)[: 4 if problem.ac else 2]:
             if badness[column] > 1:
                 holds = False
-                _Slopes(problem, tree, patterns[:, column]).learn_limits(lessons)
+                _Slopes(problem, tree, patterns[:, column]).learn_limits(cuts)
         if problem.ac and not tree.fed:
             for column in np.flatnonzero(np.abs(patterns.sum(axis=0) + flow.loss) > _BALANCE_KW):
                 holds = False
-                _Slopes(problem, tree, patterns[:, column]).learn_loss(lessons, steps[column])
+                _Slopes(problem, tree, patterns[:, column]).learn_loss(cuts, steps[column])
     return holds
 
 
@@ -68,12 +68,12 @@ class _Slopes:
         patterns[self.rows, 1 + count + np.arange(count)] += _NUDGE_KW * 1j
         self.flow = tree.flow(patterns, problem.ac, int(base.anchor[0]))
 
-    def learn_limits(self, lessons: Lessons) -> None:
+    def learn_limits(self, cuts: Cuts) -> None:
         for kind, excess in enumerate(self.tree.excess(self.flow)):
             for row in self._peaks(excess[:, 0], TOLERANCES[kind]):
                 steepest = np.abs(excess[row] - excess[row, 0]).max() / _NUDGE_KW
                 tangent = self._tangent(excess[row] / max(steepest, 1e-7))
-                lessons.learn_limit(self.tree.area, (kind, row), tangent)
+                cuts.learn_limit(self.tree.area, (kind, row), tangent)
 
     def _peaks(self, excess: Reals, tolerance: float) -> list[int]:
         """The worst rows that are worse than their neighbours, whose limits would say the same."""
@@ -87,9 +87,9 @@ class _Slopes:
             above_worse.add(parent)
         return peaks[:_LIMITS_AT_ONCE]
 
-    def learn_loss(self, lessons: Lessons, step: int) -> None:
+    def learn_loss(self, cuts: Cuts, step: int) -> None:
         loss = self.flow.loss
-        lessons.learn_loss(self.tree.area, step, self._tangent(loss.real), self._tangent(loss.imag))
+        cuts.learn_loss(self.tree.area, step, self._tangent(loss.real), self._tangent(loss.imag))
 
     def _tangent(self, values: Reals) -> Tangent:
         slopes = np.zeros((2, len(self.tree.buses)))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from relight._optimize.grid import Area
+from relight._optimize.network.grid import Area
 
 # The oldest tangents go first: they are the furthest from where the search now is.
 _KEPT_FOR_A_LIMIT = 12
@@ -35,7 +35,7 @@ class Conflict:
     demands: dict[int, float]
 
 
-class Lessons:
+class Cuts:
     """One process's knowledge. Tangents on trees serve plans only; the rest is always valid."""
 
     def __init__(self) -> None:

@@ -6,11 +6,18 @@ from relight._optimize.decisions import Decisions
 from relight._optimize.problem import Past, Problem
 from relight._plan import Output, Plan, Step, StorageState
 from relight._verify import verify
+from relight._verify.result import CLAIMS
 
 _MOST_FAULTS = 10
 
 
-def carried_out(case: Case, old: Plan, after_step: int) -> Past:
+def resumed(case: Case, old: Plan, after_step: int) -> tuple[Problem, Decisions]:
+    """The problem that is left after a step, and what the old plan meant to do about it."""
+    problem = Problem(case, _carried_out(case, old, after_step))
+    return problem, _remainder(problem, old)
+
+
+def _carried_out(case: Case, old: Plan, after_step: int) -> Past:
     """Steps 1 to `after_step`. A source that is new to the case stood idle in them."""
     last = min(len(old.steps), case.steps - 1)
     if not 0 <= after_step <= last:
@@ -25,7 +32,7 @@ def carried_out(case: Case, old: Plan, after_step: int) -> Past:
     return Past(steps, made)
 
 
-def remainder(problem: Problem, old: Plan) -> Decisions:
+def _remainder(problem: Problem, old: Plan) -> Decisions:
     """What the old plan meant to do next. It may no longer hold, and is only a start."""
     case, grid, never = problem.case, problem.grid, problem.never
     pickup = {
@@ -58,7 +65,7 @@ def _check(case: Case, old: Plan, past: Past) -> None:
     faults = [
         str(fault)
         for fault in verify(case, draft).faults
-        if (fault.step or 0) <= count and fault.rule not in ("stated_cost", "bound", "status")
+        if (fault.step or 0) <= count and fault.rule not in CLAIMS
     ]
     if faults:
         more = [f"and {len(faults) - _MOST_FAULTS} more"] * (len(faults) > _MOST_FAULTS)

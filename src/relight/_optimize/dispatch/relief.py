@@ -6,9 +6,9 @@ from relight._optimize.decisions import Decisions
 from relight._optimize.problem import Problem, shape
 
 
-def with_generators(problem: Problem, wanted: Decisions) -> Decisions:
+def with_generators(problem: Problem, target: Decisions) -> Decisions:
     """The same, with generators at full output and no charging wherever a substation feeds."""
-    generation, discharge = dict(wanted.generation), dict(wanted.discharge)
+    generation, discharge = dict(target.generation), dict(target.discharge)
     for step in problem.steps:
         fed = _fed_buses(problem, step)
         for number, item in enumerate(problem.case.generators):
@@ -16,15 +16,15 @@ def with_generators(problem: Problem, wanted: Decisions) -> Decisions:
                 kw = item.p_max_kw * shape(item, step)
                 generation[number, step] = _rated(kw, item.q_max_kvar, item.s_max_kva)
         for unit in range(len(problem.origins)):
-            if wanted.place[unit, step] in fed and discharge.get((unit, step), 0j).real < 0:
+            if target.place[unit, step] in fed and discharge.get((unit, step), 0j).real < 0:
                 del discharge[unit, step]
-    return replace(wanted, generation=generation, discharge=discharge)
+    return replace(target, generation=generation, discharge=discharge)
 
 
-def with_storage(problem: Problem, wanted: Decisions) -> Decisions:
+def with_storage(problem: Problem, target: Decisions) -> Decisions:
     """Also with the spare units spread over the fed sites. Their routes are then no routes."""
-    wanted = with_generators(problem, wanted)
-    place, discharge = dict(wanted.place), dict(wanted.discharge)
+    target = with_generators(problem, target)
+    place, discharge = dict(target.place), dict(target.discharge)
     for step in problem.steps:
         fed = _fed_buses(problem, step)
         for unit, item in enumerate(problem.case.storage):
@@ -32,7 +32,7 @@ def with_storage(problem: Problem, wanted: Decisions) -> Decisions:
             if sites and (place[unit, step] in fed or not discharge.get((unit, step))):
                 place[unit, step] = sites[unit % len(sites)]
                 discharge[unit, step] = _rated(item.p_max_kw / 2, item.q_max_kvar, item.s_max_kva)
-    return replace(wanted, place=place, discharge=discharge)
+    return replace(target, place=place, discharge=discharge)
 
 
 def _fed_buses(problem: Problem, step: int) -> set[int]:

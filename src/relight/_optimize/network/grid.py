@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from relight._case import Case
-from relight._optimize.graphs import Groups
+from relight._graphs import Groups
 
 Lines = frozenset[int]
 
@@ -49,9 +49,10 @@ class Grid:
         self.switches = frozenset(n for n, line in enumerate(case.lines) if line.switchable)
         self.normal = frozenset(n for n, line in enumerate(case.lines) if line.closed)
         self.solid = self.normal - self.switches
-        groups = Groups(self.size)
+        groups = Groups[int]()
         looped = [self.ends[n][0] for n in sorted(self.solid) if not groups.join(*self.ends[n])]
         self.section = [groups.find(bus) for bus in range(self.size)]
+        self.section_ends = [(self.section[a], self.section[b]) for a, b in self.ends]
         self.looped_sections = frozenset(self.section[bus] for bus in looped)
         self.damaged = cache(self._damaged)
         self.dead_sections = cache(self._dead_sections)

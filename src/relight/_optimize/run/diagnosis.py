@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from relight._optimize.grid import Area
-from relight._optimize.powerflow import Powers, net_demand, tree_of
+from relight._optimize.dispatch.passive import fewest_pickups
+from relight._optimize.dispatch.powerflow import Powers, net_demand, tree_of
+from relight._optimize.dispatch.topology import choose_forests
+from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem, shape
-from relight._optimize.simple import fewest_pickups
-from relight._optimize.topology import choose_forests
 
 _MOST_NAMES = 12
 

@@ -7,17 +7,17 @@ from relight._case import Generator, Storage
 from relight._optimize.model.network import SCALE
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model
-from relight._optimize.program import Values, value
+from relight._optimize.solvers.program import Values, value
 
 _TOLERANCE_KVA = 0.005
 
 
 def outside_circles(model: Model, values: Values) -> list[tuple[str | int, float]]:
     """The sources and lines past their ratings, each with the angle at which it is."""
-    case, wanted = model.problem.case, read(model, values)
+    case, target = model.problem.case, read(model, values)
     outputs: list[tuple[Generator | Storage, complex]] = []
-    outputs += [(case.generators[n], power) for (n, _), power in wanted.generation.items()]
-    outputs += [(case.storage[n], power) for (n, _), power in wanted.discharge.items()]
+    outputs += [(case.generators[n], power) for (n, _), power in target.generation.items()]
+    outputs += [(case.storage[n], power) for (n, _), power in target.discharge.items()]
     found: list[tuple[str | int, float]] = [
         (source.id, math.atan2(abs(power.imag), abs(power.real)))
         for source, power in outputs
@@ -35,7 +35,7 @@ def learn_circles(model: Model, values: Values) -> bool:
     """Add a tangent wherever a rating was passed. True if one was."""
     found = outside_circles(model, values)
     for name, angle in found:
-        model.lessons.angles[name].append(angle)
+        model.cuts.angles[name].append(angle)
     return bool(found)
 
 
@@ -47,6 +47,6 @@ def learn_currents(model: Model, values: Values) -> bool:
         squared = max(value(branch.at_tail, values) / SCALE, 0.01)
         due = abs(model.problem.grid.impedance[key[0]]) * abs(power) ** 2 / squared
         if due > value(branch.loss, values) * 1.001 + 1e-3:
-            model.lessons.currents[key].append(power / squared)
+            model.cuts.currents[key].append(power / squared)
             learnt = True
     return learnt

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relight._graphs import Groups
 from relight._optimize.decisions import Decisions
-from relight._optimize.graphs import Groups
-from relight._optimize.grid import Area, Lines
-from relight._optimize.powerflow import Powers, Tree, net_demand, tree_of
+from relight._optimize.dispatch.powerflow import Powers, Tree, net_demand, tree_of
+from relight._optimize.dispatch.tangents import TOLERANCES, Forests
+from relight._optimize.network.grid import Area, Lines
 from relight._optimize.problem import Problem
-from relight._optimize.tangents import TOLERANCES, Forests
 
 _KVA_PER_VOLTAGE = 2e3  # weighs a bus's voltage² against a line's overload
-_PATTERN_WEIGHTS = (1.0, 30.0, 1e3)  # cheap loads can wait, and loads in service cannot
+_PATTERN_WEIGHTS = (1.0, 30.0, 1e3)  # low-cost loads can wait, and loads in service cannot
 _SWITCHING_WEIGHT = 1e-3
 
 
@@ -30,19 +30,19 @@ def dark_until(problem: Problem, decisions: Decisions) -> list[int]:
 
 
 def choose_forests(
-    problem: Problem, wanted: Decisions, deadline: float, known: Forests | None = None
+    problem: Problem, target: Decisions, deadline: float, known: Forests | None = None
 ) -> tuple[Forests, list[tuple[Area, list[int]]]]:
     """One spanning forest for each repair stage, and the trees in it that still break a limit.
 
     `known` forests are tried as starting points beside the stage before's.
     """
-    demand, dark = _patterns(problem, wanted), dark_until(problem, wanted)
+    demand, dark = _patterns(problem, target), dark_until(problem, target)
     forests: Forests = {}
     strained = []
     before = problem.closed_before
     for steps in problem.stages:
         stage = _Stage(problem, steps, demand, dark, before)
-        hints = [hint[step] for hint in (known, wanted.closed) if hint for step in steps]
+        hints = [hint[step] for hint in (known, target.closed) if hint for step in steps]
         starts = dict.fromkeys(stage.span(hint) for hint in [frozenset(), *hints])
         before = stage.improve(min(starts, key=stage.score), deadline)
         forests |= dict.fromkeys(steps, before)
@@ -52,14 +52,14 @@ def choose_forests(
     return forests, strained
 
 
-def stepwise_forests(problem: Problem, wanted: Decisions, forests: Forests | None) -> Forests:
+def stepwise_forests(problem: Problem, target: Decisions, forests: Forests | None) -> Forests:
     """Span the switch states that a model chose, except where `forests` strain no more."""
-    demand, dark = _patterns(problem, wanted), dark_until(problem, wanted)
+    demand, dark = _patterns(problem, target), dark_until(problem, target)
     result = {}
     before = problem.closed_before
     for step in problem.steps:
         stage = _Stage(problem, [step], demand, dark, before)
-        chosen = stage.span(wanted.closed[step], wanted.references.get(step, ()))
+        chosen = stage.span(target.closed[step], target.references.get(step, ()))
         if forests:
             kept = [before] * (step - 1 in result and stage.usable >= before >= stage.span(before))
             chosen = min(*kept, forests[step], stage.span(chosen), chosen, key=stage.score)
@@ -67,9 +67,9 @@ def stepwise_forests(problem: Problem, wanted: Decisions, forests: Forests | Non
     return result
 
 
-def without_the_dark(problem: Problem, wanted: Decisions, forests: Forests) -> Forests:
+def without_the_dark(problem: Problem, target: Decisions, forests: Forests) -> Forests:
     """Cut out the sections that are to stay dark, so that islands may form on both sides."""
-    grid, dark = problem.grid, dark_until(problem, wanted)
+    grid, dark = problem.grid, dark_until(problem, target)
     return {
         step: frozenset(
             n for n in lines if n in grid.solid or max(dark[bus] for bus in grid.ends[n]) <= step
@@ -78,12 +78,12 @@ def without_the_dark(problem: Problem, wanted: Decisions, forests: Forests) -> F
     }
 
 
-def _patterns(problem: Problem, wanted: Decisions) -> list[Powers]:
-    """Net demand with the wanted pickups, with only the dearer loads among them, and with none."""
+def _patterns(problem: Problem, target: Decisions) -> list[Powers]:
+    """Net demand with the target pickups, with only the high-cost loads among them, and with none."""
     fewer = replace(
-        wanted, pickup=wanted.pickup | dict.fromkeys(problem.cheap_loads, problem.never)
+        target, pickup=target.pickup | dict.fromkeys(problem.low_cost_loads, problem.never)
     )
-    return [net_demand(problem, wanted), net_demand(problem, fewer), problem.steady_demand]
+    return [net_demand(problem, target), net_demand(problem, fewer), problem.steady_demand]
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class _Stage:
         The islands of `references` are left apart.
         """
         grid = self.grid
-        groups = Groups(grid.size)
+        groups = Groups[int]()
         for bus in (*grid.substations, *references):
             groups.join(min(grid.substations), bus)
 
@@ -143,7 +143,7 @@ class _Stage:
             unlit = self.unlit[tree.buses]
             over += np.abs(flow.sent) * (unlit | unlit[tree.parent])
             over[0] = 0.0
-            # An island's sources are set for the wanted pickups, and for no others.
+            # An island's sources are set for the target pickups, and for no others.
             weights = self.weights if area.fed else self.weights == _PATTERN_WEIGHTS[0]
             voltage, overload = (low + high) @ weights * _KVA_PER_VOLTAGE, over @ weights
             rows = {*np.flatnonzero(overload), *np.flatnonzero(voltage)}

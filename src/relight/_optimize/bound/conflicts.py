@@ -10,14 +10,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
+from relight._optimize.bound.snapshot import Demands, like_steps, snapshot
 from relight._optimize.decisions import Decisions, Scope
-from relight._optimize.grid import Area
-from relight._optimize.lessons import Conflict
+from relight._optimize.dispatch.planner import Planner
 from relight._optimize.model import pickups
+from relight._optimize.model.cuts import Conflict
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model, plates
-from relight._optimize.planner import Planner
-from relight._optimize.snapshot import Demands, like_steps, snapshot
+from relight._optimize.network.grid import Area
 from relight._optimize.solvers.request import Request
 
 _SNAPSHOT_SECONDS = 3.0
@@ -25,31 +25,31 @@ _MOST_LOOPS = 15  # past this a snapshot takes too long
 
 
 class Conflicts:
-    """Adds what it proves to the planner's lessons."""
+    """Adds what it proves to the planner's cuts."""
 
     def __init__(self, planner: Planner) -> None:
-        self.planner, self.problem, self.board = planner, planner.problem, planner.board
+        self.planner, self.problem, self.incumbent = planner, planner.problem, planner.incumbent
         self._unrefuted: dict[tuple[Area, int], list[Demands]] = defaultdict(list)
         self._deadline = 0.0
 
-    def find(self, wanted: Decisions, seconds: float) -> bool:
+    def find(self, target: Decisions, seconds: float) -> bool:
         """Learn conflicts until the cheapest pickups that avoid them break none. True if any."""
-        conflicts, pickup = self.planner.lessons.conflicts, wanted.pickup
-        known, costly = len(conflicts), self._costly(wanted)
-        self._deadline = min(time.monotonic() + seconds, self.board.deadline)
-        while self.board.open and (conflict := next(self._broken(pickup, costly), None)):
+        conflicts, pickup = self.planner.cuts.conflicts, target.pickup
+        known, costly = len(conflicts), self._costly(target)
+        self._deadline = min(time.monotonic() + seconds, self.incumbent.deadline)
+        while self.incumbent.open and (conflict := next(self._broken(pickup, costly), None)):
             conflicts.append(conflict)
-            pickup = self._cheapest(wanted, costly)
+            pickup = self._cheapest(target, costly)
         return len(conflicts) > known
 
-    def with_switching(self, wanted: Decisions, strained: set[tuple[Area, int]]) -> Decisions:
+    def with_switching(self, target: Decisions, strained: set[tuple[Area, int]]) -> Decisions:
         """The same, with switch states that carry its costly loads on the least stored energy."""
-        problem, costly = self.problem, self._costly(wanted)
-        closed, references = dict(wanted.closed), dict(wanted.references)
+        problem, costly = self.problem, self._costly(target)
+        closed, references = dict(target.closed), dict(target.references)
         for steps in problem.stages:
             for area in (area for area, step in strained if step == steps[0] and _small(area)):
                 factors = {
-                    load: [problem.factor(load, wanted.pickup[load], step) for step in steps]
+                    load: [problem.factor(load, target.pickup[load], step) for step in steps]
                     for load in costly
                     if problem.load_bus[load] in area.buses
                 }
@@ -62,7 +62,7 @@ class Conflicts:
                 for step in steps:
                     closed[step] = closed[step] - area.lines | found[0]
                     references[step] = [*(set(references[step]) - area.buses), *found[1]]
-        return replace(wanted, closed=closed, references=references)
+        return replace(target, closed=closed, references=references)
 
     def _switching(
         self, area: Area, step: int, demands: Demands
@@ -72,7 +72,7 @@ class Conflicts:
         for unit in model.fleets:
             model.program.costs += [(kw, 1.0) for kw, _ in model.discharge[unit, 1].values()]
             model.program.costs += [(at, 10.0) for at in model.at[unit, 1].values()]
-        request = Request(min(_SNAPSHOT_SECONDS, self.board.seconds_left), 0.2, aim="plan")
+        request = Request(min(_SNAPSHOT_SECONDS, self.incumbent.seconds_left), 0.2, aim="plan")
         if (values := self.planner.solver(model.program, request).values) is None:
             return None
         found = read(model, values)
@@ -82,22 +82,22 @@ class Conflicts:
         )
         return {lines[n] for n in found.closed[1]}, {buses[n] for n in found.references[1]}
 
-    def _costly(self, wanted: Decisions) -> list[int]:
+    def _costly(self, target: Decisions) -> list[int]:
         """The loads whose delay could move the cost by a good part of the gap."""
-        small = self.problem.interruption_cost(wanted.pickup) * self.board.gap / 2
-        return [load for load in wanted.pickup if self.problem.cost[load][-1] > small]
+        small = self.problem.interruption_cost(target.pickup) * self.incumbent.gap / 2
+        return [load for load in target.pickup if self.problem.cost[load][-1] > small]
 
-    def _cheapest(self, wanted: Decisions, costly: list[int]) -> dict[int, int]:
-        """The wanted pickups, with costly loads put off as little as the conflicts allow."""
+    def _cheapest(self, target: Decisions, costly: list[int]) -> dict[int, int]:
+        """The target pickups, with costly loads put off as little as the conflicts allow."""
         problem = self.problem
-        windows = {n: (s, problem.never if n in costly else s) for n, s in wanted.pickup.items()}
-        model = Model(problem, plates(problem), self.planner.lessons, True, Scope(windows))
+        windows = {n: (s, problem.never if n in costly else s) for n, s in target.pickup.items()}
+        model = Model(problem, plates(problem), self.planner.cuts, True, Scope(windows))
         pickups.pickup_variables(model)
         pickups.known_conflicts(model)
         values = self.planner.solver(model.program, Request(_SNAPSHOT_SECONDS, aim="quick")).values
         if values is None:
             self._deadline = 0.0
-            return wanted.pickup
+            return target.pickup
         return read(model, values).pickup
 
     def _broken(self, pickup: dict[int, int], costly: list[int]) -> Iterator[Conflict]:

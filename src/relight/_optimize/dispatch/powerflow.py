@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relight._optimize.decisions import Decisions
-from relight._optimize.grid import Area, Grid
+from relight._optimize.network.grid import Area, Grid
 from relight._optimize.problem import Problem
 
 Powers = NDArray[np.complex128]  # kW + j kvar; a row per bus, a column per pattern

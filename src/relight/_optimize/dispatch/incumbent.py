@@ -1,4 +1,4 @@
-"""What the workers of one solve know together: the best plan, the best bound, and leads."""
+"""What the workers of one solve know together: the best plan, the best bound, and relaxed solutions."""
 
 import math
 import time
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from relight._optimize.decisions import Decisions
-from relight._optimize.tangents import Forests
+from relight._optimize.dispatch.tangents import Forests
 from relight._plan import Plan
 
 _SMALLEST_GAP = 1e-6  # solvers' tolerances allow no finer proof
@@ -25,14 +25,14 @@ class Candidate:
 News = Candidate | float | Decisions  # a plan, a proven bound, or a relaxation's answer
 
 
-class Board:
+class Incumbent:
     """Each process holds a copy, and `post` sends what is new to the others."""
 
     def __init__(self, gap: float, deadline: float) -> None:
         self.gap, self.deadline = max(gap, _SMALLEST_GAP), deadline
         self.best: Candidate | None = None
         self.bound = -math.inf
-        self.leads: deque[Decisions] = deque(maxlen=1)
+        self.relaxed_solutions: deque[Decisions] = deque(maxlen=1)
         self.send: Callable[[News], None] = lambda news: None
 
     @property
@@ -65,7 +65,7 @@ class Board:
     def take(self, news: News) -> bool:
         """Keep the news if it is better than what is known."""
         if isinstance(news, Decisions):
-            self.leads.append(news)
+            self.relaxed_solutions.append(news)
         elif isinstance(news, Candidate) and news.plan.objective < self.objective - 1e-6:
             self.best = news
         elif isinstance(news, float) and news > self.bound:

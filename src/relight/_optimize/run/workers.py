@@ -14,26 +14,26 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from relight._optimize.board import Board
-from relight._optimize.team import Role
+from relight._optimize.dispatch.incumbent import Incumbent
+from relight._optimize.run.roles import Role
 
 _POLL_SECONDS = 0.1
 
 
-def run(roles: Sequence[Role], board: Board, tick: Callable[[], None]) -> bool:
-    """Relay news between the workers until the board closes. Returns whether Ctrl-C ended it."""
+def run(roles: Sequence[Role], incumbent: Incumbent, tick: Callable[[], None]) -> bool:
+    """Relay news between the workers until the incumbent closes. Returns whether Ctrl-C ended it."""
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     workers: dict[Connection, BaseProcess] = {}
     with tempfile.TemporaryDirectory(prefix="relight-", ignore_cleanup_errors=True) as scratch:
         try:
             for role in roles:
                 ours, theirs = context.Pipe()
-                arguments = role, board, theirs, [ours, *workers], scratch
+                arguments = role, incumbent, theirs, [ours, *workers], scratch
                 process = context.Process(target=_work, args=arguments, daemon=True)
                 process.start()
                 workers[ours] = process
                 theirs.close()
-            _relay(list(workers), board, tick)
+            _relay(list(workers), incumbent, tick)
         except KeyboardInterrupt:
             return True
         finally:
@@ -46,9 +46,9 @@ def run(roles: Sequence[Role], board: Board, tick: Callable[[], None]) -> bool:
     return False
 
 
-def _relay(pipes: list[Connection], board: Board, tick: Callable[[], None]) -> None:
-    while board.open:
-        for pipe in wait(pipes, min(_POLL_SECONDS, board.seconds_left)):
+def _relay(pipes: list[Connection], incumbent: Incumbent, tick: Callable[[], None]) -> None:
+    while incumbent.open:
+        for pipe in wait(pipes, min(_POLL_SECONDS, incumbent.seconds_left)):
             assert isinstance(pipe, Connection)
             try:
                 news = pipe.recv()
@@ -58,7 +58,7 @@ def _relay(pipes: list[Connection], board: Board, tick: Callable[[], None]) -> N
                 return
             if isinstance(news, str):
                 raise ChildProcessError(news)
-            if board.take(news):
+            if incumbent.take(news):
                 for other in pipes:
                     with contextlib.suppress(OSError):
                         if other is not pipe:
@@ -67,7 +67,7 @@ def _relay(pipes: list[Connection], board: Board, tick: Callable[[], None]) -> N
 
 
 def _work(
-    role: Role, board: Board, pipe: Connection, foreign: list[Connection], scratch: str
+    role: Role, incumbent: Incumbent, pipe: Connection, foreign: list[Connection], scratch: str
 ) -> None:
     """Listen in this thread and solve in another. Leave, with any solver, when the parent does.
 
@@ -79,12 +79,12 @@ def _work(
     for other in foreign:
         other.close()
     tempfile.tempdir = os.environ["TMPDIR"] = scratch
-    board.send = pipe.send
+    incumbent.send = pipe.send
 
     def solve() -> None:
         with contextlib.suppress(BrokenPipeError):
             try:
-                role(board)
+                role(incumbent)
             except Exception:
                 pipe.send(traceback.format_exc())
             pipe.send(None)
@@ -92,7 +92,7 @@ def _work(
     threading.Thread(target=solve, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
-            board.take(pipe.recv())
+            incumbent.take(pipe.recv())
     shutil.rmtree(scratch, ignore_errors=True)
     _kill_group(os.getpid())
     os._exit(1)

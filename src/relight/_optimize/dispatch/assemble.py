@@ -5,13 +5,13 @@ from collections import Counter
 
 import numpy as np
 
+from relight._graphs import Groups
 from relight._optimize.decisions import Decisions
-from relight._optimize.graphs import Groups
-from relight._optimize.grid import Area, Lines
-from relight._optimize.powerflow import Powers, net_demand, tree_of
+from relight._optimize.dispatch.powerflow import Powers, net_demand, tree_of
+from relight._optimize.dispatch.tangents import Forests
+from relight._optimize.dispatch.topology import dark_until
+from relight._optimize.network.grid import Area, Lines
 from relight._optimize.problem import Problem
-from relight._optimize.tangents import Forests
-from relight._optimize.topology import dark_until
 from relight._plan import Output, Plan, Step, StorageState
 from relight._verify import verify
 
@@ -25,9 +25,15 @@ def least_switching(problem: Problem, decisions: Decisions, forests: Forests) ->
     before = problem.closed_before
     for step, forest in forests.items():
         busy = _busy_buses(problem, decisions, step)
-        kept = busy | set(grid.substations) | _standby_formers(problem, decisions, step, forest)
+        kept = busy | set(grid.substations)
+        for area in grid.areas(forest):
+            if not area.fed and not busy.isdisjoint(area.buses):
+                # An island needs a reference even where none of its running sources can be one.
+                formers = _formers(problem, decisions, step, area).values()
+                if busy.isdisjoint(able := [bus for bus in formers if dark[bus] <= step]):
+                    kept.update(able[:1])
         closed = set(grid.solid | _connecting(problem, forest, kept))
-        groups = Groups(grid.size)
+        groups = Groups[int]()
         for first, second in [grid.ends[line] for line in closed] + [
             (min(grid.substations), bus) for bus in grid.substations
         ]:
@@ -73,20 +79,6 @@ def _formers(problem: Problem, decisions: Decisions, step: int, area: Area) -> d
         if storage.grid_forming and site is not None and site in area.buses:
             formers[storage.id] = site
     return formers
-
-
-def _standby_formers(problem: Problem, decisions: Decisions, step: int, forest: Lines) -> set[int]:
-    """An island needs a reference even where none of its running sources can be one."""
-    busy, dark = _busy_buses(problem, decisions, step), dark_until(problem, decisions)
-    standby = set()
-    for area in problem.grid.areas(forest):
-        if not area.fed and not busy.isdisjoint(area.buses):
-            buses = [
-                b for b in _formers(problem, decisions, step, area).values() if dark[b] <= step
-            ]
-            if busy.isdisjoint(buses):
-                standby.update(buses[:1])
-    return standby
 
 
 def _connecting(problem: Problem, forest: Lines, kept: set[int]) -> Lines:

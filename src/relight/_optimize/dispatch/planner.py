@@ -3,29 +3,36 @@
 import time
 from dataclasses import replace
 
-from relight._optimize.assemble import least_switching, verified_plan
-from relight._optimize.board import Board, Candidate
 from relight._optimize.decisions import Decisions, Scope, around, shifted
-from relight._optimize.lessons import Lessons
+from relight._optimize.dispatch.assemble import least_switching, verified_plan
+from relight._optimize.dispatch.incumbent import Candidate, Incumbent
+from relight._optimize.dispatch.tangents import Forests, learn
 from relight._optimize.model import build
+from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.reading import read, start_values
 from relight._optimize.model.sources import stay_near
 from relight._optimize.model.state import Layout, Model
 from relight._optimize.problem import Problem
 from relight._optimize.solvers import Solver
 from relight._optimize.solvers.request import Request
-from relight._optimize.tangents import Forests, learn
 
 _MOST_DISPATCHES = 25
 _CAUTIONS_KW = (0.0, 0.0, 0.5, 1.5, 4.0, 10.0, 30.0)  # one for each try
 
 
 class Planner:
-    """Every plan found is posted on the board."""
+    """Every plan found is posted on the incumbent."""
 
-    def __init__(self, problem: Problem, solver: Solver, board: Board, threads: int = 1) -> None:
-        self.problem, self.solver, self.board, self.threads = problem, solver, board, threads
-        self.lessons = Lessons()
+    def __init__(
+        self, problem: Problem, solver: Solver, incumbent: Incumbent, threads: int = 1
+    ) -> None:
+        self.problem, self.solver, self.incumbent, self.threads = (
+            problem,
+            solver,
+            incumbent,
+            threads,
+        )
+        self.cuts = Cuts()
         self.latest: Candidate | None = None
 
     def post(self, decisions: Decisions, forests: Forests, *as_chosen: Forests) -> Candidate | None:
@@ -36,7 +43,7 @@ class Planner:
             return None
         cheapest = min(plans, key=lambda plan: plan.objective)
         self.latest = Candidate(cheapest, replace(decisions, closed={}, references={}), forests)
-        self.board.post(self.latest)
+        self.incumbent.post(self.latest)
         return self.latest
 
     def dispatch(self, decisions: Decisions, forests: Forests) -> bool:
@@ -46,17 +53,17 @@ class Planner:
             model = self._model(forests, scope)
             earlier = decisions if attempt else Decisions({}, {})  # at first, as quiet as can be
             stay_near(model, earlier, min(1e-4 * 3**attempt, 1.0) if attempt else 1e-6)
-            request = Request(self.board.seconds_left, threads=self.threads)
+            request = Request(self.incumbent.seconds_left, threads=self.threads)
             values = self.solver(model.program, request).values
             if values is None:
                 return False
             decisions = read(model, values)
-            if learn(self.problem, self.lessons, forests, decisions):
+            if learn(self.problem, self.cuts, forests, decisions):
                 if self.post(decisions, forests):
                     return True
-                if self.lessons.one_way:
+                if self.cuts.one_way:
                     return False
-                self.lessons.one_way = True
+                self.cuts.one_way = True
         return False
 
     def optimise(
@@ -75,8 +82,8 @@ class Planner:
         mended by delaying its loads, which is far quicker.
         """
         problem = self.problem
-        deadline = min(time.monotonic() + request.seconds * 4, self.board.deadline)
-        worth = worth or self.board.objective
+        deadline = min(time.monotonic() + request.seconds * 4, self.incumbent.deadline)
+        worth = worth or self.incumbent.objective
         for attempt, caution_kw in enumerate(_CAUTIONS_KW, 1):
             model = self._model(forests, scope, caution_kw)
             asked = replace(
@@ -102,7 +109,7 @@ class Planner:
                     forests, around(problem, found, scope.divisible), rounding, worth=worth
                 )
                 return outcome.finished
-            learn(problem, self.lessons, forests, found)
+            learn(problem, self.cuts, forests, found)
             if self.dispatch(found, forests):
                 return outcome.finished
             if attempt >= tries - problem.ac:
@@ -112,5 +119,5 @@ class Planner:
     def _model(self, forests: Forests, scope: Scope, caution_kw: float = 0.0) -> Model:
         areas = self.problem.grid.areas
         layout: Layout = {t: [(area, "tree") for area in areas(forests[t])] for t in forests}
-        model = Model(self.problem, layout, self.lessons, False, scope, caution_kw=caution_kw)
+        model = Model(self.problem, layout, self.cuts, False, scope, caution_kw=caution_kw)
         return build(model)

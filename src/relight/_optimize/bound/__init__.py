@@ -1,0 +1,1 @@
+"""Lower bounds: a ladder of relaxations, with conflicts and cuts."""

@@ -1,0 +1,1 @@
+"""From decisions to a verified plan: trees, power flow, sensitivities and the incumbent."""

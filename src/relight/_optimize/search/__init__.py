@@ -1,0 +1,1 @@
+"""Plans: a greedy start, then large-neighbourhood search."""
