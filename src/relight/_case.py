@@ -14,8 +14,10 @@ from relight._records import Record, Text, Whole, load_record
 MAX_STEPS = 1_000
 MAX_BUSES = 20_000
 MAX_UNITS = 200
+MAX_PIECES = 1_000
 MAX_GENERATORS = 20_000
 MAX_CELLS = 2_000_000  # (buses + lines + loads) × steps
+SHUNT_CLASS = "shunt"  # of the loads that stand for capacitors and reactors, not for customers
 
 
 def _printable(text: str) -> str:
@@ -51,12 +53,28 @@ class Prices(Record):
     switch_operation: Amount
 
 
+class Piece(Record):
+    after_hours: Hours
+    rate: Number
+
+
 class CostRate(Record):
-    """a·h² + b·h + c per kWh, after h hours without power."""
+    """Per kWh after h hours off: a·h² + b·h + c, or the rate of the last piece that h is past."""
 
     a: Number
     b: Number
     c: Number
+    pieces: Annotated[list[Piece], Field(max_length=MAX_PIECES)] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        for index, piece in enumerate(self.pieces[1:]):
+            if piece.after_hours <= (before := self.pieces[index].after_hours):
+                raise ValueError(
+                    f"pieces[{index + 1}].after_hours is {piece.after_hours:g} but must be above "
+                    f"the {before:g} before it. Put the pieces in rising order, each hour once."
+                )
+        return self
 
 
 class Curve(Record):

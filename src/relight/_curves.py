@@ -1,13 +1,40 @@
 """Cost rate and cold load as plain functions of the outage's length."""
 
 import math
+from bisect import bisect_left
 
-from relight._case import Case, ColdLoad, CostRate, Curve
+from relight._case import SHUNT_CLASS, Case, ColdLoad, CostRate, Curve
+from relight._errors import warn
 
 
 def cost_rate(rate: CostRate, hours: float, floor: float) -> float:
     """Cost per kWh after `hours` without power; the paper's (2b) and (2c)."""
-    return max(floor, (rate.a * hours + rate.b) * hours + rate.c)
+    level = piece_rate(rate, hours)
+    return max(floor, (rate.a * hours + rate.b) * hours + rate.c if level is None else level)
+
+
+def piece_rate(rate: CostRate, hours: float) -> float | None:
+    """The rate of the last piece that `hours` is past; None while the quadratic holds."""
+    past = bisect_left(rate.pieces, hours - 1e-9, key=lambda piece: piece.after_hours)
+    return rate.pieces[past - 1].rate if past else None
+
+
+def warn_on_floor(case: Case) -> None:
+    """Name each class whose loads could wait at no more than `min_cost_rate`."""
+    outages: dict[str, set[float]] = {}
+    for load in case.loads:
+        if load.outage_hours is not None and load.p_kw > 0 and load.customer_class != SHUNT_CLASS:
+            outages.setdefault(load.customer_class, set()).add(load.outage_hours)
+    for name, starts in outages.items():
+        rate, floor = case.classes[name].cost_rate, case.min_cost_rate
+        ends = {start + (n + 1) * case.step_hours for start in starts for n in range(case.steps)}
+        if low := [hours for hours in ends if cost_rate(rate, hours, floor) <= floor]:
+            warn(
+                f"{case.name}: the cost rate of class {name!r} lies on the floor (min_cost_rate, "
+                f"{floor:g}) at outages of {min(low):g} to {max(low):g} h, so a plan may leave "
+                "its loads dark. Give its cost_rate `pieces` for those hours: fit the survey "
+                "again, with the form piecewise if the quadratic dips within the survey."
+            )
 
 
 def saturating(curve: Curve, hours: float) -> float:

@@ -27,7 +27,11 @@ def load_states(case: Case, load: Load, pickup_step: int | None) -> list[LoadSta
 
 def _cost_rate(case: Case, load: Load, hours_off: float) -> float:
     rate = case.classes[load.customer_class].cost_rate
-    return max(rate.a * hours_off**2 + rate.b * hours_off + rate.c, case.min_cost_rate)
+    per_kwh = rate.a * hours_off**2 + rate.b * hours_off + rate.c
+    for piece in rate.pieces:
+        if hours_off - piece.after_hours > 1e-9:  # 3 × 0.1 h is not past 0.3 h
+            per_kwh = piece.rate
+    return max(per_kwh, case.min_cost_rate)
 
 
 def _surge(case: Case, load: Load, hours_off: float) -> list[tuple[Phase, float]]:

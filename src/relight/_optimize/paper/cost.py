@@ -2,6 +2,7 @@
 
 import math
 
+from relight._curves import piece_rate
 from relight._optimize.model.state import Model
 from relight._optimize.paper.products import bits, place_values, product
 from relight._optimize.solvers.program import Term, is_number
@@ -21,7 +22,8 @@ def interruption_cost(model: Model, load: int) -> None:
     """The counter α, its square β, the rate A, and the first term of (21).
 
     α counts whole steps. What is left of an initial outage that is no whole number of steps is
-    folded into the quadratic's coefficients.
+    folded into the quadratic's coefficients. The paper has no pieces. A load that is still off
+    has one possible α in each step, so where a piece holds, its rate stands in (2b) exactly.
     """
     problem, program, case = model.problem, model.program, model.problem.case
     program.charge(problem.cost[load][problem.window(load)[0]])
@@ -35,6 +37,7 @@ def interruption_cost(model: Model, load: int) -> None:
     a, b, c = rate.a, rate.b + 2 * rate.a * rest, (rate.a * rest + rate.b) * rest + rate.c
     longest = alpha_max * dt
     big_m = abs(a) * longest**2 + abs(b) * longest + abs(c) + case.min_cost_rate
+    big_m = max([big_m, *(piece.rate for piece in rate.pieces)])
 
     before: Term = float(alpha_0)
     for step in problem.steps:
@@ -48,8 +51,9 @@ def interruption_cost(model: Model, load: int) -> None:
         program.at_most(2 * alpha_max * alpha - alpha_max**2, beta)  # (5)
         cost_rate = program.variable(0, big_m)
         program.at_most(cost_rate, big_m * (1 - delta))  # (2a)
-        quadratic = a * dt**2 * beta + b * dt * alpha + c
-        program.at_most(-big_m * delta, cost_rate - quadratic)  # (2b), made linear as (4)
+        level = piece_rate(rate, (item.outage_hours or 0.0) + step * dt)
+        curve = a * dt**2 * beta + b * dt * alpha + c if level is None else level
+        program.at_most(-big_m * delta, cost_rate - curve)  # (2b), made linear as (4)
         program.at_most(case.min_cost_rate - big_m * delta, cost_rate)  # (2c)
         program.charge(cost_rate, problem.normal_demand(load, step).real * dt)  # (21)
         before = alpha
