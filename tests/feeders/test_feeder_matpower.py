@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from relight._errors import InputError
-from relight._feeders.matlab import interpret
+from relight._feeders.matpower.matlab import interpret
 
 CASE = """function mpc = small
 mpc.version = '2';  % it's a comment; with 'quotes'

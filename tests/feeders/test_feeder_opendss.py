@@ -5,7 +5,7 @@ import pytest
 
 from relight._errors import InputError
 from relight._feeders import feeder_files
-from relight._feeders.dss_circuit import convert
+from relight._feeders.opendss.circuit import convert
 
 opendss = pytest.importorskip("opendssdirect")
 

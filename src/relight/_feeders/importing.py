@@ -1,20 +1,15 @@
-"""Tell a feeder's format from its name, and take it through reading, shaping and checking."""
+"""Take a feeder through reading, shaping and checking."""
 
 import os
-from importlib import import_module
-from pathlib import Path
 
 from relight._case import MAX_BUSES, Case
 from relight._errors import InputError, warn
 from relight._feeders.assembly import assemble
-from relight._feeders.dss_script import read_script
+from relight._feeders.formats import reader
 from relight._feeders.network import Network
 from relight._feeders.normal_state import findings
 from relight._feeders.shaping import shape
-from relight._feeders.table_files import TABLE_SUFFIXES, table_paths
 from relight._files import StrPath
-
-_READERS = {".m": "matpower", ".json": "pandapower", ".dss": "opendss"}
 
 
 def import_feeder(path: StrPath, *, v_min: float | None = None, v_max: float | None = None) -> Case:
@@ -32,7 +27,7 @@ def import_feeder(path: StrPath, *, v_min: float | None = None, v_max: float | N
         if value is not None and not 0 <= value <= 2:
             raise InputError(f"{name} is {value:g} but must be from 0 to 2. Give it in per unit.")
     source = os.fspath(path)
-    network: Network = import_module(f"relight._feeders.{_format(source)}").read(source)
+    network: Network = reader(source).read(source)
     _check_extent(network)
     for bus in network.buses:
         bus.v_min = bus.v_min if v_min is None else v_min
@@ -43,36 +38,6 @@ def import_feeder(path: StrPath, *, v_min: float | None = None, v_max: float | N
     for note in notes:
         warn(f"{source}: {note}")
     return case.model_copy(update={"notes": [*notes, *case.notes]})
-
-
-def is_example(path: StrPath) -> bool:
-    """Whether this names a network that a library ships, and not a file."""
-    return os.fspath(path).startswith(("matpower:", "pandapower:"))
-
-
-def feeder_files(path: StrPath) -> list[Path]:
-    """Every file that importing `path` reads."""
-    source = os.fspath(path)
-    if is_example(source):
-        return []
-    if _format(source) == "tables":
-        return list(dict.fromkeys(table_paths(Path(source))))
-    return read_script(source).files if _format(source) == "opendss" else [Path(source)]
-
-
-def _format(source: str) -> str:
-    if is_example(source):
-        return source.partition(":")[0]
-    suffix = Path(source).suffix.lower()
-    if Path(source).is_dir() or suffix in TABLE_SUFFIXES:
-        return "tables"
-    if suffix in _READERS:
-        return _READERS[suffix]
-    problem = "is in no format that can be imported" if Path(source).exists() else "does not exist"
-    raise InputError(
-        f"{source}: {problem}. Give a MATPOWER .m file, a pandapower .json file, an OpenDSS .dss "
-        "script, a folder or workbook of tables, or an example such as pandapower:mv_oberrhein."
-    )
 
 
 def _check_extent(network: Network) -> None:

@@ -98,26 +98,6 @@ class Network:
             raise InputError(f"{self.source}: {text.replace('{}', listed(names), 1)}")
 
 
-class Groups:
-    """Sets of buses that grow by joining."""
-
-    def __init__(self) -> None:
-        self._parent: dict[str, str] = {}
-
-    def of(self, bus: str) -> str:
-        """The bus that stands for this one's set."""
-        while (parent := self._parent.get(bus, bus)) != bus:
-            grandparent = self._parent[bus] = self._parent.get(parent, parent)
-            bus = grandparent
-        return bus
-
-    def join(self, one: str, other: str) -> bool:
-        """Join two sets; False if they were one already."""
-        one, other = self.of(one), self.of(other)
-        self._parent[other] = one
-        return one != other
-
-
 def listed(names: Collection[str], most: int = 8) -> str:
     """Such as "4, 5, 6 and 20 more"."""
     shown = ", ".join(list(names)[:most])

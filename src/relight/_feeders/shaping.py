@@ -1,9 +1,13 @@
 """Fit a network to what a case can say: no tap ratios, no forced loops, no load beyond reach."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
-from relight._feeders.network import Branch, Groups, Network, side_by_side
+import networkx as nx
+
+from relight._feeders.network import Branch, Network, side_by_side
+from relight._graphs import Groups
 
 MOST_RATIO_DROPPED = 0.125  # a regulator's range is 10 %
 _SAME = 1e-9
@@ -78,19 +82,14 @@ def _drop_self_loops(network: Network) -> None:
 
 def _fold_ratios(network: Network) -> None:
     """A tap is exactly a change of base on one side, unless another path joins the two sides."""
-    zones = Groups()
-    tapped = []
-    for branch in network.branches:
-        if abs(branch.ratio - 1) > _SAME:
-            tapped.append(branch)
-        else:
-            zones.join(branch.from_bus, branch.to_bus)
+    tapped = [b for b in network.branches if abs(b.ratio - 1) > _SAME]
+    zones = Groups((b.from_bus, b.to_bus) for b in network.branches if abs(b.ratio - 1) <= _SAME)
     scales = _zone_scales(network, zones, tapped)
     for bus in network.buses:
-        bus.scale = scales[zones.of(bus.id)]
+        bus.scale = scales[zones.find(bus.id)]
     lost = {}
     for branch in tapped:
-        kept = scales[zones.of(branch.to_bus)] / scales[zones.of(branch.from_bus)]
+        kept = scales[zones.find(branch.to_bus)] / scales[zones.find(branch.from_bus)]
         branch.z_ohm /= kept**2
         if abs(error := branch.ratio / kept - 1) > _SAME:
             lost[f"{branch.id} ({100 * error:+.2f} %)"] = error
@@ -111,22 +110,19 @@ def _fold_ratios(network: Network) -> None:
     )
 
 
-def _zone_scales(network: Network, zones: Groups, tapped: list[Branch]) -> dict[str, float]:
+def _zone_scales(network: Network, zones: Groups[str], tapped: list[Branch]) -> dict[str, float]:
     """Each zone's voltage base over its nominal voltage. The largest zone keeps its own."""
-    steps = defaultdict(list)
+    sizes = Counter(zones.find(bus.id) for bus in network.buses)
+    steps = nx.empty_graph(sizes, nx.MultiDiGraph)
     for branch in sorted(tapped, key=lambda branch: not branch.closed):
-        start, end = zones.of(branch.from_bus), zones.of(branch.to_bus)
-        steps[start].append((end, branch.ratio))
-        steps[end].append((start, 1 / branch.ratio))
+        start, end = zones.find(branch.from_bus), zones.find(branch.to_bus)
+        steps.add_weighted_edges_from([(start, end, branch.ratio), (end, start, 1 / branch.ratio)])
     scales: dict[str, float] = {}
-    for anchor, _ in Counter(zones.of(bus.id) for bus in network.buses).most_common():
-        reached = [] if anchor in scales else [anchor]
-        scales.setdefault(anchor, 1.0)
-        for zone in reached:
-            for other, ratio in steps[zone]:
-                if other not in scales:
-                    scales[other] = scales[zone] * ratio
-                    reached.append(other)
+    for anchor, _ in sizes.most_common():
+        if anchor not in scales:
+            scales[anchor] = 1.0
+            for zone, other in nx.bfs_edges(steps, anchor):
+                scales[other] = scales[zone] * steps[zone][other][0]["weight"]
     return scales
 
 
@@ -152,19 +148,16 @@ def _drop_unsupplied(network: Network) -> None:
     for branch in network.branches:
         if branch.closed:
             groups.join(branch.from_bus, branch.to_bus)
-    live = groups.of(next(iter(network.substations)))
+    live = groups.find(next(iter(network.substations)))
     network.note(
         "Dropped, since no substation supplies them in the normal state: loads {}.",
-        [load.id for load in network.loads if groups.of(load.bus) != live],
+        [load.id for load in network.loads if groups.find(load.bus) != live],
     )
-    network.loads = [load for load in network.loads if groups.of(load.bus) == live]
+    network.loads = [load for load in network.loads if groups.find(load.bus) == live]
     for generator in network.generators:
-        if groups.of(generator.bus) != live:
+        if groups.find(generator.bus) != live:
             generator.output_kva = 0j
 
 
-def _from_substations(network: Network) -> Groups:
-    groups = Groups()
-    for bus in network.substations:
-        groups.join(next(iter(network.substations)), bus)
-    return groups
+def _from_substations(network: Network) -> Groups[str]:
+    return Groups(pairwise(network.substations))

@@ -10,8 +10,8 @@ import numpy as np
 
 from relight._errors import InputError
 from relight._feeders.classes import SHUNT_CLASS
-from relight._feeders.importing import is_example
-from relight._feeders.matlab import COLUMNS, interpret
+from relight._feeders.formats import is_example
+from relight._feeders.matpower.matlab import COLUMNS, interpret
 from relight._feeders.network import (
     Branch,
     Demand,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from relight._errors import InputError
-from relight._feeders.expressions import Expression, NotUnderstoodError
+from relight._feeders.matpower.expressions import Expression, NotUnderstoodError
 
 _BUS = (
     "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"

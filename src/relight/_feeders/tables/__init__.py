@@ -14,13 +14,13 @@ from relight._feeders.network import (
     Node,
     numbered,
 )
-from relight._feeders.table_files import table_paths
+from relight._feeders.tables.locating import files
 from relight._readers.tables import Columns, Table, header_key, read_table
 
 
 def read(source: str) -> Network:
     """Read a folder of tables, the set that one table belongs to, or a workbook of all three."""
-    buses, lines, loads = table_paths(Path(source))
+    buses, lines, loads = files(source)
     name = buses.stem if buses == lines else buses.resolve().parent.name
     network = Network(source, name)
     _read_buses(network, buses)

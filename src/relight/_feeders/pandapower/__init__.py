@@ -11,7 +11,7 @@ import pandas as pd
 
 from relight._errors import InputError
 from relight._feeders.classes import SHUNT_CLASS
-from relight._feeders.importing import is_example
+from relight._feeders.formats import is_example
 from relight._feeders.network import (
     USUAL_V_MAX,
     USUAL_V_MIN,
@@ -23,8 +23,8 @@ from relight._feeders.network import (
     plant_at_output,
     switch_everywhere_if_none,
 )
-from relight._feeders.pandapower_files import load_example, load_file, quietly, solve
-from relight._feeders.pandapower_rows import Row, Tables
+from relight._feeders.pandapower.loading import load_example, load_file, quietly, solve
+from relight._feeders.pandapower.rows import Row, Tables
 
 _READ = ("bus", "ext_grid", "line", "trafo", "switch", "load", "shunt", "sgen", "gen", "storage")
 _NOT_ELEMENTS = ("controller", "protection", "measurement", "poly_cost", "pwl_cost", "group")

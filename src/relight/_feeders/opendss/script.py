@@ -61,7 +61,6 @@ def read_script(source: str) -> Script:
         if len(beside) == 1:
             script.found_coordinates = beside[0]
             _read_coordinates(script, beside[0], swapped=False)
-    script.files = list(dict.fromkeys(script.files))
     return script
 
 

@@ -8,9 +8,9 @@ import tempfile
 from pathlib import Path
 
 from relight._errors import InputError
-from relight._feeders.dss_circuit import convert
-from relight._feeders.dss_script import Script, read_script
 from relight._feeders.network import Network
+from relight._feeders.opendss.circuit import convert
+from relight._feeders.opendss.script import Script, read_script
 
 _ANSWER = "answer.pickle"
 
@@ -25,12 +25,17 @@ def read(source: str) -> Network:
     return network
 
 
+def files(source: str) -> list[Path]:
+    """The script, those it redirects to, and its coordinates."""
+    return read_script(source).files
+
+
 def _convert_apart(source: str, script: Script) -> Network:
     """The child works in a temporary folder, where any stray output lands."""
     search_path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
     with tempfile.TemporaryDirectory() as folder:
         child = subprocess.run(
-            [sys.executable, "-m", __name__],
+            [sys.executable, "-c", f"import {__name__} as reader; reader._answer()"],
             input=pickle.dumps((source, script)),
             capture_output=True,
             cwd=folder,
@@ -49,12 +54,9 @@ def _convert_apart(source: str, script: Script) -> Network:
     return answer
 
 
-def _answer() -> Network | InputError:
+def _answer() -> None:
     try:
-        return convert(*pickle.load(sys.stdin.buffer))
+        answer: Network | InputError = convert(*pickle.load(sys.stdin.buffer))
     except InputError as error:
-        return error
-
-
-if __name__ == "__main__":
-    Path(_ANSWER).write_bytes(pickle.dumps(_answer()))
+        answer = error
+    Path(_ANSWER).write_bytes(pickle.dumps(answer))

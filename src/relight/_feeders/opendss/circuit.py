@@ -10,8 +10,6 @@ from typing import Any
 
 from relight._errors import InputError
 from relight._feeders.classes import SHUNT_CLASS
-from relight._feeders.dss_branches import Angles, bus_of, is_open, line, transformer
-from relight._feeders.dss_script import Script
 from relight._feeders.network import (
     Demand,
     Network,
@@ -21,6 +19,8 @@ from relight._feeders.network import (
     plant_at_output,
     switch_everywhere_if_none,
 )
+from relight._feeders.opendss.branches import Angles, bus_of, is_open, line, transformer
+from relight._feeders.opendss.script import Script
 from relight._feeders.shaping import merge_parallel
 
 _SWITCHGEAR = ("fuse", "recloser", "relay", "swtcontrol")
