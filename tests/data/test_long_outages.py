@@ -71,3 +71,9 @@ def test_a_rate_on_the_floor_is_named_with_its_fix():
     warn_on_floor(cut_off({"homes": kind((2, 5), a=-1, c=9), "unused": kind()}))
     warn_on_floor(cut_off({"homes": kind(a=-1, c=9)}, outage_hours=None))
     warn_on_floor(cut_off({"shunt": kind()}))
+
+
+@pytest.mark.slow
+def test_solve_gives_that_warning():
+    with pytest.warns(RelightWarning, match="class 'homes' lies on the floor"):
+        solve(cut_off({"homes": kind(a=-1, c=9)}), threads=1)

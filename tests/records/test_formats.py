@@ -33,7 +33,9 @@ def test_the_stored_plan_still_holds_at_the_cost_worked_by_hand():
 
 @STORED
 def test_the_stored_files_use_every_field(path, read):
-    found = list(records(read(path)))
+    """A stored file never changes. A new field gets a further one, such as case_1_pieces.json."""
+    stored = path.parent.glob(f"{path.stem}*.json")
+    found = [item for other in stored for item in records(read(other))]
     used = {(type(item), name) for item in found for name in item.model_fields_set}
     assert used == {(type(item), name) for item in found for name in type(item).model_fields}
 

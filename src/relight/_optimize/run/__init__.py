@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from relight._case import Case
+from relight._curves import warn_on_floor
 from relight._errors import InputError, NoPlanError, warn
 from relight._optimize import paper
 from relight._optimize.decisions import Decisions
@@ -55,6 +56,7 @@ def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) 
         paper.check(problem.case)
     if faults := diagnosis.certain_faults(problem):
         raise NoPlanError(_explained("No plan exists", faults))
+    warn_on_floor(problem.case)
     already = diagnosis.faults_before_the_storm(problem)
     for fault in already:
         warn(f"Before any damage, in the feeder's normal state, {fault}")
