@@ -1,14 +1,17 @@
-"""Damage on a feeder: which loads it cuts off, and simulated storms drawn from a seed."""
+"""Simulated storms, drawn from a seed."""
 
 import math
 import random
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, combinations, count
+from itertools import combinations
 from typing import Any
 
+import networkx as nx
+
 from relight._case import Case, Damage, Line, Load
+from relight._damage import new_id, with_damage
 from relight._errors import InputError
 
 _ISLAND_KW = (1000.0, 1700.0)
@@ -41,26 +44,6 @@ def draw_storm(
     case = with_resources(case, storm.islands, seed, units=units)
     note = f"The damage, and the generators and storage added for it, are simulated (seed {seed})."
     return case.replace(name=f"{feeder.name}-storm{seed}", notes=[*case.notes, note])
-
-
-def with_damage(case: Case, damage: Sequence[Damage], outage_hours: float) -> Case:
-    """The case with this damage in place of its own, and just the loads it cuts off marked out.
-
-    A customer that exports and is cut off becomes a generator that cannot form a grid.
-    """
-    case = case.replace(damage=[item.to_dict() for item in damage])
-    live = _live_buses(case)
-    generators = [generator.to_dict() for generator in case.generators]
-    taken = _source_ids(case)
-    loads = []
-    for load in case.loads:
-        if load.bus not in live and load.p_kw < 0:
-            names = chain([load.id], _numbered(f"{load.id[:180]} export "))
-            generators.append(_as_generator(load, _claim(names, taken)))
-        else:
-            hours = None if load.bus in live else outage_hours
-            loads.append(load.to_dict() | {"outage_hours": hours})
-    return case.replace(loads=loads, generators=generators)
 
 
 def draw_damage(
@@ -106,13 +89,14 @@ def with_resources(
     There is one unit more than there are islands, unless `units` is given.
     """
     rng = random.Random(f"resources {seed}")
-    data, taken, depot = case.to_dict(), _source_ids(case), case.substations[0].bus
+    data, depot = case.to_dict(), case.substations[0].bus
+    taken = {source.id for source in (*case.generators, *case.storage)}
     demands_kw = [
         _demand_kw(x for x in case.loads if x.bus in buses) for buses in map(set, islands)
     ]
     for buses, demand_kw in zip(islands, demands_kw, strict=True):
         p_kw = _rounded(rng.uniform(*_GENERATOR_SHARE) * demand_kw)
-        place = {"id": _claim(_numbered("G"), taken), "bus": rng.choice(buses)}
+        place = {"id": new_id("G", taken), "bus": rng.choice(buses)}
         ratings = {"p_max_kw": p_kw, "q_max_kvar": 0.75 * p_kw, "s_max_kva": 1.25 * p_kw}
         data["generators"].append(place | ratings)
     listed = {frozenset((road.from_bus, road.to_bus)) for road in case.travel}
@@ -122,7 +106,7 @@ def with_resources(
             data["travel"].append({"from": start, "to": end, "steps": steps})
     unit_kw = min(_UNIT_KW, _rounded(0.6 * max(demands_kw, default=0.0))) or _UNIT_KW
     for _ in range(len(islands) + 1 if units is None else units):
-        data["storage"].append(_mobile_unit(_claim(_numbered("M"), taken), depot, unit_kw))
+        data["storage"].append(_mobile_unit(new_id("M", taken), depot, unit_kw))
     return case.replace(**data)
 
 
@@ -132,7 +116,12 @@ class _Branches:
     def __init__(self, feeder: Case) -> None:
         closed = [line for line in feeder.lines if line.closed]
         self._solid = [line for line in closed if not line.switchable]
-        solid, touching = _touching(self._solid), _touching(closed)
+        solid, touching = nx.Graph(), defaultdict(list)
+        solid.add_nodes_from(bus.id for bus in feeder.buses)
+        solid.add_edges_from((line.from_bus, line.to_bus) for line in self._solid)
+        for line in closed:
+            touching[line.from_bus].append((line, line.to_bus))
+            touching[line.to_bus].append((line, line.from_bus))
         self.feed: dict[str, Line] = {}  # substations' sections have none
         self._head: dict[str, str] = {}
         self._members: dict[str, list[str]] = {}
@@ -141,7 +130,7 @@ class _Branches:
         for head, feed, parent in queue:
             if head in self._head:
                 continue
-            members = self._members[head] = _reached([head], solid)
+            members = self._members[head] = [head, *(bus for _, bus in nx.bfs_edges(solid, head))]
             self._head |= dict.fromkeys(members, head)
             queue += [(other, line, head) for bus in members for line, other in touching[bus]]
             if feed is not None:
@@ -187,76 +176,12 @@ def _choose_islands(
     return chosen
 
 
-def _live_buses(case: Case) -> set[str]:
-    """What the substations reach once the damaged lines and their sections are isolated."""
-    damaged = {item.line for item in case.damage}
-    closed = [line for line in case.lines if line.closed]
-    solid = _touching(line for line in closed if not line.switchable)
-    stations = [station.bus for station in case.substations]
-    dead: set[str] = set()
-    for line in closed:
-        if line.id in damaged and not line.switchable and line.from_bus not in dead:
-            dead.update(_reached([line.from_bus], solid))
-            for station in dead.intersection(stations):
-                raise InputError(
-                    f"damage: no switch parts line {line.id!r} from the substation at bus "
-                    f"{station!r}, so it cannot be isolated. Make a line between them switchable, "
-                    "or leave this damage out."
-                )
-    usable = (x for x in closed if x.id not in damaged and dead.isdisjoint((x.from_bus, x.to_bus)))
-    return set(_reached(stations, _touching(usable)))
-
-
-def _touching(lines: Iterable[Line]) -> dict[str, list[tuple[Line, str]]]:
-    touching: dict[str, list[tuple[Line, str]]] = defaultdict(list)
-    for line in lines:
-        touching[line.from_bus].append((line, line.to_bus))
-        touching[line.to_bus].append((line, line.from_bus))
-    return touching
-
-
-def _reached(starts: list[str], touching: dict[str, list[tuple[Line, str]]]) -> list[str]:
-    order, seen = list(starts), set(starts)
-    for bus in order:
-        for _, other in touching[bus]:
-            if other not in seen:
-                seen.add(other)
-                order.append(other)
-    return order
-
-
 def _demand_kw(loads: Iterable[Load]) -> float:
     return sum(max(load.p_kw, 0.0) for load in loads)
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.2g}")
-
-
-def _source_ids(case: Case) -> set[str]:
-    return {generator.id for generator in case.generators} | {unit.id for unit in case.storage}
-
-
-def _numbered(prefix: str) -> Iterator[str]:
-    return (f"{prefix}{number}" for number in count(1))
-
-
-def _claim(names: Iterable[str], taken: set[str]) -> str:
-    name = next(name for name in names if name not in taken)
-    taken.add(name)
-    return name
-
-
-def _as_generator(load: Load, name: str) -> dict[str, Any]:
-    return {
-        "id": name,
-        "bus": load.bus,
-        "p_max_kw": -load.p_kw,
-        "q_max_kvar": abs(load.q_kvar),
-        "s_max_kva": math.hypot(load.p_kw, load.q_kvar) * max([1.0, *(load.profile or [])]),
-        "profile": load.profile,
-        "grid_forming": False,
-    }
 
 
 def _mobile_unit(name: str, start: str, p_kw: float) -> dict[str, Any]:

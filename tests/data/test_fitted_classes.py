@@ -16,7 +16,7 @@ from relight._fitting import (
     match_classes,
     warn_past_survey,
 )
-from relight._report.fits import MOST_POINTS, cold_load_figure, cost_figure
+from relight._report.figures.fits import MOST_POINTS, cold_load_figure, cost_figure
 from relight._report.style import save_figure
 from relight._report.tables import write_csv
 

@@ -112,7 +112,7 @@ def test_island_supply_compares_runs():
 
 
 def test_progress_rounds_the_gap_up():
-    figure = figures.progress({"base": small_storm()})
+    figure = figures.solver_progress({"base": small_storm()})
     best, bound = figure.axes[0].lines
     np.testing.assert_equal(best.get_ydata(), [np.nan, 2000, 1082])
     assert list(bound.get_ydata()) == [900, 900, 1070.6]
@@ -148,10 +148,10 @@ def test_nothing_runs_off_the_page(example):
 
 
 def test_the_callers_settings_neither_change_nor_matter(tmp_path):
-    style.save_figure(figures.progress({"$a^$": small_storm()}), tmp_path / "v1.plain")
+    style.save_figure(figures.solver_progress({"$a^$": small_storm()}), tmp_path / "v1.plain")
     with matplotlib.rc_context({"font.size": 30, "text.usetex": True, "xtick.color": "red"}):
         before = matplotlib.rcParams.copy()
-        style.save_figure(figures.progress({"$a^$": small_storm()}), tmp_path / "v1.other")
+        style.save_figure(figures.solver_progress({"$a^$": small_storm()}), tmp_path / "v1.other")
         assert dict.items(matplotlib.rcParams) == dict.items(before)
     for suffix in ("png", "pdf"):
         plain, other = (tmp_path / f"v1.{name}.{suffix}" for name in ("plain", "other"))
@@ -160,5 +160,5 @@ def test_the_callers_settings_neither_change_nor_matter(tmp_path):
 
 def test_missing_letters_give_one_warning(tmp_path):
     with pytest.warns(RelightWarning, match="font lacks") as caught:
-        style.save_figure(figures.progress({"変電所": small_storm()}), tmp_path / "figure")
+        style.save_figure(figures.solver_progress({"変電所": small_storm()}), tmp_path / "figure")
     assert len(caught) == 1

@@ -8,7 +8,7 @@ from report_examples import lone_bus, small_storm, wandering
 from support import generator, line, load, make_case, make_plan, step
 
 from relight._errors import InputError
-from relight._report.replay import number_islands, replay
+from relight._replay import number_islands, replay
 from relight._report.tables import TABLES, plan_tables, write_csv, write_tables
 
 

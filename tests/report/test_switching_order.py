@@ -10,7 +10,7 @@ from support import FLAVOURS, generator, line, load, make_case, make_plan, rando
 
 from relight._errors import NoPlanError, RelightWarning
 from relight._optimize import solve
-from relight._report.replay import replay
+from relight._replay import replay
 from relight._report.tables import table
 
 

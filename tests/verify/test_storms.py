@@ -6,9 +6,10 @@ import pytest
 from support import generator, line, load, make_case, make_plan, optimum, random_case, step
 
 from relight._case import Damage
+from relight._damage import with_damage
 from relight._errors import InputError
 from relight._feeders import import_feeder
-from relight._storms import draw_damage, draw_storm, with_damage
+from relight._storms import draw_damage, draw_storm
 from relight._verify import verify
 
 # s ── a ══ b ══ c ── d and s ══ e, where ══ has no switch; the tie s-d is open.

@@ -86,7 +86,7 @@ def test_a_rule_depends_on_the_code_it_runs_and_on_no_other():
     for study in ("simpler", "sensitivity", "storms"):
         assert "style.py" not in used(f"relight._studies.{study}")
     assert not {"_optimize", "assets", "style.py"} & used("relight._cli.fit")
-    assert {"matpower.py", "opendss.py", "_storms.py"} <= used("relight._workflow.cases")
+    assert {"matpower.py", "opendss.py", "_damage.py"} <= used("relight._workflow.cases")
 
 
 def test_threads_are_reserved_only_once_the_executor_is_known():

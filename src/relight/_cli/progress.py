@@ -3,7 +3,7 @@
 from typing import TextIO
 
 from relight._plan import Progress, relative_gap
-from relight._report.words import percent_up
+from relight._words import percent_up
 
 _LOG_SECONDS = 1.0
 _QUIET_SECONDS = 30.0

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from relight._errors import InputError
 from relight._files import check_writable
+from relight._words import counted
 
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -48,9 +49,10 @@ def _report(arguments: argparse.Namespace) -> int:
     if arguments.start_time:
         case = case.replace(start_time=arguments.start_time)
 
-    from relight._report import figures, page, replay, tables, words
+    from relight._replay import replay
+    from relight._report import figures, page, tables
 
-    run = replay.replay(case, plan, source=arguments.plan)
+    run = replay(case, plan, source=arguments.plan)
     page.write_report(case, plan, arguments.out)
     if arguments.switching_order:
         tables.write_csv(tables.table(run, "switching_order"), arguments.switching_order)
@@ -61,7 +63,7 @@ def _report(arguments: argparse.Namespace) -> int:
     if run.verdict.ok:
         print(f"Wrote {arguments.out}.")
         return 0
-    faults = words.counted(len(run.verdict.faults), "fault")
+    faults = counted(len(run.verdict.faults), "fault")
     print(f"The verifier rejects the plan: see the {faults} in {arguments.out}.", file=sys.stderr)
     return 1
 

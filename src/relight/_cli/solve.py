@@ -76,7 +76,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _summary(plan: "Plan") -> str:
-    from relight._report.words import percent_up
+    from relight._words import percent_up
 
     proof = "no bound was proven" if plan.gap is None else f"proven within {percent_up(plan.gap)}"
     given = " of the best that keeps the past" if plan.replanned and plan.gap is not None else ""

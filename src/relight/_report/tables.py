@@ -9,10 +9,10 @@ import pandas as pd
 from relight._case import Case
 from relight._errors import warn
 from relight._files import StrPath, replacing
+from relight._orders.switching import switching_order
 from relight._plan import Plan, relative_gap
-from relight._report.replay import Replay, multiplier, number_islands, replay
-from relight._report.switching import switching_order
-from relight._report.words import start_of
+from relight._replay import Replay, multiplier, number_islands, replay
+from relight._words import start_of
 
 Rows = Iterator[tuple[object, ...]]
 

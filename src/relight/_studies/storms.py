@@ -5,9 +5,10 @@ import traceback
 from typing import Any
 
 from relight._case import Case, load_case
+from relight._damage import with_damage
 from relight._errors import InputError, NoPlanError, warn
 from relight._plan import Plan
-from relight._storms import draw_damage, with_damage
+from relight._storms import draw_damage
 from relight._studies import STORM_TRIES
 from relight._studies.solving import Row, save_record, solve_from
 

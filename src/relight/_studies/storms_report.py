@@ -19,8 +19,8 @@ from relight._files import write_text
 from relight._records import read_json
 from relight._report import style
 from relight._report.tables import write_csv
-from relight._report.words import counted
 from relight._studies.solving import Row
+from relight._words import counted
 from relight._workflow.markdown import code, markdown_table, money, percent
 
 _NUMBERS = ("objective", "bound", "gap", "interruption_cost")

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from relight._case import Case, Damage, load_case
+from relight._damage import with_damage
 from relight._errors import InputError
 from relight._feeders import class_by_demand, feeder_files, import_feeder, with_classes
 from relight._files import StrPath
 from relight._records import Record, parse_record, read_json
-from relight._storms import with_damage
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table, with_fitted_curves
 from relight._workflow.settings import CaseSettings, Config, Switches
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from relight._case import Case, load_case
 from relight._plan import Plan, load_plan
 from relight._records import parse_record
-from relight._report import figures, fits
+from relight._report.figures import diagrams, fits, loads, supply
 from relight._report.style import save_figure
 from relight._workflow.cases import unfitted_case
 from relight._workflow.settings import CaseSettings
@@ -23,7 +23,7 @@ def draw_cost_curves(samples: str, table: str, figure: list[str]) -> None:
 
 def draw_feeder(name: str, settings: dict[str, Any], figure: list[str]) -> None:
     """Figure 3, drawn from the settings so that a new survey leaves it alone."""
-    _save(figures.feeder(unfitted_case(name, parse_record(CaseSettings, settings, name))), figure)
+    _save(diagrams.feeder(unfitted_case(name, parse_record(CaseSettings, settings, name))), figure)
 
 
 def draw_cold_load(samples: str, table: str, figure: list[str]) -> None:
@@ -39,12 +39,12 @@ def draw_cost_rates(
     out = [{x.bus for x in case.loads if x.outage_hours is not None} for case, _ in runs.values()]
     if buses is None and paper and all(dark.issuperset(_PAPER_BUSES) for dark in out):
         buses = _PAPER_BUSES
-    _save(figures.cost_rates(runs, buses=buses), figure)
+    _save(loads.cost_rates(runs, buses=buses), figure)
 
 
 def draw_island_supply(cases: list[str], plans: list[str], figure: list[str]) -> None:
     """Figure 10."""
-    _save(figures.island_supply(_runs(cases, plans)), figure)
+    _save(supply.island_supply(_runs(cases, plans)), figure)
 
 
 def _runs(cases: list[str], plans: list[str]) -> dict[str, tuple[Case, Plan]]:

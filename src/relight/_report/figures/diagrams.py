@@ -11,10 +11,11 @@ from matplotlib.patches import Patch
 
 from relight._case import Case
 from relight._plan import Plan
-from relight._report import panels, style
-from relight._report.canvas import Canvas, fit
+from relight._replay import Replay, number_islands, replay
+from relight._report import style
+from relight._report.figures import panels
+from relight._report.figures.canvas import Canvas, fit
 from relight._report.layout import lay_out
-from relight._report.replay import Replay, number_islands, replay
 from relight._report.style import GREY, INK, RED, new_figure, shorten, styled
 from relight._verify.result import Island
 

@@ -3,12 +3,12 @@
 from typing import Any
 
 from relight._case import Load
+from relight._replay import Replay, multiplier, number_islands
 from relight._report.layout import Layout, lay_out
-from relight._report.replay import Replay, multiplier, number_islands
-from relight._report.routing import Point
+from relight._report.layout.routing import Point
 from relight._report.style import ISLAND_COLOURS
-from relight._report.words import duration, money, named, start_of, tenths
 from relight._verify.result import Island
+from relight._words import duration, money, named, start_of, tenths
 
 _DEAD, _SUBSTATION = -1, 0  # in place of an island's number
 

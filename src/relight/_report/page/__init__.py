@@ -11,12 +11,12 @@ from jinja2 import Environment, StrictUndefined
 
 from relight._case import Case
 from relight._files import StrPath, write_text
+from relight._orders.switching import switching_order
 from relight._plan import Plan
-from relight._report.page_data import page_data
-from relight._report.replay import Replay, replay
-from relight._report.switching import switching_order
-from relight._report.words import counted, duration, money, percent_up, start_of
+from relight._replay import Replay, replay
+from relight._report.page.data import page_data
 from relight._verify import Verdict, verify
+from relight._words import counted, duration, money, percent_up, start_of
 
 _MOST_FAULTS = 500
 
@@ -62,7 +62,7 @@ def write_report(case: Case, plan: Plan, path: StrPath) -> Verdict:
 
 
 def _asset(name: str) -> str:
-    return files("relight._report").joinpath("assets", name).read_text(encoding="utf-8")
+    return files("relight._report.page").joinpath("assets", name).read_text(encoding="utf-8")
 
 
 def _cost(run: Replay) -> _Headline:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from relight._report.layout import Layout
-from relight._report.routing import Point
+from relight._report.layout.routing import Point
 from relight._report.style import INK
 
 _MARGIN = 20  # points around the feeder, for labels

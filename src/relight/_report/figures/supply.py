@@ -11,9 +11,10 @@ from matplotlib.patches import Patch
 
 from relight._case import Case, Storage
 from relight._plan import Plan
-from relight._report import panels, style
-from relight._report.panels import TIME_LABEL, add_legend, edges, time_axis
-from relight._report.replay import Replay, Runs, multiplier, number_islands, replay
+from relight._replay import Replay, Runs, multiplier, number_islands, replay
+from relight._report import style
+from relight._report.figures import panels
+from relight._report.figures.panels import TIME_LABEL, add_legend, edges, time_axis
 from relight._report.style import GREY, INK, shorten, styled
 from relight._verify.result import Island
 

@@ -6,15 +6,15 @@ is energised is therefore always part of the step's final state, which the verif
 radial, with one reference an island and no live damage. Openings and stops only take away.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from relight._case import Load
-from relight._report.replay import Replay
-from relight._report.words import counted, named, start_of, tenths
+from relight._graphs import Groups
+from relight._replay import Replay
 from relight._verify.result import Island
+from relight._words import counted, named, start_of, tenths
 
 
 @dataclass
@@ -46,10 +46,6 @@ class _Dispatcher:
         case = run.case
         self.run, self.case, self.step = run, case, 1
         self.lines = {line.id: line for line in case.lines}
-        self.neighbours: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        for line in case.lines:
-            self.neighbours[line.from_bus].append((line.id, line.to_bus))
-            self.neighbours[line.to_bus].append((line.id, line.from_bus))
         self.actions: list[Action] = []
         self.closed = {line.id for line in case.lines if line.closed}
         self.untried = set(run.verdict.steps[0].damaged)  # not energised since the damage
@@ -96,15 +92,10 @@ class _Dispatcher:
         return [line for line in self.lines if line in lines]
 
     def _fed(self, closed: set[str], references: Iterable[str]) -> set[str]:
-        queue = [substation.bus for substation in self.case.substations]
-        queue += [self.connected[source] for source in references]
-        found = set(queue)
-        for bus in queue:
-            for line, other in self.neighbours[bus]:
-                if line in closed and other not in found:
-                    found.add(other)
-                    queue.append(other)
-        return found
+        part = Groups((self.lines[name].from_bus, self.lines[name].to_bus) for name in closed).find
+        fed = {part(substation.bus) for substation in self.case.substations}
+        fed |= {part(self.connected[source]) for source in references}
+        return {bus.id for bus in self.case.buses if part(bus.id) in fed}
 
     def _live(self) -> set[str]:
         return self._fed(self.closed, self.references)

@@ -17,11 +17,12 @@ from relight._case import Case, Load
 from relight._curves import cost_rate
 from relight._errors import InputError
 from relight._plan import Plan
-from relight._report import panels, style
-from relight._report.panels import PHASE_COLOURS, TIME_LABEL, add_legend, edges, time_axis
-from relight._report.replay import Replay, Runs, replay
+from relight._replay import Replay, Runs, replay
+from relight._report import style
+from relight._report.figures import panels
+from relight._report.figures.panels import PHASE_COLOURS, TIME_LABEL, add_legend, edges, time_axis
 from relight._report.style import INK, shorten, styled
-from relight._report.words import counted, named
+from relight._words import counted, named
 
 _ROWS_A_PANEL = 50
 _PHASE_LABELS = {"off": "Off", "peak": "Peak", "decay": "Decay", "normal": "Normal"}

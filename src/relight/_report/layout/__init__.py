@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
+import networkx as nx
+
 from relight._case import Case, Line
-from relight._report.routing import Point, route
+from relight._report.layout.routing import Point, route
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,11 @@ def _map(case: Case, known: dict[str, Point]) -> Layout:
     lengths = [math.dist(a, b) for a, b in pairs if a and b and a != b]
     unit = max(statistics.median(lengths or [extent]), extent / 200)
     buses = {bus: ((x - min(xs)) / unit, (y - min(ys)) / unit) for bus, (x, y) in known.items()}
-    queue, neighbours = list(buses), _neighbours(case)
-    for bus in queue:  # a bus without coordinates starts on top of a neighbour
-        for other, _ in neighbours[bus]:
-            if other not in buses:
-                buses[other] = buses[bus]
-                queue.append(other)
+    graph = nx.Graph((line.from_bus, line.to_bus) for line in case.lines)
+    graph.add_edges_from(((), bus) for bus in known)
+    for near, bus in nx.bfs_edges(graph, ()):
+        if bus not in buses:  # it starts on top of a neighbour
+            buses[bus] = buses[near]
     stacked: Counter[Point] = Counter()
     for item in case.buses:  # buses in one place spiral out from it
         x, y = buses.get(item.id, (0.0, -1.0))

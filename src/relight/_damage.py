@@ -1,0 +1,69 @@
+"""Damage applied to a feeder: which loads it cuts off."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import chain, count
+from typing import Any
+
+from relight._case import Case, Damage, Load
+from relight._errors import InputError
+from relight._graphs import Groups
+
+
+def with_damage(case: Case, damage: Sequence[Damage], outage_hours: float) -> Case:
+    """The case with this damage in place of its own, and just the loads it cuts off marked out.
+
+    A customer that exports and is cut off becomes a generator that cannot form a grid.
+    """
+    case = case.replace(damage=[item.to_dict() for item in damage])
+    live = _live_buses(case)
+    generators = [generator.to_dict() for generator in case.generators]
+    taken = {source.id for source in (*case.generators, *case.storage)}
+    loads = []
+    for load in case.loads:
+        if load.bus not in live and load.p_kw < 0:
+            name = new_id(f"{load.id[:180]} export ", taken, first=[load.id])
+            generators.append(_as_generator(load, name))
+        else:
+            hours = None if load.bus in live else outage_hours
+            loads.append(load.to_dict() | {"outage_hours": hours})
+    return case.replace(loads=loads, generators=generators)
+
+
+def new_id(prefix: str, taken: set[str], first: Iterable[str] = ()) -> str:
+    """Take one of `first`, or else the prefix with the lowest number that is free."""
+    name = next(x for x in chain(first, (f"{prefix}{n}" for n in count(1))) if x not in taken)
+    taken.add(name)
+    return name
+
+
+def _live_buses(case: Case) -> set[str]:
+    """What the substations reach once the damaged lines and their sections are isolated."""
+    damaged = {item.line for item in case.damage}
+    closed = [line for line in case.lines if line.closed]
+    solid = [line for line in closed if not line.switchable]
+    section = Groups((line.from_bus, line.to_bus) for line in solid).find
+    dead = {section(line.from_bus): line.id for line in reversed(solid) if line.id in damaged}
+    for station in case.substations:
+        if line := dead.get(section(station.bus)):
+            raise InputError(
+                f"damage: no switch parts line {line!r} from the substation at bus "
+                f"{station.bus!r}, so it cannot be isolated. Make a line between them switchable, "
+                "or leave this damage out."
+            )
+    sound = ((line.from_bus, line.to_bus) for line in closed if line.id not in damaged)
+    part = Groups(ends for ends in sound if dead.keys().isdisjoint(map(section, ends))).find
+    fed = {part(station.bus) for station in case.substations}
+    return {bus.id for bus in case.buses if part(bus.id) in fed}
+
+
+def _as_generator(load: Load, name: str) -> dict[str, Any]:
+    return {
+        "id": name,
+        "bus": load.bus,
+        "p_max_kw": -load.p_kw,
+        "q_max_kvar": abs(load.q_kvar),
+        "s_max_kva": math.hypot(load.p_kw, load.q_kvar) * max([1.0, *(load.profile or [])]),
+        "profile": load.profile,
+        "grid_forming": False,
+    }
