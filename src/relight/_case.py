@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 from unicodedata import normalize
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_serializer, model_validator
 
 from relight._files import StrPath
 from relight._records import Record, Text, Whole, load_record
@@ -14,6 +15,7 @@ from relight._records import Record, Text, Whole, load_record
 MAX_STEPS = 1_000
 MAX_BUSES = 20_000
 MAX_UNITS = 200
+MAX_CREWS = 500
 MAX_PIECES = 1_000
 MAX_GENERATORS = 20_000
 MAX_CELLS = 2_000_000  # (buses + lines + loads) × steps
@@ -149,6 +151,9 @@ class Load(Record):
     switchable: bool = True
     outage_hours: Hours | None = None
     net_generation: bool = False
+    customers: Annotated[Whole, Field(ge=0, le=10**9)] | None = None
+    customers_estimated: bool = False
+    weight: Annotated[float, Field(gt=0, le=1e6)] = 1.0
 
     @model_validator(mode="after")
     def _sign(self) -> Self:
@@ -161,8 +166,78 @@ class Load(Record):
 
 
 class Damage(Record):
+    """A line that is repaired at a given time, or, with `repair_hours`, a job for a crew."""
+
     line: Id
-    repaired_after_step: Steps | None
+    repaired_after_step: Steps | None = None
+    repair_hours: Annotated[float, Field(ge=0.001, le=1e5)] | None = None
+    site: Id | None = None
+    skill: Id | None = None
+    ready_after_hours: Hours = 0.0
+    found_after_step: Steps = 0
+
+    @model_validator(mode="after")
+    def _stated(self) -> Self:
+        if self.repair_hours is None and "repaired_after_step" not in self.model_fields_set:
+            raise ValueError(
+                "repaired_after_step is missing. Add it (null: not within the horizon), or add "
+                "repair_hours to make this a job for a crew."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.repair_hours is None and (self.site or self.skill or self.ready_after_hours):
+            raise ValueError("site, skill and ready_after_hours describe a job. Add repair_hours.")
+        if self.repaired_after_step is not None and self.repair_hours is not None:
+            raise ValueError("has both repaired_after_step and repair_hours. Keep one.")
+        if (
+            self.repaired_after_step is not None
+            and self.repaired_after_step < self.found_after_step
+        ):
+            raise ValueError("repaired_after_step lies before found_after_step. Correct one.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _keep_null(self, plain: Any) -> Any:
+        data = plain(self)
+        if self.repair_hours is None:
+            data.setdefault("repaired_after_step", None)
+        return data
+
+
+class Shift(Record):
+    from_hours: Hours
+    to_hours: Amount
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.to_hours < self.from_hours:
+            raise ValueError("to_hours lies before from_hours. Count both from step 1's start.")
+        return self
+
+
+class Crew(Record):
+    """Without `shifts` a crew is always on duty."""
+
+    id: Id
+    start: Id
+    skills: list[Id] = Field(default=[])
+    shifts: list[Shift] | None = None
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        spans = sorted((shift.from_hours, shift.to_hours) for shift in self.shifts or [])
+        for (_, end), (start, _) in pairwise(spans):
+            if start < end:
+                raise ValueError(f"two shifts overlap at {start:g} h. Join them into one.")
+        return self
+
+
+class Road(Record):
+    from_bus: Id = Field(alias="from")
+    to_bus: Id = Field(alias="to")
+    hours: Hours
 
 
 class Generator(Record):
@@ -227,6 +302,8 @@ class Case(Record):
     generators: Annotated[list[Generator], Field(max_length=MAX_GENERATORS)]
     storage: Annotated[list[Storage], Field(max_length=MAX_UNITS)]
     travel: list[Travel]
+    crews: Annotated[list[Crew], Field(max_length=MAX_CREWS)] = Field(default=[])
+    crew_travel: list[Road] = Field(default=[])
     start_time: Moment | None = None
     currency: Id | None = None
     notes: list[Text] = Field(default=[])
@@ -258,6 +335,7 @@ def _repeats(case: Case) -> Iterator[str]:
         "generators and storage: the id": [g.id for g in case.generators]
         + [unit.id for unit in case.storage],
         "substations: the bus": [substation.bus for substation in case.substations],
+        "crews: the id": [crew.id for crew in case.crews],
         "damage: the line": [damage.line for damage in case.damage],
         "travel: the pair": [" to ".join(sorted((t.from_bus, t.to_bus))) for t in case.travel],
     }
@@ -278,7 +356,9 @@ def _wrong_references(case: Case) -> Iterator[str]:
         "substations": {"bus": "buses"},
         "lines": ends,
         "loads": {"bus": "buses", "customer_class": "classes"},
-        "damage": {"line": "lines"},
+        "damage": {"line": "lines", "site": "buses"},
+        "crews": {"start": "buses"},
+        "crew_travel": {**ends},
         "generators": {"bus": "buses"},
         "storage": {"start": "buses"},
         "travel": ends,
@@ -287,7 +367,7 @@ def _wrong_references(case: Case) -> Iterator[str]:
         for index, item in enumerate(getattr(case, group)):
             place = f"{group}[{index}]" + (f" (id {item.id!r})" if hasattr(item, "id") else "")
             for field, target in fields.items():
-                if (name := getattr(item, field)) not in known[target]:
+                if (name := getattr(item, field)) is not None and name not in known[target]:
                     key = type(item).model_fields[field].alias or field
                     among = target + accent_hint(name, known[target])
                     yield f"{place}.{key}: {name!r} is not among the {among}. Correct or add it."

@@ -30,6 +30,23 @@ class Step(Record):
     storage: dict[str, StorageState]
 
 
+class Repair(Record):
+    """One job. Times are hours from the start of step 1."""
+
+    line: str
+    crew: str
+    start_hours: Annotated[float, Field(ge=-1e9, le=1e9)]
+    end_hours: Annotated[float, Field(ge=-1e9, le=1e9)]
+
+
+class LaterOutage(Record):
+    """A load that was on until damage, found after a step, put it out."""
+
+    load: str
+    after_step: Whole
+    pickup_step: Whole | None
+
+
 class Progress(Record):
     """The best objective and bound known `seconds` after the start."""
 
@@ -56,6 +73,9 @@ class Plan(Record):
     interruption_cost: float
     pickup_step: dict[str, Whole | None]
     steps: list[Step]
+    repairs: list[Repair] = Field(default=[])
+    later_outages: list[LaterOutage] = Field(default=[])
+    priority_list_objective: float | None = None
     solver: Text | None = None
     formulation: Text | None = None
     gap_asked: Annotated[float, Field(ge=0)] | None = None

@@ -131,6 +131,7 @@ class Problem:
         case, rate = self.case, self.case.classes[load.customer_class].cost_rate
         per_step = (
             load.p_kw
+            * load.weight
             * shape(load, step)
             * cost_rate(rate, (load.outage_hours or 0) + step * case.step_hours, case.min_cost_rate)
             * case.step_hours

@@ -17,6 +17,8 @@ def entry_faults(case: Case, plan: Plan) -> Iterator[Fault]:
         text = f"replanned.after_step is {plan.replanned.after_step}, outside 0 to {case.steps}"
         yield Fault("bad_entry", None, "replanned", text)
     yield from _pickup_faults(case, plan)
+    yield from _repair_faults(case, plan)
+    yield from _later_outage_faults(case, plan)
     first: dict[str, Fault] = {}
     for fault in _step_faults(case, plan):
         first.setdefault(fault.message, fault)
@@ -31,6 +33,34 @@ def _pickup_faults(case: Case, plan: Plan) -> Iterator[Fault]:
         if step is not None and not 1 <= step <= case.steps:
             text = f"pickup_step of {name!r} is {step} but must be 1 to {case.steps}, or null"
             yield Fault("bad_entry", None, name, text)
+
+
+def _repair_faults(case: Case, plan: Plan) -> Iterator[Fault]:
+    jobs = {item.line for item in case.damage if item.repair_hours is not None}
+    lines, crews = [x.line for x in plan.repairs], [x.crew for x in plan.repairs]
+    yield from _unknown(None, "repairs", lines, jobs, "job")
+    yield from _unknown(None, "repairs", dict.fromkeys(crews), {x.id for x in case.crews}, "crew")
+    for name, count in Counter(lines).items():
+        if count > 1:
+            yield Fault("bad_entry", None, name, f"repairs holds a duplicate of {name!r}")
+
+
+def _later_outage_faults(case: Case, plan: Plan) -> Iterator[Fault]:
+    """Each begins while its load is on, and ends after it begins."""
+    on_from = {
+        x.id: 1 if x.outage_hours is None else plan.pickup_step.get(x.id) for x in case.loads
+    }
+    names = [outage.load for outage in plan.later_outages]
+    yield from _unknown(None, "later_outages", names, set(on_from), "load")
+    for outage in sorted(plan.later_outages, key=lambda outage: outage.after_step):
+        name, after, pickup = outage.load, outage.after_step, outage.pickup_step
+        if name in on_from and not (on_from[name] or case.steps) <= after < case.steps:
+            text = f"later_outages puts {name!r} out after step {after}, but it is not on then"
+            yield Fault("bad_entry", None, name, text + ", or no step follows")
+        if pickup is not None and not after < pickup <= case.steps:
+            text = f"later_outages picks up {name!r} in step {pickup}, not in {after + 1} to "
+            yield Fault("bad_entry", None, name, text + str(case.steps))
+        on_from[name] = pickup
 
 
 def _step_faults(case: Case, plan: Plan) -> Iterator[Fault]:

@@ -1,23 +1,39 @@
 """Each load's cost while it is off, and its surge once it is on."""
 
 import math
+from collections.abc import Iterable
 
 from relight._case import Case, Load
+from relight._plan import LaterOutage
 from relight._verify.result import LoadState, Phase
 
 
-def load_states(case: Case, load: Load, pickup_step: int | None) -> list[LoadState]:
-    """The load's state in every step."""
+def load_states(
+    case: Case, load: Load, pickup_step: int | None, later: Iterable[LaterOutage] = ()
+) -> list[LoadState]:
+    """The load's state in every step. Each later outage counts its hours from its own start."""
+    states = _from_step(case, load, 0, load.outage_hours, pickup_step)
+    for outage in sorted(later, key=lambda outage: outage.after_step):
+        states[outage.after_step :] = _from_step(
+            case, load, outage.after_step, 0.0, outage.pickup_step
+        )
+    return states
+
+
+def _from_step(
+    case: Case, load: Load, after_step: int, hours_off: float | None, pickup_step: int | None
+) -> list[LoadState]:
+    """The states after a step, by whose end the load has been off for `hours_off`."""
     normal_kva = complex(load.p_kw, load.q_kvar)
-    shape = load.profile or [1.0] * case.steps
+    shape = (load.profile or [1.0] * case.steps)[after_step:]
     states: list[LoadState] = []
-    if load.outage_hours is not None:
-        steps_off = case.steps if pickup_step is None else pickup_step - 1
+    if hours_off is not None:
+        steps_off = (case.steps if pickup_step is None else pickup_step - 1) - after_step
         for index in range(steps_off):
-            rate = _cost_rate(case, load, load.outage_hours + (index + 1) * case.step_hours)
+            rate = load.weight * _cost_rate(case, load, hours_off + (index + 1) * case.step_hours)
             unserved_kwh = load.p_kw * shape[index] * case.step_hours
             states.append(LoadState("off", 0.0, 0j, rate, rate * unserved_kwh))
-        surge = _surge(case, load, load.outage_hours + steps_off * case.step_hours)
+        surge = _surge(case, load, hours_off + steps_off * case.step_hours)
         for (phase, factor), share in zip(surge, shape[steps_off:], strict=False):
             states.append(LoadState(phase, factor, normal_kva * share * factor, 0.0, 0.0))
     rest = shape[len(states) :]

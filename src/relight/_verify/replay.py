@@ -1,6 +1,7 @@
 """A whole plan, step by step."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from relight._case import Case
@@ -8,7 +9,9 @@ from relight._plan import Plan
 from relight._verify.costs import claim_faults, operating_cost
 from relight._verify.entries import entry_faults
 from relight._verify.grid import Grid, GridState
+from relight._verify.later_damage import later_outage_faults
 from relight._verify.loads import load_states
+from relight._verify.repairs import repair_faults, with_lines_repaired
 from relight._verify.result import Fault, LoadState, StepState, Verdict
 from relight._verify.sources import charge_faults, route_faults, source_faults, stored_energy_kwh
 from relight._verify.topology import damaged_lines, line_faults
@@ -24,10 +27,16 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
     """
     if misfits := tuple(entry_faults(case, plan)):
         return Verdict(misfits, math.nan, math.nan, ())
+    faults = [*repair_faults(case, plan), *_in_service_faults(case, plan)]
+    case = with_lines_repaired(case, plan)
     linear = case.power_flow == "linear"
     grid = Grid(case, ac=ac or not linear, rebalance=rebalance or (ac and linear))
-    histories = {x.id: load_states(case, x, plan.pickup_step.get(x.id)) for x in case.loads}
-    faults = list(_in_service_faults(case, plan))
+    later = defaultdict(list)
+    for outage in plan.later_outages:
+        later[outage.load].append(outage)
+    histories = {
+        x.id: load_states(case, x, plan.pickup_step.get(x.id), later[x.id]) for x in case.loads
+    }
     steps: list[StepState] = []
     for number, step in enumerate(plan.steps, 1):
         loads = {name: history[number - 1] for name, history in histories.items()}
@@ -47,6 +56,7 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
             )
         )
     faults += _follow_storage(case, plan, steps)
+    faults += later_outage_faults(case, plan, steps)
     interruption_cost = math.fsum(state.cost for states in histories.values() for state in states)
     objective = interruption_cost + operating_cost(case, plan)
     faults += claim_faults(plan, interruption_cost, objective)

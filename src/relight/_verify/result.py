@@ -19,6 +19,7 @@ Rule = Literal[
     "line_rating",
     "source_rating",
     "route",
+    "repair",
     "state_of_charge",
     "stated_cost",
     "bound",
@@ -31,6 +32,7 @@ CLAIMS: tuple[Rule, ...] = ("stated_cost", "bound", "status")
 POWER_TOLERANCE = 0.5  # kW, kvar, kVA and kWh
 VOLTAGE_TOLERANCE_PU = 1e-4
 COST_TOLERANCE = 1e-6  # relative
+TIME_TOLERANCE_HOURS = 1e-4
 CENT = 0.01
 
 

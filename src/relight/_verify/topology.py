@@ -54,11 +54,12 @@ class Wiring:
 
 
 def damaged_lines(case: Case, step: int) -> frozenset[str]:
-    """The lines that are not yet repaired in `step`."""
+    """The lines that are damaged and not yet repaired in `step`."""
     return frozenset(
         damage.line
         for damage in case.damage
-        if damage.repaired_after_step is None or damage.repaired_after_step >= step
+        if damage.found_after_step < step
+        and (damage.repaired_after_step is None or damage.repaired_after_step >= step)
     )
 
 

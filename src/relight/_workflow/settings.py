@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -20,7 +20,6 @@ from relight._case import (
     Positive,
     Profile,
     Share,
-    Steps,
     Storage,
     Travel,
 )
@@ -79,7 +78,10 @@ class Settings(Record):
 class DamageEntry(Damage, Settings):
     model_config = Settings.model_config
 
-    repaired_after_step: Steps | None = None
+    @model_validator(mode="after")
+    def _stated(self) -> Self:
+        """In a scenario, damage with no time is not repaired."""
+        return self
 
 
 class GeneratorEntry(Generator, Settings):

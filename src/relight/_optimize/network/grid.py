@@ -63,7 +63,8 @@ class Grid:
         return frozenset(
             self.line[damage.line]
             for damage in self.case.damage
-            if damage.repaired_after_step is None or step <= damage.repaired_after_step
+            if damage.found_after_step < step
+            and (damage.repaired_after_step is None or step <= damage.repaired_after_step)
         )
 
     def _dead_sections(self, step: int) -> frozenset[int]:

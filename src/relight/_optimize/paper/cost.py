@@ -55,5 +55,5 @@ def interruption_cost(model: Model, load: int) -> None:
         curve = a * dt**2 * beta + b * dt * alpha + c if level is None else level
         program.at_most(-big_m * delta, cost_rate - curve)  # (2b), made linear as (4)
         program.at_most(case.min_cost_rate - big_m * delta, cost_rate)  # (2c)
-        program.charge(cost_rate, problem.normal_demand(load, step).real * dt)  # (21)
+        program.charge(cost_rate, problem.normal_demand(load, step).real * item.weight * dt)  # (21)
         before = alpha

@@ -1,0 +1,155 @@
+"""The crews' clock: from lists of jobs to times, and from times to an ordinary case."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+
+import networkx as nx
+
+from relight._case import Case, Crew, Damage, Load
+from relight._plan import Repair
+
+Shifts = Sequence[tuple[float, float]]  # (from, to) in hours, in rising order
+
+SAME_HOURS = 1e-4  # rule 7 tells no two times apart that are closer
+_HOME_KW = 1.5
+
+
+def jobs(case: Case) -> list[Damage]:
+    """The damage whose repair the plan schedules."""
+    return [item for item in case.damage if item.repair_hours is not None]
+
+
+def customers(load: Load) -> tuple[int, bool]:
+    """How many meters a load stands for, and whether that is an estimate.
+
+    Without a count, a residential load is one home for each 1.5 kW, and any other is one meter.
+    """
+    if load.customers is not None:
+        return load.customers, load.customers_estimated
+    if load.p_kw <= 0:
+        return 0, True
+    homes = "resid" in load.customer_class.lower()
+    return max(1, round(load.p_kw / _HOME_KW)) if homes else 1, True
+
+
+def shifts(crew: Crew) -> Shifts:
+    if crew.shifts is None:
+        return [(0.0, math.inf)]
+    return sorted((x.from_hours, x.to_hours) for x in crew.shifts if x.to_hours > x.from_hours)
+
+
+def after_duty(spans: Shifts, start: float, hours: float) -> float:
+    """When `hours` on duty have passed since `start`; infinite if the shifts run out first."""
+    if hours <= 0:
+        return start
+    for begin, end in spans:
+        if end > start:
+            start = max(begin, start)
+            if start + hours <= end + 1e-9:
+                return start + hours
+            hours -= end - start
+    return math.inf
+
+
+def next_on_duty(spans: Shifts, moment: float) -> float:
+    """The moment itself if it lies in a shift, else the start of the next."""
+    for begin, end in spans:
+        if end > moment + 1e-9:
+            return max(begin, moment)
+    return math.inf
+
+
+def hours_on_duty(spans: Shifts, start: float, end: float) -> float:
+    return sum(max(0.0, min(end, last) - max(start, first)) for first, last in spans)
+
+
+def repaired_after_step(case: Case, end_hours: float) -> int:
+    """The last step in which a line is down, if its repair ends then."""
+    return max(0, math.ceil((end_hours - SAME_HOURS) / case.step_hours))
+
+
+def with_repair_times(case: Case, repairs: Iterable[Repair]) -> Case:
+    """The case without crews, each job turned into damage with the repair time given."""
+    if not jobs(case):
+        return case
+    steps = {repair.line: repaired_after_step(case, repair.end_hours) for repair in repairs}
+    damage = [
+        item
+        if item.repair_hours is None
+        else Damage(
+            line=item.line,
+            repaired_after_step=steps.get(item.line),
+            found_after_step=item.found_after_step,
+        )
+        for item in case.damage
+    ]
+    return case.model_copy(update={"damage": damage, "crews": [], "crew_travel": []})
+
+
+class Clock:
+    """Drives and work, as early as rule 7 allows. Jobs go by their line, and crews by their id."""
+
+    def __init__(self, case: Case) -> None:
+        near_end = {line.id: line.from_bus for line in case.lines}
+        self.jobs = {job.line: job for job in jobs(case)}
+        self.crews = {crew.id: crew for crew in case.crews}
+        self.shifts = {crew.id: shifts(crew) for crew in case.crews}
+        self.site = {line: job.site or near_end[line] for line, job in self.jobs.items()}
+        self.work_hours = {line: job.repair_hours or 0.0 for line, job in self.jobs.items()}
+        self.ready_hours = {
+            line: max(job.ready_after_hours, job.found_after_step * case.step_hours)
+            for line, job in self.jobs.items()
+        }
+        self._roads = nx.Graph()
+        for road in sorted(case.crew_travel, key=lambda road: -road.hours):
+            self._roads.add_edge(road.from_bus, road.to_bus, weight=road.hours)
+        self._drives = cache(self._drives_from)
+
+    def drive_hours(self, start: str, end: str) -> float:
+        """The quickest drive between two buses; infinite where no road joins them."""
+        return self._drives(start).get(end, math.inf)
+
+    def skilled(self, crew: str, line: str) -> bool:
+        return self.jobs[line].skill in (None, *self.crews[crew].skills)
+
+    def visit(
+        self, crew: str, place: str, free: float, line: str, work_hours: float | None = None
+    ) -> tuple[float, float]:
+        """A job's start and end, for a crew that may leave `place` at `free`; infinite if never."""
+        spans = self.shifts[crew]
+        arrival = after_duty(spans, free, self.drive_hours(place, self.site[line]))
+        start = next_on_duty(spans, max(arrival, self.ready_hours[line]))
+        hours = self.work_hours[line] if work_hours is None else work_hours
+        end = after_duty(spans, start, hours)
+        return start, end
+
+    def timetable(
+        self, lists: Mapping[str, Sequence[str]], work_hours: Mapping[str, float] | None = None
+    ) -> list[Repair]:
+        """Each crew works through its list from its depot, and skips what it can never finish.
+
+        `work_hours` replaces the hours of some jobs.
+        """
+        repairs = []
+        for crew, lines in lists.items():
+            place, free = self.crews[crew].start, 0.0
+            for line in lines:
+                start, end = self.visit(crew, place, free, line, (work_hours or {}).get(line))
+                if end < math.inf:
+                    repairs.append(Repair(line=line, crew=crew, start_hours=start, end_hours=end))
+                    place, free = self.site[line], end
+        return repairs
+
+    def _drives_from(self, start: str) -> dict[str, float]:
+        if start not in self._roads:
+            return {start: 0.0}
+        return dict(nx.single_source_dijkstra_path_length(self._roads, start))
+
+
+def work_lists(repairs: Iterable[Repair]) -> dict[str, list[str]]:
+    """Each crew's lines, in the order in which it repairs them."""
+    lists: dict[str, list[str]] = {}
+    for repair in sorted(repairs, key=lambda repair: (repair.start_hours, repair.end_hours)):
+        lists.setdefault(repair.crew, []).append(repair.line)
+    return lists
