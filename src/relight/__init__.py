@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from relight._report.page import write_report
     from relight._report.tables import plan_tables
     from relight._verify import Verdict, verify
+    from relight._workflow.folder import workflow_file
 
 __all__ = [
     "Case",
@@ -36,6 +37,7 @@ __all__ = [
     "replan",
     "solve",
     "verify",
+    "workflow_file",
     "write_report",
 ]
 
@@ -50,6 +52,7 @@ _HOMES = {
     "_report.page": ("write_report",),
     "_report.tables": ("plan_tables",),
     "_verify": ("Verdict", "verify"),
+    "_workflow.folder": ("workflow_file",),
 }
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from relight._case import Case, Load
+from relight._csv import write_csv
 from relight._errors import InputError, RelightWarning
 from relight._fitting import (
     draw_classes,
@@ -18,7 +19,6 @@ from relight._fitting import (
 )
 from relight._report.figures.fits import MOST_POINTS, cold_load_figure, cost_figure
 from relight._report.style import save_figure
-from relight._report.tables import write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::relight._errors.RelightWarning")
 

@@ -9,10 +9,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from relight._csv import write_csv
 from relight._errors import InputError, RelightWarning
 from relight._readers.cells import read_alike, readings
 from relight._readers.tables import read_table
-from relight._report.tables import write_csv
 
 pytestmark = pytest.mark.filterwarnings("error")
 

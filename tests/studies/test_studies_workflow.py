@@ -4,12 +4,14 @@ import json
 import shutil
 import sys
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
 from support.small_study import CONFIG, MAIN, new_study, outputs, planned, snakemake
 
+from relight import workflow_file
 from relight._errors import InputError
 from relight._plan import load_plan
 from relight._workflow.config import load_config
@@ -80,7 +82,7 @@ def test_each_storm_is_solved_with_each_fleet(finished):
 
 def test_only_what_is_new_or_missing_runs(study):
     assert not {*TARGETS, "solve_storm", "solve_draw"} & set(planned(study))
-    assert planned(study, *TARGETS, "--config", "threads=2") == {}
+    assert planned(study, *TARGETS, "--cores", "7") == {}
     (study / "more.yaml").write_text("storms: {count: 5}\nsensitivity: {draws: 3}")
     (study / "results/studies/storms/records/1.json").unlink()
     jobs = planned(study, *TARGETS, "--configfile", "more.yaml")
@@ -91,9 +93,9 @@ def test_a_job_that_dies_is_reported_and_loses_no_other_storm(study):
     """The rule's interpreter is swapped for one that is killed while it tries storm 3."""
     dying = study / "dying"
     dying.write_text(
-        "#!/bin/bash\njob=$(cat)\n"
-        "[[ $job == *records/3.json* && $RELIGHT_ATTEMPT == [12] ]] && kill -KILL $$\n"
-        f'exec "{sys.executable}" "$@" <<< "$job"\n'
+        "#!/bin/bash\n"
+        '[[ "$*" == *solve_storm/3.log*\\ [12] ]] && kill -KILL $$\n'
+        f'exec "{sys.executable}" "$@"\n'
     )
     dying.chmod(0o755)
     snakefile = study / "Snakefile"
@@ -113,7 +115,7 @@ def test_the_studies_have_captions_and_figures(study):
     with zipfile.ZipFile(study / "report.zip") as archive:
         page = archive.read("report/report.html").decode()
     for name in TARGETS:
-        caption = (study / f"workflow/report/{name}.rst").read_text()
+        caption = (Path(workflow_file()).parent / f"report/{name}.rst").read_text()
         assert json.dumps(caption[:40])[1:-1] in page
         assert (study / f"results/studies/{name}/{name}.pdf").read_bytes().startswith(b"%PDF")
 

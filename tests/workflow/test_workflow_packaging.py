@@ -1,16 +1,20 @@
 """`relight init`, what the package ships, and which code each rule depends on."""
 
 import shutil
+import subprocess
+import sys
 import tomllib
+from fnmatch import fnmatch
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
 
+from relight import workflow_file
 from relight._cli import main
 from relight._fitting import fit_cold_load, fit_cost
-from relight._workflow import fingerprints
+from relight._workflow import jobs
 from relight._workflow.config import load_config
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table
 
@@ -25,7 +29,12 @@ def test_init_copies_all_that_the_workflow_needs(tmp_path):
     assert main(["init", str(tmp_path / "new" / "study")]) == 0
     files = contents(tmp_path / "new" / "study")
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    for name in project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]:
+    in_wheel = project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    assert Path(workflow_file()).parts[-2:] == (
+        in_wheel.pop("workflow").split("/")[-1],
+        "Snakefile",
+    )
+    for name in in_wheel:
         shipped = [p for p in (ROOT / name, *(ROOT / name).rglob("*")) if p.is_file()]
         assert shipped
         assert {path.relative_to(ROOT) for path in shipped} <= set(files)
@@ -75,23 +84,41 @@ def test_the_committed_tables_are_the_fits_of_the_configured_samples():
         )
 
 
-def test_a_rule_depends_on_the_code_it_runs_and_on_no_other():
-    def used(module):
-        files = fingerprints.code_files(module)
-        return {part for path in files for part in path.relative_to(fingerprints._PACKAGE).parts}
+@pytest.mark.parametrize(
+    ("changed", "reruns"),
+    [
+        ("_fitting/cost.py", ["case", "plan", "report"]),
+        ("_a_new_room/data.json", ["case", "plan", "report"]),
+        ("_optimize/problem.py", ["plan", "report"]),
+        ("_report/page/assets/report.js", ["report"]),
+        ("_studies/storms_report.py", ["report"]),
+        ("_fitting/__pycache__/cost.pyc", []),
+    ],
+)
+def test_changed_code_reruns_its_stage_and_those_after_it(tmp_path, monkeypatch, changed, reruns):
+    def digests():
+        return {stage: jobs.code_digest.__wrapped__(stage) for stage in ("case", "plan", "report")}
 
-    assert {"_optimize", "_verify", "_case.py"} <= used("relight._cli.solve")
-    assert not {"style.py", "assets", "_fitting", "_feeders"} & used("relight._cli.solve")
-    assert {"assets", "style.py"} <= used("relight._cli.report")
-    for study in ("simpler", "sensitivity", "storms"):
-        assert "style.py" not in used(f"relight._studies.{study}")
-    assert not {"_optimize", "assets", "style.py"} & used("relight._cli.fit")
-    assert {"matpower.py", "opendss.py", "_damage.py"} <= used("relight._workflow.cases")
+    monkeypatch.setattr(jobs, "PACKAGE", tmp_path)
+    (tmp_path / changed).parent.mkdir(parents=True)
+    (tmp_path / changed).write_text("old")
+    before = digests()
+    (tmp_path / changed).write_text("new")
+    assert [stage for stage, digest in digests().items() if digest != before[stage]] == reruns
 
 
-def test_threads_are_reserved_only_once_the_executor_is_known():
-    """Earlier, a cluster's `cores` would be taken for this machine's, and each job ask for many."""
-    rules = [path.read_text(encoding="utf-8") for path in (ROOT / "workflow/rules").glob("*.smk")]
-    calls = [line for text in rules for line in text.splitlines() if "reserved_threads(" in line]
-    assert calls
-    assert all("threads: lambda wildcards:" in line for line in calls)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("stage", "modules"),
+    [
+        ("case", ["_workflow.cases", "_fitting", "_csv"]),
+        ("plan", ["_optimize", "_studies.simpler", "_studies.sensitivity", "_studies.storms"]),
+    ],
+)
+def test_a_stage_imports_no_code_that_its_digest_leaves_out(stage, modules):
+    code = "".join(f"import relight.{name}; " for name in modules)
+    code += "import sys; print(*(x for x in sys.modules if x.startswith('relight.')))"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    files = [name.removeprefix("relight.").replace(".", "/") + ".py" for name in loaded]
+    assert "_case.py" in files
+    assert [name for name in files for no in jobs.LATER_CODE[stage] if fnmatch(name, no)] == []

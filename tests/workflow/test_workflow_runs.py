@@ -2,9 +2,9 @@
 
 import json
 import os
+import re
 import shutil
 import zipfile
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -13,7 +13,6 @@ from support.small_study import FEEDER, MAIN, new_study, outputs, planned, snake
 from relight._case import load_case
 from relight._plan import load_plan
 from relight._verify import verify
-from relight._workflow.jobs import reserved_threads, usable_threads
 
 PLAN = f"results/{MAIN}/plan.json"
 TABLE = "data/fitted/cost_rates.csv"
@@ -68,7 +67,7 @@ def test_the_costs_come_from_the_fitted_table(finished):
 
 def test_a_change_reruns_only_what_depends_on_it(study):
     assert planned(study) == {}
-    assert planned(study, "--config", "threads=2") == {}
+    assert planned(study, "--cores", "7") == {}
     (study / "more.yaml").write_text("scenarios: {bare: {outage_hours: 2}}")
     assert planned(study, "--configfile", "more.yaml") == dict.fromkeys(
         ("build_case", "solve", "report_plan", "summary"), 1
@@ -179,15 +178,9 @@ def test_as_a_module_with_a_prefix(tmp_path):
     assert load_plan(parent / "restoration/results/storm/plan.json").pickup_step == {"mill": None}
 
 
-@pytest.mark.parametrize(
-    ("cores", "local", "wanted", "reserved", "usable"),
-    [(4, True, 2, 4, 2), (4, True, 1, 2, 1), (3, True, 1, 2, 1), (2, True, 2, 2, 2),
-     (64, False, 8, 8, 8)],
-)  # fmt: skip
-def test_solvers_do_not_share_two_processors(monkeypatch, cores, local, wanted, reserved, usable):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
-    workflow = SimpleNamespace(
-        local_exec=local, remote_exec=False, resource_settings=SimpleNamespace(cores=cores)
-    )
-    assert reserved_threads(workflow, wanted) == reserved
-    assert usable_threads(workflow, reserved) == usable
+@pytest.mark.parametrize(("cores", "reserved"), [(1, 1), (3, 2), (1024, 2)])
+def test_a_solves_threads_come_from_the_config_whatever_the_cores(study, cores, reserved):
+    """1024 is what the Slurm profile sets."""
+    log = snakemake(study, PLAN, "-np", f"--cores={cores}", "--config", "threads=2")
+    assert "--threads=2" in log
+    assert re.findall(r"threads: (\d+)", log) == ([str(reserved)] if reserved > 1 else [])

@@ -3,18 +3,10 @@
 import re
 
 from relight._studies import SIMPLER_MODELS, STORM_TRIES
-from relight._workflow.checks import checked_inputs
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table
-from relight._workflow.jobs import (
-    COUNTED_TASK,
-    TASK,
-    reserved_threads,
-    runs_code,
-    solving_task,
-    task,
-    usable_threads,
-)
-from relight._workflow.settings import CaseSettings
+from relight._workflow.inputs import checked_inputs
+from relight._workflow.jobs import COUNTED_TASK, RELIGHT, TASK, runs_code, task
+from relight._workflow.settings import CaseSettings, SolverSettings
 
 INPUTS = checked_inputs(workflow, config)
 CONFIG = INPUTS.config
@@ -63,7 +55,7 @@ def one_of(names):
 def as_given(paths):
     """The user's own files, which a module's prefix must not move.
 
-    Snakemake would take braces in a name for a wildcard; the receipt alone tracks such a file.
+    Snakemake would take braces in a name for a wildcard; its check alone tracks such a file.
     """
     return [local(path) for path in paths if "{" not in path]
 
@@ -90,13 +82,15 @@ def captioned(name):
     return [report(png, caption=f"../report/{name}.rst", category="Figures"), pdf]
 
 
-def solver_options(name, limits=None):
-    """A scenario's solver settings, with the time limit and gap of `limits` if given."""
-    own = CONFIG.scenarios[name]
-    limits = limits or own
-    return dict(
-        solver=own.solver, formulation=own.formulation, time_limit=limits.time_limit, gap=limits.gap
-    )
+def solver_options(name, storms=None):
+    """A scenario's solver settings, or those for its storms.
+
+    The plan depends on the threads, so they come from the config and never from `--cores`.
+    """
+    options = {key: getattr(CONFIG.scenarios[name], key) for key in SolverSettings.model_fields}
+    if storms:
+        options |= dict(time_limit=storms.time_limit, gap=storms.gap, threads=1)
+    return options
 
 
 def solver_minutes(seconds):

@@ -120,6 +120,8 @@ rule figure_of_plan:
         "results/logs/figures/{figure}.log",
     wildcard_constraints:
         figure=one_of(PLAN_FIGURES),
+    params:
+        **runs_code("report"),
     threads: 1
     resources:
         mem_mb=100,
@@ -127,4 +129,5 @@ rule figure_of_plan:
     conda:
         ENVIRONMENT
     shell:
-        "(cp {input.png:q} {output.png:q} && cp {input.pdf:q} {output.pdf:q}) 2>&1 | tee {log:q}"
+        '{params.python:q} -IS -c "import shutil, sys; [*map(shutil.copyfile, sys.argv[1:3], sys.argv[3:])]"'
+        " {input:q} {output:q} 2> {log:q}"

@@ -9,7 +9,7 @@ rule fit_cost:
     log:
         "results/logs/fit_cost.log",
     params:
-        **runs_code("relight._cli.fit"),
+        **runs_code("case"),
         samples=lambda wildcards: CONFIG.survey_samples().file,
         options="--robust" if CONFIG.survey_samples().robust else "",
     threads: 1
@@ -19,8 +19,8 @@ rule fit_cost:
     conda:
         ENVIRONMENT
     shell:
-        "{params.python:q} -P -m relight fit-cost {params.options} --out {output.table:q}"
-        " -- {params.samples:q} 2>&1 | tee {log:q}"
+        RELIGHT + " fit-cost {params.options} --out {output.table:q}"
+        " -- {params.samples:q}"
 
 
 rule fit_named_survey:
@@ -31,7 +31,7 @@ rule fit_named_survey:
     log:
         "results/logs/fit_named_survey/{survey}.log",
     params:
-        **runs_code("relight._cli.fit"),
+        **runs_code("case"),
         samples=lambda wildcards: CONFIG.surveys[wildcards.survey].file,
         options=lambda wildcards: "--robust" if CONFIG.surveys[wildcards.survey].robust else "",
     threads: 1
@@ -41,8 +41,8 @@ rule fit_named_survey:
     conda:
         ENVIRONMENT
     shell:
-        "{params.python:q} -P -m relight fit-cost {params.options} --out {output.table:q}"
-        " -- {params.samples:q} 2>&1 | tee {log:q}"
+        RELIGHT + " fit-cost {params.options} --out {output.table:q}"
+        " -- {params.samples:q}"
 
 
 rule fit_cold_load:
@@ -53,7 +53,7 @@ rule fit_cold_load:
     log:
         "results/logs/fit_cold_load.log",
     params:
-        **runs_code("relight._cli.fit"),
+        **runs_code("case"),
         samples=lambda wildcards: CONFIG.cold_load,
         options="--robust" if CONFIG.cold_load_robust else "",
     threads: 1
@@ -63,5 +63,5 @@ rule fit_cold_load:
     conda:
         ENVIRONMENT
     shell:
-        "{params.python:q} -P -m relight fit-cold-load {params.options} --out {output.table:q}"
-        " -- {params.samples:q} 2>&1 | tee {log:q}"
+        RELIGHT + " fit-cold-load {params.options} --out {output.table:q}"
+        " -- {params.samples:q}"

@@ -13,6 +13,7 @@ rule build_case:
     params:
         **task(
             "relight._workflow.cases:write_case",
+            "case",
             name=lambda wildcards: wildcards.scenario,
             settings=lambda wildcards: scenario(wildcards).part(CaseSettings),
             survey_classes=lambda wildcards: CONFIG.survey_samples(scenario(wildcards).survey).classes,
@@ -36,21 +37,17 @@ rule solve:
     log:
         "results/logs/solve/{scenario}.log",
     params:
-        **runs_code("relight._cli.solve"),
+        **runs_code("plan"),
         options=lambda wildcards: [
-            f"--solver={scenario(wildcards).solver}",
-            f"--formulation={scenario(wildcards).formulation}",
-            f"--time-limit={scenario(wildcards).time_limit}",
-            f"--gap={scenario(wildcards).gap}",
+            f"--{key.replace('_', '-')}={value}"
+            for key, value in solver_options(wildcards.scenario).items()
         ],
-        threads=lambda wildcards, threads: usable_threads(workflow, threads),
     priority: 1  # plans first: a solve would otherwise wait for a lone report to free its core
-    threads: lambda wildcards: reserved_threads(workflow, scenario(wildcards).threads)
+    threads: lambda wildcards: scenario(wildcards).threads
     resources:
         mem_mb=2000,
         runtime=lambda wildcards: solver_minutes(scenario(wildcards).time_limit),
     conda:
         ENVIRONMENT
     shell:
-        "{params.python:q} -P -m relight solve {input.case:q} --out {output.plan:q}"
-        " {params.options:q} --threads {params.threads} 2>&1 | tee {log:q}"
+        RELIGHT + " solve {input.case:q} --out {output.plan:q} {params.options:q}"

@@ -21,7 +21,7 @@ rule report_plan:
     log:
         "results/logs/report_plan/{scenario}.log",
     params:
-        **runs_code("relight._cli.report"),
+        **runs_code("report"),
         folder=lambda wildcards, output: Path(output.page).parent,
     threads: 1
     resources:
@@ -30,8 +30,8 @@ rule report_plan:
     conda:
         ENVIRONMENT
     shell:
-        "{params.python:q} -P -m relight report {input.case:q} {input.plan:q} --out {output.page:q}"
-        " --tables {params.folder:q} --figures {params.folder:q}/figures 2>&1 | tee {log:q}"
+        RELIGHT + " report {input.case:q} {input.plan:q} --out {output.page:q}"
+        " --tables {params.folder:q} --figures {params.folder:q}/figures"
 
 
 rule summary:

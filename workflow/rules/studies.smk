@@ -16,13 +16,13 @@ rule solve_simpler_model:
     wildcard_constraints:
         model=one_of(SIMPLER_MODELS),
     params:
-        **solving_task(
-            workflow,
+        **task(
             "relight._studies.simpler:write_record",
+            "plan",
             model=lambda wildcards: wildcards.model,
             options=lambda wildcards: solver_options(wildcards.scenario),
         ),
-    threads: lambda wildcards: reserved_threads(workflow, scenario(wildcards).threads)
+    threads: lambda wildcards: scenario(wildcards).threads
     resources:
         mem_mb=2000,
         runtime=lambda wildcards: solver_minutes(scenario(wildcards).time_limit),
@@ -70,9 +70,9 @@ rule solve_draw:
     wildcard_constraints:
         draw="[1-9][0-9]*",
     params:
-        **solving_task(
-            workflow,
+        **task(
             "relight._studies.sensitivity:write_draw",
+            "plan",
             survey_classes=CONFIG.survey_samples(SENSITIVE.survey).classes,
             cold_load_classes=CONFIG.cold_load_classes,
             number=lambda wildcards: int(wildcards.draw),
@@ -80,7 +80,7 @@ rule solve_draw:
             draw_cold_load=CONFIG.sensitivity.draw_cold_load,
             options=solver_options(CONFIG.sensitivity_scenario),
         ),
-    threads: lambda wildcards: reserved_threads(workflow, SENSITIVE.threads)
+    threads: SENSITIVE.threads
     resources:
         mem_mb=2000,
         runtime=solver_minutes(SENSITIVE.time_limit),
@@ -101,15 +101,15 @@ rule solve_other_survey:
     log:
         "results/logs/solve_other_survey/{survey}.log",
     params:
-        **solving_task(
-            workflow,
+        **task(
             "relight._studies.sensitivity:write_survey",
+            "plan",
             survey_classes=lambda wildcards: CONFIG.survey_samples(wildcards.survey).classes,
             cold_load_classes=CONFIG.cold_load_classes,
             name=lambda wildcards: wildcards.survey,
             options=solver_options(CONFIG.sensitivity_scenario),
         ),
-    threads: lambda wildcards: reserved_threads(workflow, SENSITIVE.threads)
+    threads: SENSITIVE.threads
     resources:
         mem_mb=2000,
         runtime=solver_minutes(SENSITIVE.time_limit),
@@ -157,16 +157,16 @@ rule solve_storm:
     wildcard_constraints:
         storm="0|[1-9][0-9]*",
     params:
-        **solving_task(
-            workflow,
+        **task(
             "relight._studies.storms:write_record",
+            "plan",
             seed=lambda wildcards: int(wildcards.storm),
             units=CONFIG.storms.units,
             outage_hours=CONFIG.scenarios[CONFIG.storm_scenario].outage_hours,
             options=solver_options(CONFIG.storm_scenario, CONFIG.storms),
         ),
     retries: STORM_TRIES
-    threads: lambda wildcards: reserved_threads(workflow, 1)
+    threads: 1
     resources:
         mem_mb=2000,
         runtime=solver_minutes(storm_solves() * CONFIG.storms.time_limit),

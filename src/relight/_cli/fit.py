@@ -31,8 +31,8 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 
 def _fit(arguments: argparse.Namespace) -> int:
+    from relight._csv import write_csv
     from relight._fitting import fit_cold_load, fit_cost
-    from relight._report.tables import write_csv
 
     fit = fit_cost if arguments.cost else fit_cold_load
     table = fit(arguments.samples, robust=arguments.robust)

@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from relight._case import Case, load_case
+from relight._csv import write_csv
 from relight._files import write_text
 from relight._plan import Plan, load_plan
 from relight._records import read_json
 from relight._report import style
-from relight._report.tables import write_csv
 from relight._studies.solving import Row
 from relight._words import counted
 from relight._workflow.markdown import code, markdown_table, money, percent

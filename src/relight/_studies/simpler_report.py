@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from relight._csv import write_csv
 from relight._files import write_text
 from relight._records import read_json
 from relight._report import style
-from relight._report.tables import write_csv
 from relight._studies.solving import Row
 from relight._workflow.markdown import code, markdown_table, money, percent
 

@@ -14,11 +14,11 @@ from matplotlib.patches import Patch
 from scipy.stats import t as student
 
 from relight._case import load_case
+from relight._csv import write_csv
 from relight._errors import warn
 from relight._files import write_text
 from relight._records import read_json
 from relight._report import style
-from relight._report.tables import write_csv
 from relight._studies.solving import Row
 from relight._words import counted
 from relight._workflow.markdown import code, markdown_table, money, percent

@@ -1,18 +1,34 @@
-"""Runs one task for a Snakemake rule. Standard input names the function and its arguments."""
+"""Runs one job of a rule: `LOG COMMAND ...` as `relight` would, or `LOG task CALL.json [ATTEMPT]`.
 
-import json
+The log is kept here and not by `tee`, so that the rules run in any shell.
+"""
+
+import io
+import os
 import sys
-from importlib import import_module
+from pathlib import Path
+from pkgutil import resolve_name
 
-from relight._cli import guarded
+from relight._cli import guarded, main
+from relight._records import read_json
 
 
-def _run() -> int:
-    job = json.load(sys.stdin)
-    module, function = job["task"].split(":")
-    getattr(import_module(module), function)(**job["arguments"])
+class _Logged(io.TextIOWrapper):
+    def write(self, text: str) -> int:
+        with Path(_LOG).open("a", encoding="utf-8", errors="backslashreplace") as log:
+            log.write(text)
+        return super().write(text)
+
+
+def _task(call: str, attempt: str = "1") -> int:
+    os.environ["RELIGHT_ATTEMPT"] = attempt
+    function, arguments = read_json(call)
+    resolve_name(function)(**arguments)
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(guarded(_run))
+    _LOG = sys.argv.pop(1)
+    Path(_LOG).write_bytes(b"")
+    sys.stdout = sys.stderr = _Logged(sys.stderr.buffer, None, "backslashreplace", None, True)
+    sys.exit(guarded(lambda: _task(*sys.argv[2:])) if sys.argv[1] == "task" else main())

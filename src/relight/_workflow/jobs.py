@@ -1,87 +1,72 @@
 """What the Snakefiles need to turn a function of this package into a job.
 
-    rule example:
-        input:
-            case="results/{scenario}/case.json",
-        output:
-            table="results/{scenario}/example.csv",
-        params:
-            **task("relight._workflow.example:write_table", seed=1),
-        shell:
-            TASK
-
-calls `write_table(case=..., table=..., seed=1)`: named inputs and outputs become arguments, and
-unnamed ones only order the jobs. The job reruns when a setting or the code behind it changes.
+A rule with `params: **task("relight._workflow.example:write_table", seed=1)` and `shell: TASK`
+calls `write_table(seed=1, ...)`: named inputs and outputs become arguments, and unnamed ones only
+order the jobs. The job reruns when a setting or the code of its stage changes.
 """
 
+import hashlib
 import json
-import math
-import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from fnmatch import fnmatch
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-from relight._workflow.fingerprints import code_digest
+from relight._files import StrPath, read_bytes, write_text
 
-TASK = "{params.python:q} -P -m relight._workflow <<< {params.job:q} 2>&1 | tee {log:q}"
-COUNTED_TASK = f"RELIGHT_ATTEMPT={{resources.attempt}} {TASK}"  # for a rule with `retries`
+RELIGHT = "{params.python:q} -P -m relight._workflow {log:q}"  # `relight`, also writing the log
+TASK = f"{RELIGHT} task {{params.job:q}}"
+COUNTED_TASK = f"{TASK} {{resources.attempt}}"  # for a rule with `retries`
+
+# Data runs one way, so a stage's results depend on all the package but the stages after it.
+_REPORTING = ("_report/*", "_orders/*", "*report.py", "_workflow/figures.py", "*/summary.py")
+LATER_CODE = {"case": (*_REPORTING, "_optimize/*", "_studies/*"), "plan": _REPORTING}
+PACKAGE = Path(__file__).parent.parent
 
 
-def task(function: str, **settings: Any) -> dict[str, Any]:
+def task(function: str, stage: str = "report", /, **settings: Any) -> dict[str, Any]:
     """A rule's params for `TASK`. A setting is plain data, or a function of the wildcards."""
 
     def values(wildcards: Any) -> dict[str, Any]:
         return {key: it(wildcards) if callable(it) else it for key, it in settings.items()}
 
     def job(wildcards: Any, input: Any, output: Any) -> str:
-        arguments = {**dict(input.items()), **dict(output.items()), **values(wildcards)}
-        return json.dumps({"task": function, "arguments": arguments})
+        call = [function, {**dict(input.items()), **dict(output.items()), **values(wildcards)}]
+        return cached(call, lambda: call)
 
-    return {**runs_code(function.partition(":")[0]), "settings": values, "job": job}
-
-
-def solving_task(workflow: Any, function: str, **settings: Any) -> dict[str, Any]:
-    """As `task`, and the setting `options` gains the job's threads, which rerun nothing."""
-    params = task(function, **settings)
-
-    def job(wildcards: Any, input: Any, output: Any, threads: int) -> str:
-        data = json.loads(params["job"](wildcards, input, output))
-        data["arguments"]["options"]["threads"] = usable_threads(workflow, threads)
-        return json.dumps(data)
-
-    return params | {"job": job}
+    return {**runs_code(stage), "settings": values, "job": job}
 
 
-def runs_code(module: str) -> dict[str, Callable[..., str]]:
-    """Params for a rule that runs `module`: this interpreter, and the digest of that code.
+def runs_code(stage: str) -> dict[str, Any]:
+    """Params for `RELIGHT`: this interpreter, and the digest of the stage's code.
 
     Snakemake does not track a param that takes `input`, so a moved environment reruns nothing.
     """
-    return {
-        "python": lambda wildcards, input: sys.executable,
-        "code": lambda wildcards: code_digest(module),
-    }
+    return {"python": lambda wildcards, input: sys.executable, "code": code_digest(stage)}
 
 
-def reserved_threads(workflow: Any, wanted: int) -> int:
-    """What a job must reserve of `--cores` to have `wanted` processors to itself.
-
-    Time limits run on the clock, so a solver must not share processors when `--cores` is more
-    than the machine has. Call it from a function of the wildcards: while Snakemake reads the
-    rules, it does not yet know whether they will run on a cluster.
-    """
-    return math.ceil(wanted * _cores_per_processor(workflow))
+@cache
+def code_digest(stage: str) -> str:
+    """Changes with any file of the package that the stage may use."""
+    unused = (*LATER_CODE.get(stage, ()), "_template/*", "*__pycache__/*")
+    names = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("[!.]*.*"))
+    return files_digest(PACKAGE / x for x in names if not any(fnmatch(x, no) for no in unused))
 
 
-def usable_threads(workflow: Any, reserved: int) -> int:
-    """The processors behind a job's reserved threads."""
-    return max(1, math.floor(reserved / _cores_per_processor(workflow) + 1e-9))
+def files_digest(paths: Iterable[StrPath]) -> str:
+    """Of the files' contents, which can change while their times go back."""
+    return digest([hashlib.sha256(read_bytes(path)).hexdigest() for path in paths])
 
 
-def _cores_per_processor(workflow: Any) -> float:
-    cores = workflow.resource_settings.cores
-    if workflow.remote_exec or not workflow.local_exec or cores is None:
-        return 1.0
-    if hasattr(os, "sched_getaffinity"):
-        return max(1.0, cores / len(os.sched_getaffinity(0)))
-    return max(1.0, cores / (os.cpu_count() or 1))
+def digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
+
+
+def cached(key: Any, compute: Callable[[], Any]) -> str:
+    """The JSON file, named after `key`, that holds what `compute` gave the first time."""
+    path = f".snakemake/relight/{digest(key)}.json"
+    if not Path(path).exists():
+        write_text(path, json.dumps(compute()))
+    return path

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from relight._case import Case, load_case
+from relight._csv import write_csv
 from relight._files import write_text
 from relight._plan import Plan, load_plan
-from relight._report.tables import write_csv
 from relight._verify import verify
 from relight._workflow.markdown import code, markdown_table, money, percent
 

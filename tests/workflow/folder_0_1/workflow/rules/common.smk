@@ -1,0 +1,125 @@
+"""The checked settings, and the helpers that the rules share."""
+
+import re
+
+from relight._studies import SIMPLER_MODELS, STORM_TRIES
+from relight._workflow.checks import checked_inputs
+from relight._workflow.fits import COLD_LOAD_TABLE, cost_table
+from relight._workflow.jobs import (
+    COUNTED_TASK,
+    TASK,
+    reserved_threads,
+    runs_code,
+    solving_task,
+    task,
+    usable_threads,
+)
+from relight._workflow.settings import CaseSettings
+
+INPUTS = checked_inputs(workflow, config)
+CONFIG = INPUTS.config
+MAIN = CONFIG.main_scenario
+ENVIRONMENT = "../../environment.yml"
+
+TABLES = (
+    "loads",
+    "load_steps",
+    "sources",
+    "storage",
+    "lines",
+    "buses",
+    "islands",
+    "history",
+    "switching_order",
+)
+PLAN_FIGURES = (
+    "fig05_stages",
+    "fig06_storage_routes",
+    "fig08_load_phases",
+    "fig09_restored_loads",
+)
+SCENARIO_FIGURES = (
+    *PLAN_FIGURES,
+    "fig03_feeder",
+    "fig07_cost_rates",
+    "fig10_island_supply",
+    "solver_progress",
+)
+PAPER_FIGURES = (
+    *PLAN_FIGURES,
+    "fig01_cost_curves",
+    "fig03_feeder",
+    "fig04_cold_load",
+    "fig07_cost_rates",
+    "fig10_island_supply",
+)
+
+
+def one_of(names):
+    """A wildcard constraint that matches these names and nothing else."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def as_given(paths):
+    """The user's own files, which a module's prefix must not move.
+
+    Snakemake would take braces in a name for a wildcard; the receipt alone tracks such a file.
+    """
+    return [local(path) for path in paths if "{" not in path]
+
+
+def scenario(wildcards):
+    return CONFIG.scenarios[wildcards.scenario]
+
+
+def cases(names):
+    return [f"results/{name}/case.json" for name in names]
+
+
+def plans(names):
+    return [f"results/{name}/plan.json" for name in names]
+
+
+def paper_figure(name):
+    return [f"results/figures/{name}.png", f"results/figures/{name}.pdf"]
+
+
+def captioned(name):
+    """A paper figure's two files, with its caption for `snakemake --report`."""
+    png, pdf = paper_figure(name)
+    return [report(png, caption=f"../report/{name}.rst", category="Figures"), pdf]
+
+
+def solver_options(name, limits=None):
+    """A scenario's solver settings, with the time limit and gap of `limits` if given."""
+    own = CONFIG.scenarios[name]
+    limits = limits or own
+    return dict(
+        solver=own.solver, formulation=own.formulation, time_limit=limits.time_limit, gap=limits.gap
+    )
+
+
+def solver_minutes(seconds):
+    """The run time to ask of a cluster for solves whose time limits add up to `seconds`."""
+    return 5 + int(seconds / 50)
+
+
+def study_file(study, name):
+    """A result of a study, with its caption for `snakemake --report`."""
+    path = f"results/studies/{study}/{name}"
+    return report(path, caption=f"../report/{study}.rst", category="Studies", subcategory=study)
+
+
+def study_figure(study):
+    return [study_file(study, f"{study}.png"), f"results/studies/{study}/{study}.pdf"]
+
+
+def storm_solves():
+    """How many solves one storm takes."""
+    fleets = [INPUTS.units[name] for name in CONFIG.storm_fleets]
+    return 1 + sum(min(units, CONFIG.storms.units or units) for units in fleets)
+
+
+wildcard_constraints:
+    scenario=one_of(CONFIG.scenarios),
+    survey=one_of(CONFIG.surveys),

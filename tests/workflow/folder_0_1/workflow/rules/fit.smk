@@ -1,0 +1,67 @@
+"""Samples in, coefficient tables out."""
+
+
+rule fit_cost:
+    input:
+        lambda wildcards: as_given(INPUTS.surveys[None]),
+    output:
+        table=report(cost_table(), caption="../report/cost_rates.rst", category="Fits"),
+    log:
+        "results/logs/fit_cost.log",
+    params:
+        **runs_code("relight._cli.fit"),
+        samples=lambda wildcards: CONFIG.survey_samples().file,
+        options="--robust" if CONFIG.survey_samples().robust else "",
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.python:q} -P -m relight fit-cost {params.options} --out {output.table:q}"
+        " -- {params.samples:q} 2>&1 | tee {log:q}"
+
+
+rule fit_named_survey:
+    input:
+        lambda wildcards: as_given(INPUTS.surveys[wildcards.survey]),
+    output:
+        table=report(cost_table("{survey}"), caption="../report/cost_rates.rst", category="Fits"),
+    log:
+        "results/logs/fit_named_survey/{survey}.log",
+    params:
+        **runs_code("relight._cli.fit"),
+        samples=lambda wildcards: CONFIG.surveys[wildcards.survey].file,
+        options=lambda wildcards: "--robust" if CONFIG.surveys[wildcards.survey].robust else "",
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.python:q} -P -m relight fit-cost {params.options} --out {output.table:q}"
+        " -- {params.samples:q} 2>&1 | tee {log:q}"
+
+
+rule fit_cold_load:
+    input:
+        lambda wildcards: as_given(INPUTS.cold_load),
+    output:
+        table=report(COLD_LOAD_TABLE, caption="../report/cold_load.rst", category="Fits"),
+    log:
+        "results/logs/fit_cold_load.log",
+    params:
+        **runs_code("relight._cli.fit"),
+        samples=lambda wildcards: CONFIG.cold_load,
+        options="--robust" if CONFIG.cold_load_robust else "",
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.python:q} -P -m relight fit-cold-load {params.options} --out {output.table:q}"
+        " -- {params.samples:q} 2>&1 | tee {log:q}"

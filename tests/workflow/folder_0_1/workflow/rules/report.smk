@@ -1,0 +1,61 @@
+"""Each plan's report, tables and figures, and the summary of them all."""
+
+
+rule report_plan:
+    input:
+        case="results/{scenario}/case.json",
+        plan="results/{scenario}/plan.json",
+    output:
+        page=report(
+            "results/{scenario}/report.html",
+            caption="../report/plan.rst",
+            category="Plans",
+            labels={"scenario": "{scenario}"},
+        ),
+        tables=[f"results/{{scenario}}/{name}.csv" for name in TABLES],
+        figures=[
+            f"results/{{scenario}}/figures/{name}.{kind}"
+            for name in SCENARIO_FIGURES
+            for kind in ("png", "pdf")
+        ],
+    log:
+        "results/logs/report_plan/{scenario}.log",
+    params:
+        **runs_code("relight._cli.report"),
+        folder=lambda wildcards, output: Path(output.page).parent,
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=20,
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.python:q} -P -m relight report {input.case:q} {input.plan:q} --out {output.page:q}"
+        " --tables {params.folder:q} --figures {params.folder:q}/figures 2>&1 | tee {log:q}"
+
+
+rule summary:
+    input:
+        cases=cases(CONFIG.scenarios),
+        plans=plans(CONFIG.scenarios),
+    output:
+        table=report("results/summary.csv", caption="../report/summary.rst", category="Summary"),
+        text=report("results/summary.md", caption="../report/summary.rst", category="Summary"),
+    log:
+        "results/logs/summary.log",
+    params:
+        **task(
+            "relight._workflow.summary:write_summary",
+            paper_costs=[entry.paper_cost for entry in CONFIG.scenarios.values()],
+            main=MAIN,
+            survey=CONFIG.survey_samples(CONFIG.scenarios[MAIN].survey).file,
+            cold_load=CONFIG.cold_load,
+        ),
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    conda:
+        ENVIRONMENT
+    shell:
+        TASK
