@@ -8,9 +8,9 @@ import pytest
 from relight._cli import main
 from relight._errors import InputError
 from relight._workflow.cases import case_files, scenario_case, unfitted_case
-from relight._workflow.checks import check_inputs
 from relight._workflow.config import load_config
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table, table_names
+from relight._workflow.inputs import check_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::relight._errors.RelightWarning")
 

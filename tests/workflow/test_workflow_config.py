@@ -5,10 +5,11 @@ import re
 from pathlib import Path
 
 import pytest
+from snakemake import cli
 
 from relight._errors import InputError, RelightWarning
 from relight._workflow import settings
-from relight._workflow.config import load_config, parse_config
+from relight._workflow.config import load_config, module_config, parse_config
 from relight._workflow.settings import CaseSettings
 
 ROOT = Path(__file__).parents[2]
@@ -105,6 +106,41 @@ def test_a_second_file_adds_and_removes_scenarios(tmp_path):
     extra.write_text("scenarios:\n  base_ac: null\n  late: {extends: base, outage_hours: 3}\n")
     config = load_config(ROOT / "config/config.yaml", extra)
     assert list(config.scenarios) == ["base", "no_mobility", "no_mess", "long_outage", "late"]
+
+
+def from_the_command_line(*entries):
+    return load_config(ROOT / "config/config.yaml", overrides=cli.parse_config(entries))
+
+
+@pytest.mark.parametrize("null", ["null", "Null", "NULL", "~", ""])
+def test_null_on_the_command_line_removes_as_in_a_file(null):
+    config = from_the_command_line(
+        f"gap={null}",
+        f"survey_classes={{small_ci: {null}, other: {null}}}",
+        f"scenarios={{base_ac: {null}, no_mess: {{generators: {null}}}, "
+        f"base: {{steps: {null}, damage: [{{line: 8-9, repaired_after_step: {null}}}]}}}}",
+    )
+    assert list(config.scenarios) == ["base", "no_mobility", "no_mess", "long_outage"]
+    assert (config.gap, list(config.survey_classes)) == (0.01, ["large_ci"])
+    base = config.scenarios["base"]
+    assert (base.steps, base.damage[0].repaired_after_step) == (None, None)
+    assert config.scenarios["no_mess"].generators == []
+
+
+@pytest.mark.parametrize("null", [None, "null"])
+def test_null_removes_in_a_modules_config_too(null):
+    scenarios = {"a": {"feeder": "f", "steps": null}, "b": null}
+    data = {"survey": "s", "cold_load": "c", "surveys": {"old": null}, "scenarios": scenarios}
+    config = module_config(data, "module")
+    assert (list(config.scenarios), config.surveys, config.scenarios["a"].steps) == (
+        ["a"],
+        {},
+        None,
+    )
+
+
+def test_a_quoted_null_in_a_file_is_a_name(tmp_path):
+    assert load(tmp_path, TEXT + '    currency: "null"\n').scenarios["storm"].currency == "null"
 
 
 def test_solver_keys_are_not_in_the_part_that_decides_the_case(tmp_path):

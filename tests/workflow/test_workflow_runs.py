@@ -155,7 +155,7 @@ def test_snakemakes_own_report_has_the_captions(study):
     assert all(f"Figure {number}. " in page for number in (1, 3, 4, 5, 6, 7, 8, 9, 10))
 
 
-def test_as_a_module_with_a_prefix(tmp_path):
+def parent_workflow(tmp_path, before="", after=""):
     library = new_study(tmp_path / "library")
     parent = tmp_path / "parent"
     parent.mkdir()
@@ -166,16 +166,27 @@ def test_as_a_module_with_a_prefix(tmp_path):
     }
     shutil.copytree(library / "my feeder", parent / "grid")
     (parent / "Snakefile").write_text(
-        "module relight:\n"
+        f"{before}module relight:\n"
         '    snakefile: "../library/workflow/Snakefile"\n'
         f"    config: {json.dumps(settings)}\n"
         '    prefix: "restoration"\n'
-        "use rule * from relight as relight_*\n"
+        f"use rule * from relight as relight_*\n{after}"
     )
+    return parent
+
+
+def test_as_a_module_with_a_prefix(tmp_path):
+    parent = parent_workflow(tmp_path)
     assert planned(parent)["relight_figure_of_plan"] == 4
     assert planned(parent, "relight_storms", "relight_sensitivity")["relight_solve_storm"] == 20
     snakemake(parent, "restoration/results/storm/plan.json", "--cores", "1")
     assert load_plan(parent / "restoration/results/storm/plan.json").pickup_step == {"mill": None}
+
+
+@pytest.mark.parametrize("place", ["before", "after"])
+def test_a_module_leaves_the_parents_default_target(tmp_path, place):
+    parent = parent_workflow(tmp_path, **{place: 'rule own:\n    output: touch("own")\n'})
+    assert planned(parent) == {"own": 1}
 
 
 @pytest.mark.parametrize(("cores", "reserved"), [(1, 1), (3, 2), (1024, 2)])

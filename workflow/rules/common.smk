@@ -47,6 +47,18 @@ PAPER_FIGURES = (
 )
 
 
+class Fallback(str):
+    """A default target that counts as unset, so that the parent workflow's next rule takes over."""
+
+    def __bool__(self):
+        return False
+
+
+def command(arguments):
+    """`relight` with these arguments; what it prints also goes to the rule's log."""
+    return f"{RELIGHT} {arguments}"
+
+
 def one_of(names):
     """A wildcard constraint that matches these names and nothing else."""
     return "|".join(map(re.escape, names)) or "(?!)"

@@ -19,8 +19,7 @@ rule fit_cost:
     conda:
         ENVIRONMENT
     shell:
-        RELIGHT + " fit-cost {params.options} --out {output.table:q}"
-        " -- {params.samples:q}"
+        command("fit-cost {params.options} --out {output.table:q} -- {params.samples:q}")
 
 
 rule fit_named_survey:
@@ -41,8 +40,7 @@ rule fit_named_survey:
     conda:
         ENVIRONMENT
     shell:
-        RELIGHT + " fit-cost {params.options} --out {output.table:q}"
-        " -- {params.samples:q}"
+        command("fit-cost {params.options} --out {output.table:q} -- {params.samples:q}")
 
 
 rule fit_cold_load:
@@ -63,5 +61,4 @@ rule fit_cold_load:
     conda:
         ENVIRONMENT
     shell:
-        RELIGHT + " fit-cold-load {params.options} --out {output.table:q}"
-        " -- {params.samples:q}"
+        command("fit-cold-load {params.options} --out {output.table:q} -- {params.samples:q}")

@@ -50,4 +50,4 @@ rule solve:
     conda:
         ENVIRONMENT
     shell:
-        RELIGHT + " solve {input.case:q} --out {output.plan:q} {params.options:q}"
+        command("solve {input.case:q} --out {output.plan:q} {params.options:q}")

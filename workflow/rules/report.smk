@@ -30,8 +30,10 @@ rule report_plan:
     conda:
         ENVIRONMENT
     shell:
-        RELIGHT + " report {input.case:q} {input.plan:q} --out {output.page:q}"
-        " --tables {params.folder:q} --figures {params.folder:q}/figures"
+        command(
+            "report {input.case:q} {input.plan:q} --out {output.page:q}"
+            " --tables {params.folder:q} --figures {params.folder:q}/figures"
+        )
 
 
 rule summary:

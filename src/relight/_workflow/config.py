@@ -7,7 +7,7 @@ from relight._errors import InputError
 from relight._files import StrPath
 from relight._records import parse_record
 from relight._workflow.settings import Config, Scenario, SolverSettings, StorageDefaults
-from relight._workflow.yaml_file import as_written, read_yaml
+from relight._workflow.yaml_file import NULLS, as_written, read_yaml
 
 CONFIG_FILE = "config/config.yaml"
 
@@ -20,11 +20,19 @@ Data = dict[str, Any]
 
 def load_config(*paths: StrPath, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read the files in turn, then apply `overrides`, whose solver keys hold in every scenario."""
-    forced = as_written(overrides or {})
+    forced = as_written(overrides or {}, NULLS)
     data: Data = {}
     for layer in [*map(read_yaml, paths), forced]:
         data = _overlay(data, layer)
     return parse_config(data, config_source(*paths, overrides=overrides), forced)
+
+
+def module_config(given: Mapping[str, Any], source: str) -> Config:
+    """Settings that a parent workflow has merged, where a removed scenario still stands as null."""
+    data = as_written(given, NULLS)
+    if isinstance(entries := data.get("scenarios"), dict):
+        data["scenarios"] = {name: entry for name, entry in entries.items() if entry is not None}
+    return parse_config(data, source)
 
 
 def config_source(*paths: StrPath, overrides: Mapping[str, Any] | None = None) -> str:
@@ -74,7 +82,8 @@ def _lineage(name: str, entries: Data, source: str) -> list[str]:
     while True:
         place = f"{source}: scenario {names[0]!r}"
         if not isinstance(entries[names[0]], dict):
-            raise InputError(f"{place}: has no keys. Indent `feeder:` or `extends:` under it.")
+            fix = "Indent `feeder:` or `extends:` under it; to remove one, check its spelling."
+            raise InputError(f"{place}: has no keys. {fix}")
         parent = entries[names[0]].get("extends")
         if parent is None:
             return names

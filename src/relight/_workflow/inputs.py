@@ -17,7 +17,7 @@ from relight._fitting import check_cold_load, check_survey
 from relight._optimize.solvers import find_solver
 from relight._records import read_json
 from relight._workflow.cases import case_files, unfitted_case
-from relight._workflow.config import CONFIG_FILE, config_source, load_config, parse_config
+from relight._workflow.config import CONFIG_FILE, config_source, load_config, module_config
 from relight._workflow.fits import fitted_class_names, table_names
 from relight._workflow.jobs import cached, code_digest, files_digest
 from relight._workflow.settings import CaseSettings, Config, Samples
@@ -81,7 +81,7 @@ def check_inputs(config: Config, source: str) -> Inputs:
 def _read_config(workflow: Any, given: dict[str, Any]) -> tuple[Config, str]:
     """Files named on the command line are read again, since Snakemake guesses their types."""
     if workflow.modifier.skip_configfile:
-        return parse_config(given, "the module's config"), "the module's config"
+        return module_config(given, "the module's config"), "the module's config"
     asked = workflow.config_settings
     paths = [str(path) for path in asked.configfiles]
     if not paths or (Path(CONFIG_FILE).exists() and not asked.replace_workflow_config):

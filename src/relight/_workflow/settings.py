@@ -30,6 +30,12 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _without_nulls(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {key: item for key, item in value.items() if item is not None}
+
+
 def _file_name(text: str) -> str:
     if not re.fullmatch(r"\w([\w .+-]{0,78}\w)?", text):
         raise ValueError(
@@ -72,7 +78,7 @@ class Settings(Record):
                 near = difflib.get_close_matches(key.lower(), known, n=1)
                 fix = f"Did you mean {near[0]!r}?" if near else f"Use one of: {', '.join(known)}."
                 raise ValueError(f"the key {key!r} is unknown. {fix}")
-        return {key: value for key, value in data.items() if value is not None}
+        return {key: _without_nulls(it) for key, it in data.items() if it is not None}
 
 
 class DamageEntry(Damage, Settings):

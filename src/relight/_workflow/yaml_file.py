@@ -3,7 +3,7 @@
 Every value comes back as text or None. The settings' own types say which are numbers or flags.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import yaml
@@ -12,6 +12,7 @@ from relight._errors import InputError
 from relight._files import StrPath, read_text
 
 MAX_VALUES = 1_000_000  # aliases can blow a short file up without end
+NULLS = ("", "~", "null", "Null", "NULL")  # `--config` hands these over as text
 
 _NULL = "tag:yaml.org,2002:null"
 _MERGE = "tag:yaml.org,2002:merge"
@@ -35,13 +36,13 @@ def read_yaml(path: StrPath) -> dict[str, Any]:
     return data
 
 
-def as_written(data: Any) -> Any:
+def as_written(data: Any, nulls: Container[str] = ()) -> Any:
     """Settings that another program has parsed, turned back into text like those of a file."""
     if isinstance(data, Mapping):
-        return {str(key): as_written(value) for key, value in data.items()}
+        return {str(key): as_written(value, nulls) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [as_written(value) for value in data]
-    return None if data is None else str(data)
+        return [as_written(value, nulls) for value in data]
+    return None if data is None or str(data) in nulls else str(data)
 
 
 class _Reader:
