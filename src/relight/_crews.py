@@ -1,7 +1,7 @@
 """The crews' clock: from lists of jobs to times, and from times to an ordinary case."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
 import networkx as nx
@@ -153,3 +153,27 @@ def work_lists(repairs: Iterable[Repair]) -> dict[str, list[str]]:
     for repair in sorted(repairs, key=lambda repair: (repair.start_hours, repair.end_hours)):
         lists.setdefault(repair.crew, []).append(repair.line)
     return lists
+
+
+def undoable_jobs(case: Case) -> Iterator[str]:
+    """For each job that no crew could end within the horizon even as its first, the reason."""
+    clock, horizon = Clock(case), case.steps * case.step_hours
+    for line, job in clock.jobs.items():
+        skilled = [crew for crew in case.crews if clock.skilled(crew.id, line)]
+        near = [x for x in skilled if clock.drive_hours(x.start, clock.site[line]) < math.inf]
+        end = min((clock.visit(x.id, x.start, 0.0, line)[1] for x in near), default=math.inf)
+        if not case.crews:
+            reason = "the case has no crews. Add one"
+        elif not skilled:
+            reason = f"no crew has the skill {job.skill!r}. Give it to one"
+        elif not near:
+            reason = f"no crew that can do it has a road to bus {clock.site[line]!r}. Add a drive"
+        elif end == math.inf:
+            reason = "the shifts of every crew that can do it run out first. Add a shift"
+        elif end > horizon + SAME_HOURS:
+            reason = (
+                f"it cannot end before {end:.2f} h, and the horizon is {horizon:g} h. Add steps"
+            )
+        else:
+            continue
+        yield f"The job on line {line!r} stays undone: {reason}."

@@ -39,7 +39,7 @@ def new_id(prefix: str, taken: set[str], first: Iterable[str] = ()) -> str:
 
 def _live_buses(case: Case) -> set[str]:
     """What the substations reach once the damaged lines and their sections are isolated."""
-    damaged = {item.line for item in case.damage}
+    damaged = {item.line for item in case.damage if not item.found_after_step}
     closed = [line for line in case.lines if line.closed]
     solid = [line for line in closed if not line.switchable]
     section = Groups((line.from_bus, line.to_bus) for line in solid).find

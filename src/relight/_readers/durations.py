@@ -50,18 +50,27 @@ def split_duration(text: str) -> tuple[str, float] | None:
     return None
 
 
-def read_hours(table: Table, column: str, *, minimum: float = 0.0) -> np.ndarray:
-    """A column of durations. A bare number under a header without a unit is refused."""
-    size = _header_unit(table.header(column))
+def read_hours(
+    table: Table, column: str, *, minimum: float = 0.0, optional: bool = False
+) -> np.ndarray:
+    """A column of durations. A bare number under a header without a unit is refused.
+
+    An empty cell is refused too, or is NaN if the duration is `optional`.
+    """
+    size = header_unit(table.header(column))
     if size is None and column == "duration_hours" and table.has("duration_unit"):
         hours = table.numbers(column) * table.convert("duration_unit", _named_unit).astype(float)
     else:
-        hours = table.numbers(column, factor=size, unit=lambda text: _split_cell(text, size))
+        default = np.nan if optional else None
+        hours = table.numbers(
+            column, default=default, factor=size, unit=lambda text: _split_cell(text, size)
+        )
     table.check_range(column, hours, minimum, MAX_HOURS, " h")
     return hours
 
 
-def _header_unit(header: str) -> float | None:
+def header_unit(header: str) -> float | None:
+    """The length in hours of the unit that a header names, if any."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
     sizes = [size for word in words if (size := unit_hours(word))]
     if sizes:

@@ -14,6 +14,7 @@ from relight._errors import InputError
 from relight._feeders import class_by_demand, feeder_files, import_feeder, with_classes
 from relight._files import StrPath
 from relight._records import Record, parse_record, read_json
+from relight._workflow.crews import with_crews
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table, with_fitted_curves
 from relight._workflow.settings import CaseSettings, Config, Switches
 
@@ -58,8 +59,8 @@ def write_case(
 
 def case_files(settings: CaseSettings) -> list[str]:
     """Every file that `unfitted_case` reads."""
-    table = [Path(settings.class_table)] if settings.class_table else []
-    return [str(path) for path in [*feeder_files(settings.feeder), *table]]
+    tables = [Path(path) for key, path in settings if key.endswith("_table") and path]
+    return [str(path) for path in [*feeder_files(settings.feeder), *tables]]
 
 
 def unfitted_case(name: str, settings: CaseSettings) -> Case:
@@ -74,8 +75,8 @@ def unfitted_case(name: str, settings: CaseSettings) -> Case:
     _set_switches(data["lines"], settings.switchable_lines, "lines")
     _set_switches(data["loads"], settings.switchable_loads, "loads")
     _set_profiles(data, settings)
-    case = parse_record(Case, data, f"with the feeder {settings.feeder}")
-    if not settings.damage and settings.outage_hours is None:
+    case = with_crews(parse_record(Case, data, f"with the feeder {settings.feeder}"), settings)
+    if not settings.damage and not settings.damage_table and settings.outage_hours is None:
         return case
     return with_damage(case, case.damage, settings.outage_hours or 0.0)
 

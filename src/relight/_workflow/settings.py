@@ -10,6 +10,7 @@ from relight._case import (
     MAX_STEPS,
     MAX_UNITS,
     Amount,
+    Crew,
     Damage,
     Efficiency,
     Generator,
@@ -19,7 +20,9 @@ from relight._case import (
     PerUnit,
     Positive,
     Profile,
+    Road,
     Share,
+    Shift,
     Storage,
     Travel,
 )
@@ -102,6 +105,21 @@ class TravelEntry(Travel, Settings):
     model_config = Settings.model_config
 
 
+class ShiftEntry(Shift, Settings):
+    model_config = Settings.model_config
+
+
+class CrewEntry(Crew, Settings):
+    model_config = Settings.model_config
+
+    skills: Annotated[list[Id], BeforeValidator(_listed)] = Field(default=[])
+    shifts: list[ShiftEntry] | None = None  # type: ignore[assignment]
+
+
+class RoadEntry(Road, Settings):
+    model_config = Settings.model_config
+
+
 class StorageDefaults(Settings):
     start: Id | None = None
     mobile: bool | None = None
@@ -141,6 +159,16 @@ class CaseSettings(Settings):
     generators: list[GeneratorEntry] = Field(default=[])
     storage: list[StorageEntry] = Field(default=[])
     travel: list[TravelEntry] = Field(default=[])
+    damage_table: FilePath | None = None
+    crews: list[CrewEntry] = Field(default=[])
+    crew_table: FilePath | None = None
+    crew_travel: list[RoadEntry] = Field(default=[])
+    drive_table: FilePath | None = None
+    crew_speed_kmh: Annotated[float, Field(ge=0.1, le=1000)] | None = None
+    coordinates: Literal["degrees", "m", "km", "ft", "mi"] | None = None
+    customers: dict[Id, Annotated[int, Field(ge=0, le=10**9)]] = Field(default={})
+    customer_table: FilePath | None = None
+    load_weights: dict[Id, Annotated[float, Field(gt=0, le=1e6)]] = Field(default={})
     class_from_kw: dict[Id, Amount] = Field(default={})
     class_table: FilePath | None = None
     class_profiles: dict[Id, Profile] = Field(default={})
@@ -166,6 +194,7 @@ class Scenario(CaseSettings, SolverSettings):
     storage_defaults: StorageDefaults = StorageDefaults()
     survey: Name | None = None
     paper_cost: Positive | None = None
+    on_request: bool = False
 
     def part(self, kind: type[Settings]) -> dict[str, Any]:
         """Just the keys of `kind`, so that a rule reruns only when one of them changes."""
@@ -238,6 +267,16 @@ class Config(SolverSettings):
         return Samples(
             file=self.cold_load, robust=self.cold_load_robust, classes=self.cold_load_classes
         )
+
+    @property
+    def default_scenarios(self) -> dict[str, Scenario]:
+        """Those that the default target solves and the summary compares."""
+        chosen = self.scenarios.items()
+        return {k: x for k, x in chosen if not x.on_request or k == self.main_scenario}
+
+    @property
+    def crew_scenarios(self) -> list[str]:
+        return [name for name, x in self.scenarios.items() if x.crews or x.crew_table]
 
     @property
     def main_scenario(self) -> str:

@@ -1,0 +1,117 @@
+"""A scenario's crews, jobs, drives and customers, from its keys and its tables."""
+
+import math
+from itertools import combinations
+from typing import Any
+
+from relight._case import Case
+from relight._crews import Clock, jobs
+from relight._errors import InputError, warn
+from relight._readers.crews import ROSTER_HOURS, read_crews, read_customers, read_drives
+from relight._readers.damage import read_damage
+from relight._readers.places import Places
+from relight._workflow.settings import CaseSettings
+
+_USUAL_KMH = 30.0  # as the crow flies
+_USUAL_DRIVE_HOURS = 0.5
+_STEP_HOURS = (0.5, 1.0, 2.0, 3.0, 4.0, 6.0)
+_MOST_CHOSEN_STEPS = 60
+_SPARE_SHARE = 0.15  # the best order ends later than the quickest, and the last loads need a step
+
+
+def with_crews(case: Case, settings: CaseSettings) -> Case:
+    """The scenario's entries replace the feeder's. Steps that are not given fit the work."""
+    planned = _with_tables(case, settings)
+    if not jobs(planned):
+        return planned
+    profiled = any(item.profile for item in (*case.loads, *case.generators))
+    if settings.steps is None and not profiled and (settings.damage or settings.damage_table):
+        in_steps = case.travel or len(jobs(case)) < len(case.damage)
+        in_steps = in_steps or any(item.found_after_step for item in planned.damage)
+        fixed = case.step_hours if in_steps else settings.step_hours
+        planned = _with_tables(case.replace(**_horizon(planned, fixed)), settings)
+    end = planned.steps * planned.step_hours
+    if settings.crew_table and end > ROSTER_HOURS:
+        warn(f"Daily shifts repeat for {ROSTER_HOURS} h, but the scenario lasts {end:g} h.")
+    return planned
+
+
+def _with_tables(case: Case, settings: CaseSettings) -> Case:
+    places = Places(case, settings.coordinates)
+    changes: dict[str, Any] = {}
+    if settings.damage_table:
+        damage = {item.line: item.to_dict() for item in case.damage}
+        damage |= {item["line"]: item for item in read_damage(settings.damage_table, places)}
+        changes["damage"] = list(damage.values())
+    crews = [crew.to_dict() for crew in settings.crews]
+    crews += read_crews(settings.crew_table, places) if settings.crew_table else []
+    if named := {crew["id"] for crew in crews}:
+        changes["crews"] = crews + [crew.to_dict() for crew in case.crews if crew.id not in named]
+    roads = [road.to_dict() for road in settings.crew_travel]
+    roads += read_drives(settings.drive_table, places) if settings.drive_table else []
+    if roads:
+        changes["crew_travel"] = roads
+    if settings.customer_table or settings.customers or settings.load_weights:
+        changes["loads"] = _loads(case, settings, places)
+    case = case.replace(**changes) if changes else case
+    return _with_estimated_drives(case, settings, places) if jobs(case) and case.crews else case
+
+
+def _loads(case: Case, settings: CaseSettings, places: Places) -> list[dict[str, Any]]:
+    loads = {load.id: load.to_dict() for load in case.loads}
+    table = read_customers(settings.customer_table, places) if settings.customer_table else {}
+    counts = {
+        k: {"customers": n, "customers_estimated": False} for k, n in settings.customers.items()
+    }
+    weights = {name: {"weight": weight} for name, weight in settings.load_weights.items()}
+    for key, given in (("customer_table", table), ("customers", counts), ("load_weights", weights)):
+        for name, fields in given.items():
+            if name not in loads:
+                raise InputError(f"{key}: {name!r} is not among the loads. Correct or remove it.")
+            loads[name] |= fields
+    return list(loads.values())
+
+
+def _with_estimated_drives(case: Case, settings: CaseSettings, places: Places) -> Case:
+    """Join the depots and sites that no given road touches, by coordinates where that can be."""
+    speed = settings.crew_speed_kmh
+    if case.crew_travel and speed is None:
+        return case
+    if speed is not None and not (places.points and places.units):
+        raise InputError(
+            "crew_speed_kmh: needs the buses' x and y in known units. Add them to the feeder and "
+            "set `coordinates` to degrees, m, km, ft or mi; or give a drive_table."
+        )
+    known = {bus for road in case.crew_travel for bus in (road.from_bus, road.to_bus)}
+    stops = dict.fromkeys([*(crew.start for crew in case.crews), *Clock(case).site.values()])
+    pairs = [pair for pair in combinations(stops, 2) if not known.issuperset(pair)]
+    if places.points and places.units:
+        speed = speed or _USUAL_KMH
+        at = {bus: point for bus in stops if (point := places.position_km(bus))}
+        hours = {(a, b): math.dist(at[a], at[b]) / speed for a, b in pairs if a in at and b in at}
+        note = f"Drives are estimated: straight lines at {speed:g} km/h."
+    else:
+        hours = dict.fromkeys(pairs, _USUAL_DRIVE_HOURS)
+        note = f"Drives are estimated: {_USUAL_DRIVE_HOURS:g} h between any two places."
+    if settings.crew_speed_kmh is None:
+        warn(f"{note} Give a drive_table, or coordinates and crew_speed_kmh, to do better.")
+    roads = [{"from": a, "to": b, "hours": round(value, 4)} for (a, b), value in hours.items()]
+    given = [road.to_dict() for road in case.crew_travel]
+    return case.replace(crew_travel=given + roads, notes=[*case.notes, note])
+
+
+def _horizon(case: Case, step_hours: float | None) -> dict[str, Any]:
+    """Long enough for every job, if each in turn goes to the crew that would end it first."""
+    clock, last = Clock(case), case.steps * case.step_hours / 2
+    state = {crew.id: (crew.start, 0.0) for crew in case.crews}
+    for line in sorted(clock.jobs, key=lambda line: clock.ready_hours[line]):
+        able = (crew for crew in state if clock.skilled(crew, line))
+        ends = [(clock.visit(crew, *state[crew], line)[1], crew) for crew in able]
+        end, crew = min(ends, default=(math.inf, ""))
+        if end < math.inf:
+            state[crew], last = (clock.site[line], end), max(last, end)
+    fixed = [(item.repaired_after_step or 0) * case.step_hours for item in case.damage]
+    hours = max(last * (1 + _SPARE_SHARE), *fixed)
+    fitting = (size for size in _STEP_HOURS if hours / size <= _MOST_CHOSEN_STEPS)
+    step_hours = step_hours or next(fitting, _STEP_HOURS[-1])
+    return {"steps": math.ceil(hours / step_hours) + 2, "step_hours": step_hours}
