@@ -139,6 +139,13 @@ class Line(Record):
     s_max_kva: Amount | None
     closed: bool
     switchable: bool = True
+    feeds_only: Id | None = None  # the one end that it may feed: it lacks a phase of the other
+
+    @model_validator(mode="after")
+    def _an_end(self) -> Self:
+        if self.feeds_only not in (None, self.from_bus, self.to_bus):
+            raise ValueError("feeds_only must be the bus at one of its ends. Correct or remove it.")
+        return self
 
 
 class Load(Record):

@@ -94,7 +94,7 @@ def test_switches_ties_and_ratings(circuit):
         New Line.Fused phases=1 bus1=B.1 bus2=C.1 normamps=100
         New Fuse.F monitoredobj=Line.Fused ratedcurrent=100
         New Line.Tie bus1=Head bus2=B linecode=code length=1 units=km
-        New Line.Spare bus1=Head bus2=C switch=yes enabled=no
+        New Line.Spare bus1=Head bus2=A switch=yes enabled=no
         New Line.Old bus1=Head bus2=Z enabled=no
         Open Line.Tie 2
         """
@@ -150,7 +150,8 @@ def test_a_script_writes_nothing_and_leaves_the_folder_alone(circuit, tmp_path, 
     )
     assert Path.cwd() == tmp_path / "work"
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["Master.DSS", "work"]
-    assert "set datapath, set mode, show, export, save" in feeder.note("not run")
+    assert "set datapath, show, export, save" in feeder.note("were not run")
+    assert "daily time series was not run" in feeder.note("time series")
 
 
 @pytest.mark.parametrize(
@@ -173,9 +174,10 @@ def test_refusals_name_the_cause(circuit, body, message):
         circuit(body + "\n")
 
 
-def test_a_script_without_voltage_bases_is_refused(circuit):
-    with pytest.raises(InputError, match="Set VoltageBases"):
-        circuit(LOAD, bases="", apart=True)
+def test_without_voltage_bases_they_follow_from_the_ratings(circuit):
+    feeder = circuit(CIRCUITS["split-phase service"], bases="")
+    assert [bus.kv for bus in feeder.case.buses][1:3] == pytest.approx([12.47, 0.2078], rel=1e-3)
+    assert "at buses head, a, b, c" in feeder.note("no fitting base")
 
 
 def test_a_crash_of_the_engine_is_reported_as_bad_input(circuit, tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from relight._feeders.classes import (
     SHUNT_CURVES,
     class_by_demand,
 )
-from relight._feeders.network import Branch, Demand, Network, Node, Plant, listed
+from relight._feeders.network import Battery, Branch, Demand, Network, Node, Plant, listed
 from relight._records import parse_record
 
 _SETTINGS = {
@@ -24,7 +24,6 @@ _SETTINGS = {
     "round_up_from": 0.5,
     "prices": {"travel_step": 10, "generated_kwh": 0.02, "switch_operation": 10},
     "damage": [],
-    "storage": [],
     "travel": [],
 }
 
@@ -45,6 +44,7 @@ def assemble(network: Network) -> Case:
         "lines": [_line(branch) for branch in network.branches],
         "loads": loads,
         "generators": [_generator(plant) for plant in network.generators],
+        "storage": [_storage(battery) for battery in network.storage],
         "notes": [note],
     }
     return parse_record(Case, data, network.source)
@@ -76,6 +76,7 @@ def _line(branch: Branch) -> dict[str, Any]:
         "s_max_kva": None if branch.s_max_kva is None else _tidy(branch.s_max_kva),
         "closed": branch.closed,
         "switchable": branch.switchable,
+        "feeds_only": branch.feeds_only,
     }
 
 
@@ -98,9 +99,15 @@ def _generator(plant: Plant) -> dict[str, Any]:
         "bus": plant.bus,
         "p_max_kw": _tidy(plant.p_max_kw),
         "q_max_kvar": _tidy(plant.q_max_kvar),
-        "s_max_kva": _tidy(math.hypot(plant.p_max_kw, plant.q_max_kvar)),
+        "s_max_kva": _tidy(min(math.hypot(plant.p_max_kw, plant.q_max_kvar), plant.s_max_kva)),
         "grid_forming": False,
     }
+
+
+def _storage(battery: Battery) -> dict[str, Any]:
+    ratings = {k: _tidy(v) if isinstance(v, float) else v for k, v in battery.ratings.items()}
+    place = {"id": battery.id, "start": battery.bus, "mobile": False}
+    return place | {"grid_forming": False} | ratings
 
 
 def _classes(loads: list[dict[str, Any]]) -> tuple[dict[str, Any], str]:

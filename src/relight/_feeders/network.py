@@ -1,14 +1,19 @@
 """A feeder as a reader hands it over, before it is fitted into a case."""
 
-from collections import Counter, defaultdict
+import math
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
+from relight._case import MAX_UNITS
 from relight._errors import InputError
 
 USUAL_V_MIN, USUAL_V_MAX = 0.9, 1.1
+
+Phases = frozenset[int]
+Wire = tuple[Phases, Phases]  # if all phases at one end are live, so are those at the other
 
 
 @dataclass
@@ -28,7 +33,8 @@ class Node:
 class Branch:
     """An ideal transformer that multiplies the per-unit voltage by `ratio`, then an impedance.
 
-    `z_ohm` is that impedance in per unit times the base impedance at `from_bus`.
+    `z_ohm` is that impedance in per unit times the base impedance at `from_bus`. Only a format
+    that knows phases gives `wires`.
     """
 
     id: str
@@ -39,6 +45,8 @@ class Branch:
     closed: bool
     switchable: bool = True
     ratio: float = 1.0
+    wires: tuple[Wire, ...] = ()
+    feeds_only: str | None = None
 
 
 @dataclass
@@ -50,6 +58,7 @@ class Demand:
     kva: complex
     customer_class: str | None = None
     switchable: bool = True
+    phases: Phases = frozenset()
 
 
 @dataclass
@@ -61,6 +70,18 @@ class Plant:
     output_kva: complex
     p_max_kw: float
     q_max_kvar: float
+    s_max_kva: float = math.inf
+
+
+@dataclass
+class Battery:
+    """Stationary storage. `ratings` holds the fields of a case's storage unit."""
+
+    id: str
+    bus: str
+    output_kva: complex
+    ratings: dict[str, Any]
+    phases: Phases = frozenset()
 
 
 @dataclass
@@ -84,8 +105,14 @@ class Network:
     branches: list[Branch] = field(default_factory=list)
     loads: list[Demand] = field(default_factory=list)
     generators: list[Plant] = field(default_factory=list)
+    storage: list[Battery] = field(default_factory=list)
+    source_phases: dict[str, Phases] = field(default_factory=dict)  # by substation
     notes: list[str] = field(default_factory=list)
     solution: Solution | None = None
+
+    def devices(self) -> list[Demand | Plant | Battery]:
+        """All that stands at one bus."""
+        return [*self.loads, *self.generators, *self.storage]
 
     def note(self, text: str, names: Collection[str]) -> None:
         """Record `text` if it applies to anything, with the first few names in place of {}."""
@@ -114,29 +141,43 @@ def numbered(names: Iterable[str]) -> list[str]:
     return unique
 
 
-def side_by_side(branches: Iterable[Branch]) -> list[list[Branch]]:
-    """The branches in groups that share their two buses and their state."""
-    groups = defaultdict(list)
-    for branch in branches:
-        groups[frozenset((branch.from_bus, branch.to_bus)), branch.closed].append(branch)
-    return list(groups.values())
-
-
-def plant_at_output(network: Network, outputs: list[tuple[str, str, complex]]) -> None:
-    """Add generators, each given as (id, bus, output) and limited to that output."""
+def add_plants(network: Network, plants: list[Plant]) -> None:
+    """Add generators. A limit is raised to the present output, so one of 0 stands for that."""
     network.refuse(
         "these generators draw power: {}. Enter them as loads.",
-        [name for name, _, kva in outputs if kva.real < 0],
+        [plant.id for plant in plants if plant.output_kva.real < 0],
     )
-    network.generators += [
-        Plant(name, bus, kva, kva.real, abs(kva.imag)) for name, bus, kva in outputs if kva
-    ]
+    rated = {plant.id for plant in plants if plant.p_max_kw > 0}
+    for plant in plants:
+        plant.p_max_kw = max(plant.p_max_kw, plant.output_kva.real)
+        plant.q_max_kvar = max(plant.q_max_kvar, abs(plant.output_kva.imag))
+        plant.s_max_kva = max(plant.s_max_kva, abs(plant.output_kva))
+    kept = {plant.id: plant for plant in plants if plant.p_max_kw or plant.q_max_kvar}
+    network.generators += kept.values()
+    for text, names in (
+        ("can give up to their nameplate", [name for name in kept if name in rated]),
+        ("can give up to their present output", [name for name in kept if name not in rated]),
+    ):
+        network.note(f"These generators {text}, and cannot form a grid: {{}}.", names)
     network.note(
-        "These generators can give up to their present output, and cannot form a grid: {}.",
-        [name for name, _, kva in outputs if kva],
+        "Dropped, since their output is 0: {}.", [p.id for p in plants if p.id not in kept]
+    )
+
+
+def add_batteries(network: Network, batteries: list[Battery]) -> None:
+    """Add the feeder's own storage, and leave room for a scenario's."""
+    usable = [b for b in batteries if b.ratings["energy_kwh"] > 0 and b.ratings["s_max_kva"] > 0]
+    largest = sorted(usable, key=lambda battery: -battery.ratings["energy_kwh"])[: MAX_UNITS // 2]
+    kept = {battery.id for battery in largest}
+    network.storage = [battery for battery in batteries if battery.id in kept]
+    network.note(
+        "This storage stays where it is, and starts from its present charge: {}.",
+        [battery.id for battery in network.storage],
     )
     network.note(
-        "Dropped, since their output is 0: {}.", [name for name, _, kva in outputs if not kva]
+        f"Storage with no energy or power rating, or not among the {MAX_UNITS // 2} largest, was "
+        "dropped with what it draws or gives: {}.",
+        [battery.id for battery in batteries if battery.id not in kept],
     )
 
 

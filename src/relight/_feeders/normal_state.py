@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from relight._case import Case
+from relight._case import Case, Load
 from relight._feeders.network import Network, Solution, listed
 from relight._plan import Plan
 from relight._verify import Verdict, verify
@@ -13,7 +13,10 @@ from relight._verify.result import StepState
 def replay_normal_state(
     case: Case, output_kva: Mapping[str, complex] | None = None, *, ac: bool = True
 ) -> Verdict:
-    """One step of the plan that does nothing, for a case without damage or storage."""
+    """One step of the plan that does nothing, for a case without damage.
+
+    Storage stands in as a load, since its charge need not last the step.
+    """
     outputs = {g.id: (output_kva or {}).get(g.id, 0j) for g in case.generators}
     step = {
         "closed": [line.id for line in case.lines if line.closed],
@@ -32,12 +35,20 @@ def replay_normal_state(
         "pickup_step": {},
         "steps": [step],
     }
-    return verify(case.model_copy(update={"steps": 1}), Plan.model_validate(plan), ac=ac)
+    loads = list(case.loads)
+    for unit in case.storage:
+        kva, name = -(output_kva or {}).get(unit.id, 0j), f"storage {len(loads)}"
+        load = {"id": name, "bus": unit.start, "p_kw": kva.real, "q_kvar": kva.imag}
+        kind = {"class": next(iter(case.classes)), "net_generation": True}
+        loads.append(Load.model_validate(load | kind))
+    one_step = case.model_copy(update={"steps": 1, "loads": loads, "storage": []})
+    return verify(one_step, Plan.model_validate(plan), ac=ac)
 
 
 def findings(case: Case, network: Network) -> Iterator[str]:
     """Notes on the normal state under AC power flow, if that state is radial."""
     outputs = {plant.id: plant.output_kva for plant in network.generators}
+    outputs |= {battery.id: battery.output_kva for battery in network.storage}
     verdict = replay_normal_state(case, outputs)
     rules = {fault.rule for fault in verdict.faults}
     if rules - {"voltage", "line_rating", "power_flow"}:

@@ -1,12 +1,13 @@
 """Fit a network to what a case can say: no tap ratios, no forced loops, no load beyond reach."""
 
 from collections import Counter
-from dataclasses import replace
 from itertools import pairwise
 
 import networkx as nx
 
-from relight._feeders.network import Branch, Network, side_by_side
+from relight._feeders.merging import merge_parallel
+from relight._feeders.network import Branch, Demand, Network
+from relight._feeders.phasing import fit_phases
 from relight._graphs import Groups
 
 MOST_RATIO_DROPPED = 0.125  # a regulator's range is 10 %
@@ -22,46 +23,11 @@ def shape(network: Network) -> None:
         "Parallel branches that no switch parts were merged, each under its first id: {}.",
         merge_parallel(network, fixed),
     )
+    if network.source_phases:
+        fit_phases(network)
     _fold_ratios(network)
     _check_loops(network)
     _drop_unsupplied(network)
-
-
-def merge_parallel(network: Network, branches: list[Branch]) -> list[str]:
-    """Replace each group of parallel `branches` by one; return the ids of what was merged."""
-    kv = {bus.id: bus.kv for bus in network.buses}
-    merged, gone = [], set()
-    for first, *others in side_by_side(branches):
-        if not others:
-            continue
-        group = [first, *(_facing(other, first.from_bus, kv) for other in others)]
-        sizes = [branch.z_ohm or 1e-15 for branch in group]
-        z_ohm = 1 / sum(1 / z for z in sizes)
-        first.s_max_kva = min(
-            (
-                b.s_max_kva * abs(z / z_ohm)
-                for b, z in zip(group, sizes, strict=True)
-                if b.s_max_kva
-            ),
-            default=None,
-        )
-        first.ratio = sum(branch.ratio for branch in group) / len(group)
-        first.switchable = all(branch.switchable for branch in group)
-        first.z_ohm = z_ohm
-        merged.append(" + ".join(branch.id for branch in group))
-        gone |= {id(other) for other in others}
-    network.branches = [branch for branch in network.branches if id(branch) not in gone]
-    return merged
-
-
-def _facing(branch: Branch, start: str, kv: dict[str, float]) -> Branch:
-    """The same branch, described from its end at `start`."""
-    if branch.from_bus == start:
-        return branch
-    z_ohm = branch.z_ohm * (kv[start] / kv[branch.from_bus] / branch.ratio) ** 2
-    return replace(
-        branch, from_bus=start, to_bus=branch.from_bus, z_ohm=z_ohm, ratio=1 / branch.ratio
-    )
 
 
 def _check_ratios(network: Network) -> None:
@@ -154,9 +120,9 @@ def _drop_unsupplied(network: Network) -> None:
         [load.id for load in network.loads if groups.find(load.bus) != live],
     )
     network.loads = [load for load in network.loads if groups.find(load.bus) == live]
-    for generator in network.generators:
-        if groups.find(generator.bus) != live:
-            generator.output_kva = 0j
+    for device in network.devices():
+        if not isinstance(device, Demand) and groups.find(device.bus) != live:
+            device.output_kva = 0j
 
 
 def _from_substations(network: Network) -> Groups[str]:

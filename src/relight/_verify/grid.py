@@ -43,6 +43,7 @@ class Grid:
         self._case, self._ac, self._rebalance = case, ac, rebalance
         self._limits_pu = {bus.id: (bus.v_min, bus.v_max) for bus in case.buses}
         self._ratings_kva = {line.id: line.s_max_kva for line in case.lines}
+        self._feeds_only = {line.id: line.feeds_only for line in case.lines if line.feeds_only}
         self._forming = {g.id for g in case.generators if g.grid_forming}
         self._forming |= {unit.id for unit in case.storage if unit.grid_forming}
         self._wiring = Wiring(case, frozenset())
@@ -103,6 +104,12 @@ class Grid:
             state.faults.append(Fault("loop", state.step, line, text))
         if reach.spare_lines:
             return
+        for line, bus in zip(tree.lines, tree.buses, strict=True):
+            if self._feeds_only.get(line, bus) != bus:
+                text = (
+                    f"{root} feeds bus {bus} through line {line}, which lacks a phase of that bus"
+                )
+                state.faults.append(Fault("phase", state.step, line, text))
         if not flow.solved:
             text = (
                 f"the power flow in the island of {root} does not converge: its voltage collapses"

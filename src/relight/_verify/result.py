@@ -12,6 +12,7 @@ Rule = Literal[
     "no_switch",
     "loop",
     "reference",
+    "phase",
     "dead_bus",
     "balance",
     "power_flow",

@@ -20,6 +20,9 @@ def read(source: str) -> Network:
     script = read_script(source)
     network = _convert_apart(source, script)
     network.note("Parts of the script that were not run: {}.", script.skipped)
+    if unused := ", ".join(script.unused):
+        network.notes.append(f"Stated in the script, but not kept in the case: {unused}.")
+    network.note("The data files are missing, but not needed, for {}.", script.lacking)
     if script.found_coordinates:
         network.note("Coordinates were taken from {}.", [script.found_coordinates.name])
     return network

@@ -9,42 +9,42 @@ from typing import Any
 import numpy as np
 
 from relight._errors import InputError
-from relight._feeders.network import Branch, Network
+from relight._feeders.network import Branch, Network, Phases, Wire
+from relight._feeders.opendss.elements import bus_of, is_open, phases_at, rated_kv, stated
+from relight._feeders.opendss.script import DEFAULT_AMPS
 
 _SPLIT_PHASE_DEGREES = 150
 
 Angles = dict[tuple[str, int], float]  # of the solution's voltages, in degrees, by bus and phase
 
 
-def bus_of(dss: Any, terminal: int = 0) -> str:
-    """The bus at a terminal of the active element."""
-    return dss.CktElement.BusNames()[terminal].partition(".")[0].lower()
-
-
-def is_open(dss: Any, network: Network) -> bool:
-    """Whether the active element is open. It must be so on all its phases or none."""
-    element = dss.CktElement
-    terminals = range(1, element.NumTerminals() + 1)
-    states = {
-        any(element.IsOpen(terminal, phase) for terminal in terminals)
-        for phase in range(1, element.NumPhases() + 1)
-    }
-    if len(states) > 1:
-        network.refuse("{} is open on some phases only. Open or close them all.", [element.Name()])
-    return states.pop()
-
-
-def line(dss: Any, kv: dict[str, float], angles: Angles, amps: float) -> Branch | None:
+def line(dss: Any, kv: dict[str, float], angles: Angles) -> Branch | None:
     """The active line or series reactor, or None if it only joins neutrals."""
     z_ohm, phases = _series_ohm(dss, angles)
     if not phases:
         return None
     name, start, end = dss.CktElement.Name().lower(), bus_of(dss), bus_of(dss, 1)
+    amps = rated_amps(dss)
     rating_kva = phases * kv[start] / math.sqrt(3) * amps if amps > 0 else None
     ratio = kv[start] / kv[end]
-    return Branch(
-        name.removeprefix("line."), start, end, z_ohm * ratio**2, rating_kva, True, ratio=ratio
-    )
+    name, z_ohm = name.removeprefix("line."), z_ohm * ratio**2
+    return Branch(name, start, end, z_ohm, rating_kva, True, ratio=ratio, wires=_conductors(dss))
+
+
+def rated_amps(dss: Any) -> float:
+    """The active line's or reactor's normal rating, or 0 if it has only OpenDSS's default."""
+    amps = dss.CktElement.NormalAmps()
+    if not dss.CktElement.Name().lower().startswith("line."):
+        return amps if "normamps" in stated(dss) else 0
+    if amps == DEFAULT_AMPS and not stated(dss).keys() & {"geometry", "spacing"}:
+        return 0
+    return round(amps, 6)
+
+
+def _conductors(dss: Any) -> tuple[Wire, ...]:
+    nodes, count = dss.CktElement.NodeOrder(), dss.CktElement.NumConductors()
+    pairs = zip(nodes[:count], nodes[count:], strict=False)
+    return tuple((Phases([a]), Phases([b])) for a, b in pairs if 1 <= a <= 3 and 1 <= b <= 3)
 
 
 def _series_ohm(dss: Any, angles: Angles) -> tuple[complex, int]:
@@ -81,7 +81,7 @@ def transformer(dss: Any, network: Network, kv: dict[str, float]) -> Branch:
     for winding in range(windings, 0, -1):
         unit.Wdg(winding)
         r_percent.insert(0, unit.R())
-        turns.insert(0, unit.kV() * unit.Tap() / _winding_kv(dss, winding, kv))
+        turns.insert(0, rated_kv(dss, winding) * unit.Tap() / kv[bus_of(dss, winding - 1)])
     if tapped:  # each half of the secondary carries half the power
         z_percent = complex(
             r_percent[0] + sum(r_percent[1:]) / 4, (unit.Xhl() + unit.Xht()) / 2 - unit.Xlt() / 4
@@ -92,12 +92,8 @@ def transformer(dss: Any, network: Network, kv: dict[str, float]) -> Branch:
     z_ohm = z_percent * 10 * (kv[start] * turns[1]) ** 2 / unit.kVA()
     rating_kva = float(dss.Properties.Value("normhkva")) or None
     closed = not is_open(dss, network)
-    return Branch(name, start, end, z_ohm, rating_kva, closed, not closed, turns[1] / turns[0])
-
-
-def _winding_kv(dss: Any, winding: int, kv: dict[str, float]) -> float:
-    """The bus's nominal voltage, measured as the winding's rated voltage is."""
-    element = dss.CktElement
-    nodes = element.NodeOrder()[2 * winding - 2 : 2 * winding]
-    between_phases = element.NumPhases() > 1 or all(1 <= node <= 3 for node in nodes)
-    return kv[bus_of(dss, winding - 1)] / (1 if between_phases else math.sqrt(3))
+    wires: tuple[Wire, ...] = ((phases_at(dss), phases_at(dss, 1) | phases_at(dss, -1)),)
+    if dss.CktElement.NumPhases() == len(phases_at(dss)) == 2:
+        wires = _conductors(dss)
+    ratio = turns[1] / turns[0]
+    return Branch(name, start, end, z_ohm, rating_kva, closed, not closed, ratio, wires)

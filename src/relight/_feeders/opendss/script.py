@@ -6,38 +6,28 @@ given the file itself.
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from relight._errors import InputError
+from relight._feeders.opendss import vocabulary as words
+from relight._feeders.opendss.paths import locate, moved
 from relight._files import read_text
 
 _MOST_FILES = 10_000
+DEFAULT_AMPS = 400
+_STATED_AMPS = "400.0000001"  # OpenDSS hands it down to lines, where it differs from the default
 _PARAMETER = re.compile(
     r"""(?:([^\s,=]+)\s*=\s*)?("[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|[^\s,]+)"""
 )
 _BEFORE_COMMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|[^!/]|/(?!/))*""")
+_ARRAY_FILE = re.compile(
+    r"""(?i)[(\[{"']\s*((?:sng|dbl)?file)\s*=\s*("[^"]*"|'[^']*'|[^\s,]+?)([\s,].*)?[)\]}"']"""
+)
+_NUMBER = re.compile(r"[-+.\deE]+")
 
-_EDITS = ("new", "edit", "batchedit", "select", "more", "m", "~")
-_PASSED = ("clear", "clearall", "open", "close", "enable", "disable", "setkvbase", "makebuslist")
-_INCLUDES = ("redirect", "compile")
-_PLACES = ("buscoords", "latlongcoords")
-_IDLE = (
-    *("show", "plot", "export", "save", "dump", "summary", "visualize", "fileedit", "help"),
-    *("sample", "reset", "interpolate", "addbusmarker", "clearbusmarkers", "totals", "closedi"),
-    *("uuids", "guids", "giscoords", "get", "voltages", "currents", "powers", "losses"),
-)
-_COMMANDS = (*_EDITS, *_PASSED, *_INCLUDES, *_PLACES, *_IDLE, "set", "solve", "calcvoltagebases")
-_OPTIONS = (
-    *("voltagebases", "defaultbasefrequency", "basefrequency", "frequency", "earthmodel"),
-    *("loadmult", "genmult", "loadmodel", "normvminpu", "normvmaxpu", "controlmode"),
-    *("maxiterations", "maxcontroliter", "tolerance", "algorithm"),
-)
-_SERIES = ("loadshape", "tshape", "priceshape", "growthshape", "spectrum")  # kept by name only
-_METERS = ("monitor", "energymeter", "sensor")
-_WITH_PLUG_INS = ("generator", "storage", "pvsystem", "capcontrol")
-_COUNTS = ("phases", "nphases", "nconds", "windings")  # OpenDSS crashes on wild ones
-_PLUG_INS = ("usermodel", "shaftmodel", "dynadll")
+Parameters = list[tuple[str, str]]
 
 
 @dataclass
@@ -48,8 +38,15 @@ class Script:
     commands: list[tuple[str, str]] = field(default_factory=list)
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     skipped: dict[str, None] = field(default_factory=dict)
+    unused: dict[str, None] = field(default_factory=dict)  # properties, as class.name
+    lacking: dict[str, str] = field(default_factory=dict)  # by shape, why it has no data
     found_coordinates: Path | None = None
-    kind: str = ""  # of the element that `~` continues
+    variables: dict[str, str] = field(default_factory=dict)
+    element: str = ""  # the one that `~` continues
+
+    @property
+    def kind(self) -> str:
+        return self.element.partition(".")[0]
 
 
 def read_script(source: str) -> Script:
@@ -60,7 +57,7 @@ def read_script(source: str) -> Script:
         beside = [p for p in path.parent.iterdir() if p.stem.casefold() == "buscoords"]
         if len(beside) == 1:
             script.found_coordinates = beside[0]
-            _read_coordinates(script, beside[0], swapped=False)
+            _read_coordinates(script, beside[0])
     return script
 
 
@@ -74,23 +71,41 @@ def _include(script: Script, path: Path, above: tuple[Path, ...]) -> None:
             in_comment = "*/" not in raw
             continue
         line = re.sub(r"^~", "~ ", _BEFORE_COMMENT.findall(raw)[0].strip())
+        if not line.lower().startswith("var "):
+            line = re.sub(
+                r"@\w+", lambda name: script.variables.get(name[0].lower(), name[0]), line
+            )
         if not (parameters := _parameters(line)):
             continue
         place = f"{path}: line {number}"
         command = _command(parameters[0], place)
-        if command in (*_INCLUDES, *_PLACES):
-            target = _locate(folder, parameters[1][1] if parameters[1:] else "", place)
-            if command in _PLACES:
-                _read_coordinates(script, target, swapped=command == "latlongcoords")
-            else:
-                _include(script, target, (*above, path.resolve()))
-                folder = target.parent if command == "compile" else folder
+        first = _bare(parameters[1][1]) if parameters[1:] else ""
+        if command in words.PLACES:
+            _read_coordinates(script, locate(folder, first, place), command == "latlongcoords")
+        elif command in words.INCLUDES:
+            _include(script, target := locate(folder, first, place), (*above, path.resolve()))
+            folder = target.parent if command == "compile" else folder
+        elif command == "cd":
+            folder = moved(folder, first)
+        elif command == "var":
+            script.variables |= {name: value for name, value in parameters if name}
+        elif command == "setbusxy":
+            cells = [dict(parameters).get(key) for key in ("bus", "x", "y")]
+            given = cells if all(cells) else [value for _, value in parameters[1:]]
+            _place_bus(script, [_bare(cell or "") for cell in given], f"line {number}", path)
         else:
-            script.commands += [(place, text) for text in _kept(script, command, parameters, place)]
+            kept = _kept(script, command, parameters, folder, place)
+            script.commands += [(place, text) for text in kept]
+            if command == "set" and (data_path := dict(parameters).get("datapath")):
+                folder = moved(folder, _bare(data_path))
 
 
-def _parameters(line: str) -> list[tuple[str, str]]:
+def _parameters(line: str) -> Parameters:
     return [(name.lower(), value) for name, value in _PARAMETER.findall(line)]
+
+
+def _bare(value: str) -> str:
+    return value[1:-1] if value[:1] in "\"'([{" else value
 
 
 def _spelled_out(word: str, names: tuple[str, ...]) -> str | None:
@@ -102,92 +117,145 @@ def _command(first: tuple[str, str], place: str) -> str:
     name, word = first
     if name:  # such as Line.L1.Length=2
         return "="
-    if command := _spelled_out(word.lower(), _COMMANDS):
-        return command
+    if command := _spelled_out(word.lower(), words.COMMANDS):
+        return words.SAME_AS.get(command, command)
     raise InputError(
         f"{place}: the command {word!r:.40} is not supported. Remove it, or run the script in "
         "OpenDSS and import what 'Save Circuit' writes."
     )
 
 
-def _kept(script: Script, command: str, parameters: list[tuple[str, str]], place: str) -> list[str]:
+def _kept(
+    script: Script, command: str, parameters: Parameters, folder: Path, place: str
+) -> list[str]:
     """The commands to give OpenDSS for this one."""
-    if command in _IDLE:
+    if command in words.IDLE:
         script.skipped[command] = None
         return []
     if command in ("set", "solve"):
-        kept = []
-        for name, value in parameters[1:]:
-            if option := _spelled_out(name, _OPTIONS):
-                kept.append(f"set {option}={value}")
-            else:
-                script.skipped[f"set {name or value}"] = None
+        kept = [text for pair in parameters[1:] for text in _option(script, *pair, place)]
         return kept + ["solve"] * (command == "solve")
     if command == "=":
         element, _, name = parameters[0][0].rpartition(".")
         head = [("", "edit"), ("", element)] if element else [("", "more")]
         command, parameters = head[0][1], [*head, (name, parameters[0][1]), *parameters[1:]]
-    if command in _EDITS:
-        return _edit(script, command, parameters[1:], place)
-    return [_joined(command, parameters[1:])]
-
-
-def _edit(script: Script, command: str, parameters: list[tuple[str, str]], place: str) -> list[str]:
     named = command not in ("more", "m", "~")
-    element, properties = parameters[:named], parameters[named:]
-    if element and "." in element[0][1]:
-        script.kind = element[0][1].strip("\"'([{").partition(".")[0].lower()
-    if script.kind in (*_SERIES, *_METERS):
-        script.skipped[f"{script.kind} definitions"] = None
-        return [_joined(command, element)] * (command == "new" and script.kind in _SERIES)
-    for name, value in properties:
-        if name in _COUNTS and not re.fullmatch(r"[\"'(\[]?[1-9][0-9]?(\.0*)?[\"')\]]?", value):
+    target, properties = parameters[1:][:named], parameters[1:][named:]
+    if target and (command in words.EDITS or "." in target[0][1]):
+        _select(script, target[0][1])
+    if command not in words.EDITS:
+        return [_joined(command, parameters[1:])]
+    if script.kind == "monitor":
+        script.skipped["monitor definitions"] = None
+        return []
+    _check(script, properties, place)
+    return [_joined(command, target + list(_properties(script, properties, folder, place)))]
+
+
+def _select(script: Script, written: str) -> None:
+    name = _bare(written).lower()
+    script.element = name if "." in name else f"{script.kind}.{name}"
+
+
+def _option(script: Script, name: str, value: str, place: str) -> Iterator[str]:
+    option = _spelled_out(name, words.OPTIONS)
+    if not option and "mark" not in name:  # the many options for a plot's markers
+        raise InputError(
+            f"{place}: the option {name or value!r:.40} is not supported. Correct or remove it."
+        )
+    if option in ("type", "class", "element", "object"):
+        _select(script, value + "." * (option in ("type", "class")))
+    if option == "mode" and not _bare(value).lower().startswith(("s", "da", "y", "du", "t")):
+        script.skipped[f"set mode={value}"] = None  # a study of faults, harmonics or the like
+        value = "snapshot"
+    if option in words.RUN_OPTIONS:
+        yield f"set {option}={value}"
+    else:
+        script.skipped[f"set {name}"] = None
+
+
+def _check(script: Script, properties: Parameters, place: str) -> None:
+    """A value without a name goes to the property after the last, which may be a user model."""
+    for index, (name, value) in enumerate(properties):
+        if name in words.COUNTS and not re.fullmatch(r"[1-9][0-9]?(\.0*)?", _bare(value)):
             raise InputError(
                 f"{place}: {name} is {value!r:.40} but must be from 1 to 99. Correct it."
             )
-        if script.kind in _WITH_PLUG_INS and (not name or _spelled_out(name, _PLUG_INS)):
+        if script.kind not in words.WITH_PLUG_INS or name == "d" or not _bare(value).strip():
+            continue
+        leading = index < 7 and not any(name for name, _ in properties[:index])
+        harmless = _NUMBER.fullmatch(value) or (leading and _NUMBER.fullmatch(properties[0][1]))
+        if _spelled_out(name, words.PLUG_INS) or not (name or harmless):
             raise InputError(
                 f"{place}: {name or value!r:.40}: a {script.kind}'s properties must be named, and "
                 "none may load a user model. Name or remove it."
             )
-    quiet = [(name, value) for name, value in properties if not name.startswith("deb")]  # traces
-    return [_joined(command, element + quiet)]
 
 
-def _joined(command: str, parameters: list[tuple[str, str]]) -> str:
+def _properties(
+    script: Script, properties: Parameters, folder: Path, place: str
+) -> Iterator[tuple[str, str]]:
+    """Without those that write files, and with the full path of each file that is read."""
+    names = [name for name, _ in properties]
+    for index, (name, value) in enumerate(properties):
+        if len(name) > 3 and (unused := _spelled_out(name, words.UNUSED.get(script.kind, ()))):
+            script.unused[f"{script.kind}.{unused}"] = None
+        if name.startswith(("deb", "memory")) or _is_idle_action(script, name, value):
+            continue
+        if name.startswith("norma") and _is_default_amps(value):
+            if names[max(index - 2, 0) : index] == ["linecode", "ratings"]:
+                continue  # Save Circuit repeats the line code's rating, stated or not
+            value = _STATED_AMPS
+        try:
+            yield name, _with_path(script, name, value, folder, place)
+        except InputError as error:
+            if script.kind not in words.SHAPES:
+                raise
+            script.lacking[script.element] = str(error)
+
+
+def _is_default_amps(value: str) -> bool:
+    return bool(re.fullmatch(rf"{DEFAULT_AMPS}(\.0*)?", _bare(value).strip()))
+
+
+def _is_idle_action(script: Script, name: str, value: str) -> bool:
+    if script.kind not in (*words.SHAPES, "energymeter") or not "action".startswith(name):
+        return False
+    return _bare(value)[:1].lower() in ("d", "s", "z") or script.element in script.lacking
+
+
+def _with_path(script: Script, name: str, value: str, folder: Path, place: str) -> str:
+    array = _ARRAY_FILE.fullmatch(value)
+    if not array and not (len(name) > 2 and _spelled_out(name, words.DATA_FILES)):
+        return value
+    script.files.append(path := locate(folder, _bare(array[2] if array else value), place))
+    if not array:
+        return f'"{path.resolve()}"'
+    text = f'{array[1]}="{path.resolve()}"{array[3] or ""}'
+    return text.join(next((pair for pair in ("()", "[]") if pair[1] not in text), "{}"))
+
+
+def _joined(command: str, parameters: Parameters) -> str:
     return " ".join(
         [command, *(f"{name}={value}" if name else value for name, value in parameters)]
     )
 
 
-def _locate(folder: Path, written: str, place: str) -> Path:
-    """Scripts come from Windows, where letter case and the kind of slash do not matter."""
-    name = written[1:-1] if written[:1] in "\"'([{" else written
-    path = folder
-    try:
-        for part in Path(name.replace("\\", "/")).parts:
-            if not (path / part).exists() and path.is_dir():
-                spellings = part.casefold(), f"{part.casefold()}.dss"
-                part = next(
-                    (p.name for p in path.iterdir() if p.name.casefold() in spellings), part
-                )
-            path /= part
-        if path.is_file():
-            return path
-    except (OSError, ValueError):
-        pass
-    raise InputError(f"{place}: the file {name!r:.200} is not in {folder}. Correct the path.")
-
-
-def _read_coordinates(script: Script, path: Path, *, swapped: bool) -> None:
+def _read_coordinates(script: Script, path: Path, swapped: bool = False) -> None:
     script.files.append(path)
     for number, line in enumerate(read_text(path).rstrip("\x1a").splitlines(), 1):
         cells = [cell.strip('"') for _, cell in _parameters(_BEFORE_COMMENT.findall(line)[0])]
-        try:
-            x, y = map(float, cells[1:3])
-        except ValueError:
-            x = y = math.nan
-        if math.isfinite(x + y):
-            script.coordinates[cells[0].lower()] = (y, x) if swapped else (x, y)
-        elif cells:
-            script.skipped[f"line {number} of {path.name}"] = None
+        if cells:
+            order = cells[2:0:-1] if swapped else cells[1:3]
+            _place_bus(script, [cells[0], *order], f"line {number}", path)
+
+
+def _place_bus(script: Script, cells: list[str], line: str, path: Path) -> None:
+    try:
+        x, y = map(float, cells[1:3])
+    except ValueError:
+        x = y = math.nan
+    if math.isfinite(x + y):
+        script.coordinates[cells[0].lower()] = x, y
+    else:
+        script.skipped[f"{line} of {path.name}"] = None

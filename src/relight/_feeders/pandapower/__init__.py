@@ -19,8 +19,9 @@ from relight._feeders.network import (
     Demand,
     Network,
     Node,
+    Plant,
     Solution,
-    plant_at_output,
+    add_plants,
     switch_everywhere_if_none,
 )
 from relight._feeders.pandapower.loading import load_example, load_file, quietly, solve
@@ -216,7 +217,7 @@ def _add_generators(tables: Tables, network: Network, q_mvar: dict[int, float]) 
     for row in machines:
         kva = complex(_kva(row, 0).real, 1000 * q_mvar.get(row.index, 0))
         outputs.append((row.id, tables.bus(row), kva))
-    plant_at_output(network, outputs)
+    add_plants(network, [Plant(*output, 0, 0) for output in outputs])
     network.note("These generators no longer hold their voltage: {}.", [r.id for r in machines])
     network.note(
         "Storage was dropped, with what it draws or gives; enter it in a scenario: {}.",
