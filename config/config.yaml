@@ -5,12 +5,13 @@ cold_load: data/raw/cold_load_simulated.csv
 
 # Each customer class takes the first of its names that the survey has.
 survey_classes:
-  small_ci: [small_ci, Commercial]
-  large_ci: [large_ci, Industrial]
+  small_ci: [small_ci, Commercial, non_residential]
+  large_ci: [large_ci, Industrial, non_residential]
 
 solver: highs
-time_limit: 20  # seconds for each scenario
-gap: 0.01
+gap: 0.01  # each scenario runs until its plan is proven this close to the best
+time_limit: 600  # seconds; only a guard
+threads: 2  # for each solve; the same number gives the same plans
 
 scenarios:
   # The paper's test: seven damaged lines, two generators and three mobile batteries.
@@ -76,4 +77,3 @@ scenarios:
   base_ac:
     extends: base
     power_flow: ac
-    time_limit: 25

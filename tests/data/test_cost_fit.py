@@ -235,7 +235,7 @@ def test_a_sound_survey_gives_no_warning(saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (survey([1, 1, 2, 4, 4]), r"cell A2.*too few durations \(1 h, 2 h, 4 h\)"),
+        (survey([1, 1, 1, 4, 4]), r"cell A2.*too few durations \(1 h, 4 h\)"),
         (survey(weight=0), "too few durations"),
         (survey(costs=[1, 2, -3, 4, 5]), "cell C4.*at least 0"),
         (survey([-1, 1, 2, 4, 8]), "cell B2.*at least 0"),

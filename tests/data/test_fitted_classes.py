@@ -112,6 +112,7 @@ def test_draws_keep_to_the_intervals_and_the_covariance(saved, fitted, tmp_path)
     write_csv(rates, tmp_path / "rates.csv")
     drawn = draw_classes(tmp_path / "rates.csv", fitted / "surges.csv", count=800, seed=1)
     costs = pd.DataFrame(draw["small_ci"].cost_rate.to_dict() for draw in drawn)
+    costs = costs[list("abc")]
     decays = pd.DataFrame(draw["small_ci"].cold_load.decay_hours.to_dict() for draw in drawn)
     for draws, row in (
         (costs, rates.iloc[0]),

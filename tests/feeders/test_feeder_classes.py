@@ -3,6 +3,7 @@ import pytest
 from relight._errors import InputError
 from relight._feeders import class_by_demand, with_classes
 from relight._fitting import fit_cold_load, fit_cost
+from relight._fitting.pieces import read_pieces
 
 
 @pytest.fixture
@@ -28,7 +29,13 @@ def test_the_default_curves_are_the_fits_of_the_raw_data(case, ieee33_folder):
     pairs += [(getattr(case.classes[row["class"]].cold_load, row["curve"]), row) for row in curves]
     assert len(pairs) == 12
     for default, row in pairs:
-        assert default.to_dict() == pytest.approx({key: row[key] for key, _ in default}, rel=1e-4)
+        numbers = {key: value for key, value in default if key != "pieces"}
+        assert numbers == pytest.approx({key: row[key] for key in numbers}, rel=1e-4)
+    for row in costs:
+        (tail,) = case.classes[row["class"]].cost_rate.pieces
+        assert [(tail.after_hours, pytest.approx(tail.rate, rel=1e-4))] == read_pieces(
+            row["pieces"]
+        )
 
 
 def test_new_classes_leave_a_capacitor_without_cost_or_surge(case):

@@ -7,13 +7,13 @@ import tomllib
 from fnmatch import fnmatch
 from pathlib import Path
 
-import pandas as pd
 import pytest
 import yaml
 
 from relight import workflow_file
 from relight._cli import main
-from relight._fitting import fit_cold_load, fit_cost
+from relight._csv import write_csv
+from relight._fitting import cost, estimate, fit_cold_load, fit_cost, pieces
 from relight._workflow import jobs
 from relight._workflow.config import load_config
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table
@@ -70,18 +70,24 @@ def test_the_conda_environment_lists_the_packages_dependencies():
     assert environment["dependencies"][-1]["pip"] == project["dependencies"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif((ROOT / ".snakemake").exists(), reason="a run may have swapped the samples")
 @pytest.mark.filterwarnings("ignore::relight._errors.RelightWarning")
-def test_the_committed_tables_are_the_fits_of_the_configured_samples():
+@pytest.mark.parametrize("noise", [0, 1e-11, -1e-11])
+def test_the_committed_tables_are_what_any_machine_fits(tmp_path, monkeypatch, noise):
+    """`noise` stands for another linear algebra library: no number may lie near a boundary."""
+    exact = estimate.rounded
+    for module in (estimate, cost, pieces):
+        monkeypatch.setattr(module, "rounded", lambda value: exact(value * (1 + noise)))
     config = load_config(ROOT / "config/config.yaml")
-    for table, fitted, columns in (
-        (cost_table(), fit_cost(ROOT / config.survey), ["a", "b", "c"]),
-        (COLD_LOAD_TABLE, fit_cold_load(ROOT / config.cold_load), ["intercept", "slope_per_hour"]),
+    for table, fitted in (
+        (cost_table(), fit_cost(ROOT / config.survey)),
+        (COLD_LOAD_TABLE, fit_cold_load(ROOT / config.cold_load)),
     ):
-        committed = pd.read_csv(ROOT / table)[columns].to_numpy()
-        assert committed == pytest.approx(fitted[columns].to_numpy(), rel=1e-4), (
-            f"{table} comes from other samples. Run `snakemake --cores 1 {table}` to refit it."
-        )
+        write_csv(fitted, tmp_path / "table.csv")
+        lines = (tmp_path / "table.csv").read_text().splitlines()
+        committed = (ROOT / table).read_text().splitlines()
+        assert lines == committed, f"Run `snakemake --cores 1 {table}` to refit it."
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,11 @@ import pandas as pd
 import pytest
 from support.builders import generator, line, load, make_case, make_plan, step, storage
 
+from relight import RelightWarning
+from relight._workflow.proofs import warn_unproven
 from relight._workflow.summary import write_summary
+
+pytestmark = pytest.mark.filterwarnings("ignore::relight._errors.RelightWarning")
 
 
 def island(name, **fields):
@@ -56,6 +60,22 @@ def test_the_price_of_true_physics(tmp_path):
     assert "| `main` | linear | 2 | source rating 2 |" in text
     assert "180 (150.0 %) above that of `main`" in text
     assert "between 150 and 210" in text
+
+
+def test_unproven_plans_are_named_first_and_on_the_terminal(tmp_path):
+    with pytest.warns(RelightWarning, match="NOT PROVEN"):
+        _, text = summarise(tmp_path, [None] * 3)
+    assert text.startswith("# Summary\n\n> **NOT PROVEN: main (gap 25.00 %), fleet (no bound)")
+
+
+def test_a_run_ends_by_naming_its_unproven_plans(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    make_plan({}, [], objective=100, bound=100, status="optimal").save("results/done/plan.json")
+    warn_unproven(["done", "not asked for"])
+    assert capsys.readouterr().err == ""
+    make_plan({}, [], objective=100, bound=93).save("results/cut/plan.json")
+    warn_unproven(["done", "cut"])
+    assert "NOT PROVEN: cut (gap 7.00 %). " in capsys.readouterr().err
 
 
 def test_the_paper_is_left_out_where_no_scenario_comes_from_it(tmp_path):

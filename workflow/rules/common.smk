@@ -6,6 +6,7 @@ from relight._studies import SIMPLER_MODELS, STORM_TRIES
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table
 from relight._workflow.inputs import checked_inputs
 from relight._workflow.jobs import COUNTED_TASK, RELIGHT, TASK, runs_code, task
+from relight._workflow.proofs import warn_unproven
 from relight._workflow.settings import CaseSettings, SolverSettings
 
 INPUTS = checked_inputs(workflow, config)
@@ -92,6 +93,11 @@ def captioned(name):
     """A paper figure's two files, with its caption for `snakemake --report`."""
     png, pdf = paper_figure(name)
     return [report(png, caption=f"../report/{name}.rst", category="Figures"), pdf]
+
+
+def survey_options(name):
+    survey = CONFIG.survey_samples(name)
+    return f"--form={survey.form}" + " --robust" * survey.robust
 
 
 def solver_options(name, storms=None):

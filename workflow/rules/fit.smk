@@ -11,7 +11,7 @@ rule fit_cost:
     params:
         **runs_code("case"),
         samples=lambda wildcards: CONFIG.survey_samples().file,
-        options="--robust" if CONFIG.survey_samples().robust else "",
+        options=survey_options(None),
     threads: 1
     resources:
         mem_mb=2000,
@@ -32,7 +32,7 @@ rule fit_named_survey:
     params:
         **runs_code("case"),
         samples=lambda wildcards: CONFIG.surveys[wildcards.survey].file,
-        options=lambda wildcards: "--robust" if CONFIG.surveys[wildcards.survey].robust else "",
+        options=lambda wildcards: survey_options(wildcards.survey),
     threads: 1
     resources:
         mem_mb=2000,

@@ -27,6 +27,13 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         )
         parser.add_argument("--out", required=True, metavar="TABLE.csv", help="the table to write")
         parser.add_argument("--robust", action="store_true", help="set wild samples aside first")
+        if command == "fit-cost":
+            parser.add_argument(
+                "--form",
+                default="quadratic",
+                choices=("quadratic", "piecewise"),
+                help="the paper's quadratic (default), or straight pieces through the answers",
+            )
         parser.set_defaults(run=_fit, inputs=("samples",), cost=command == "fit-cost")
 
 
@@ -34,10 +41,13 @@ def _fit(arguments: argparse.Namespace) -> int:
     from relight._csv import write_csv
     from relight._fitting import fit_cold_load, fit_cost
 
-    fit = fit_cost if arguments.cost else fit_cold_load
-    table = fit(arguments.samples, robust=arguments.robust)
+    if arguments.cost:
+        table = fit_cost(arguments.samples, robust=arguments.robust, form=arguments.form)
+    else:
+        table = fit_cold_load(arguments.samples, robust=arguments.robust)
     write_csv(table, arguments.out)
     shown = [*table.columns[: 4 if arguments.cost else 5], "r2", "rmse", "cv_rmse"]
+    shown += ["pieces"] * arguments.cost
     text = table[shown].to_string(index=False, float_format="{:.5g}".format, na_rep="-")
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from relight._case import Case, CustomerClass
+from relight._case import SHUNT_CLASS, Case, CustomerClass
 from relight._errors import InputError
 from relight._feeders.network import listed
 
 DEMAND_CLASSES: Mapping[str, float] = {"large_ci": 200, "small_ci": 120, "residential": 0}
-SHUNT_CLASS = "shunt"
 
 DEFAULT_CURVES_NOTE = (
     "The classes have Relight's default curves: cost rates fitted to the ICE-style table of "
@@ -19,12 +18,18 @@ DEFAULT_CURVES_NOTE = (
 _Three = tuple[float, float, float]
 
 
-def _curves(cost: _Three, peak_factor: _Three, peak: _Three, decay: _Three) -> dict[str, Any]:
-    """Cost is (a, b, c); the others are (intercept, slope_per_hour, saturation_hours)."""
+def _curves(
+    cost: _Three, tail: float, peak_factor: _Three, peak: _Three, decay: _Three
+) -> dict[str, Any]:
+    """Cost is (a, b, c), and `tail` the rate past the survey's 16 h.
+
+    The others are (intercept, slope_per_hour, saturation_hours).
+    """
+    pieces = [{"after_hours": 16, "rate": tail}] if tail else []
     keys = ("intercept", "slope_per_hour", "saturation_hours")
     cold_load = {"peak_factor": peak_factor, "peak_hours": peak, "decay_hours": decay}
     return {
-        "cost_rate": dict(zip("abc", cost, strict=True)),
+        "cost_rate": {**dict(zip("abc", cost, strict=True)), "pieces": pieces},
         "cold_load": {name: dict(zip(keys, v, strict=True)) for name, v in cold_load.items()},
     }
 
@@ -33,24 +38,27 @@ def _curves(cost: _Three, peak_factor: _Three, peak: _Three, decay: _Three) -> d
 DEFAULT_CURVES = {
     "residential": _curves(
         (-0.0081437, 0.1505, 0.66102),
+        1.25,
         (1.2776, 0.7415, 0.9213),
         (0.19775, 0.12811, 6.6687),
         (0.27868, 0.25118, 14.038),
     ),
     "small_ci": _curves(
         (-4.5871, 74.336, 42.229),
+        248.8,
         (1.2686, 0.5891, 0.85021),
         (0.18573, 0.13147, 6.6698),
         (0.26262, 0.22872, 13.437),
     ),
     "large_ci": _curves(
         (-0.14538, 2.5331, 3.8106),
+        12.483,
         (1.2001, 0.53376, 1.07),
         (0.23938, 0.13772, 8.7943),
         (0.31176, 0.23932, 13.732),
     ),
 }
-SHUNT_CURVES = _curves((0, 0, 0), (1, 0, 0), (0, 0, 0), (0, 0, 0))
+SHUNT_CURVES = _curves((0, 0, 0), 0, (1, 0, 0), (0, 0, 0), (0, 0, 0))
 
 
 def class_by_demand(p_kw: float, thresholds: Mapping[str, float] = DEMAND_CLASSES) -> str:

@@ -13,6 +13,7 @@ from relight._files import StrPath
 from relight._fitting import cold_load
 from relight._fitting.estimate import THIN_BELOW
 from relight._fitting.fitted import (
+    FittedCost,
     FittedCurve,
     draw_saturating,
     read_cold_load_table,
@@ -101,9 +102,7 @@ def draw_classes(
             random = np.random.default_rng([seed % 2**64, number, stream])
             if curve != "cost_rate":
                 return draw_saturating(curve, row, random, 1)[:, 0]
-            return (row.estimate.coefficients + row.estimate.deviations(random, 1)[0]).clip(
-                -1e9, 1e9
-            )
+            return row.estimate.coefficients + row.estimate.deviations(random, 1)[0]
 
         return coefficients
 
@@ -127,7 +126,7 @@ def warn_past_survey(case: Case, cost_table: StrPath, *, cost_classes: ClassMap 
     if past:
         warn(
             f"{case.name}: outages can run past the surveyed durations ({', '.join(past)}), where "
-            "the cost rate is extrapolated. Survey longer outages, or shorten the horizon."
+            "the cost rate is carried on from the last interval. Survey longer outages to be sure."
         )
 
 
@@ -160,10 +159,11 @@ def _build(
     for name, curves in classes.items():
         fields: dict[str, Any] = {}
         for curve, (own_name, row) in curves.items():
-            keys = ("a", "b", "c") if curve == "cost_rate" else cold_load.COEFFICIENTS
-            fields[curve] = dict(
-                zip(keys, coefficients(own_name, curve, row).tolist(), strict=False)
-            )
+            values = coefficients(own_name, curve, row)
+            if isinstance(row, FittedCost):
+                fields[curve] = row.cost_rate(values)
+            else:
+                fields[curve] = dict(zip(cold_load.COEFFICIENTS, values.tolist(), strict=True))
         data = {"cost_rate": fields.pop("cost_rate"), "cold_load": fields}
         built[name] = parse_record(CustomerClass, data, f"{source}: class {name!r}")
     return built

@@ -7,7 +7,7 @@ import pandas as pd
 
 from relight._errors import warn
 from relight._files import StrPath
-from relight._fitting.estimate import Fit, fit_samples, warn_thin
+from relight._fitting.estimate import Fit, fit_samples, rounded, warn_thin
 from relight._readers.cold_load import read_cold_load
 from relight._readers.samples import Samples
 
@@ -111,6 +111,9 @@ def fit_cold_load(path: StrPath, *, robust: bool = False) -> pd.DataFrame:
             for note in notes:
                 warn(f"{label}: {note}.")
             cells = fit.columns(COEFFICIENTS, notes)
+            if cells["intercept"] + cells["slope_per_hour"] * cells["saturation_hours"] < 0:
+                # The curve was held at 0, and rounding has taken it below.
+                cells["slope_per_hour"] = rounded(cells["slope_per_hour"] * (1 - 3e-7))
             rows.append(
                 {"class": name, "curve": curve} | cells | {"source": "simulated" * simulated}
             )

@@ -20,12 +20,22 @@ FOLDS = 10
 LEAST_RESPONDENTS = 5
 LEAST_FOR_ROBUST = 10
 WILD_DEVIATIONS = 4.0
+DIGITS = 8  # of a fitted table; machines differ from about the twelfth
 WILD_SHARE = 0.2  # of the curve's value: nothing nearer is wild, however tight the rest
 
 _NOTES = {
     "none": "too thin for intervals or cross-validation, as the curve passes through every sample",
     "rough": "thin data, so the intervals are rough and show only the scatter about the curve",
 }
+
+
+def rounded(value: float) -> float:
+    """To `DIGITS`, so that every machine writes the same table.
+
+    Round data gives exact ties, such as 1.20012345, which a machine's noise would break
+    either way. Rounding to two more digits first removes that noise.
+    """
+    return float(f"{float(f'{value:.{DIGITS + 2}g}'):.{DIGITS}g}") + 0.0
 
 
 class Model(Protocol):
@@ -93,10 +103,14 @@ class Fit:
             row |= {f"{name}_low": row[name] - width, f"{name}_high": row[name] + width}
         fitted = self.model.predict(estimate.coefficients, samples.hours)
         flat = np.ptp(samples.values) == 0
-        return row | {
+        row |= {
             "r2": 1.0 if flat else r2_score(samples.values, fitted, sample_weight=samples.weights),
             "rmse": root_mean_squared_error(samples.values, fitted, sample_weight=samples.weights),
             "cv_rmse": cross_validated_error(self.model, samples),
+        }
+        noise = 1e-10 * np.abs(samples.values).max()
+        row |= {name: 0 for name in ("rmse", "cv_rmse") if row[name] < noise}
+        return {name: rounded(value) for name, value in row.items()} | {
             "samples": len(samples),
             "set_aside": self.set_aside,
             "min_hours": samples.hours[0],
@@ -219,4 +233,4 @@ def cross_validated_error(model: Model, samples: Samples) -> float:
 def _upper_triangle(matrix: np.ndarray | None) -> str:
     if matrix is None:
         return ""
-    return " ".join(f"{value:.10g}" for value in matrix[np.triu_indices(len(matrix))])
+    return " ".join(f"{rounded(value):.12g}" for value in matrix[np.triu_indices(len(matrix))])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from relight._errors import InputError
 from relight._files import StrPath
 from relight._fitting import cold_load, cost
 from relight._fitting.estimate import Estimate
+from relight._fitting.pieces import Pieces, read_pieces
 from relight._readers.cells import as_text
 from relight._readers.cold_load import CURVES
 from relight._readers.samples import CLASS, read_classes
@@ -16,7 +18,7 @@ from relight._readers.tables import Table, header_key, read_table
 
 _FURTHER = (
     *("r2", "rmse", "cv_rmse", "samples", "set_aside", "min_hours", "max_hours"),
-    *("degrees_of_freedom", "covariance", "note", "source"),
+    *("degrees_of_freedom", "covariance", "note", "source", "pieces", "last_interval_hours"),
 )
 
 
@@ -31,11 +33,57 @@ class FittedCurve:
     robust: bool
 
 
-def read_cost_table(path: StrPath) -> dict[str, FittedCurve]:
+@dataclass(frozen=True)
+class FittedCost(FittedCurve):
+    """The estimate is of a, b and c, or else of the pieces' rates, and then the sunk cost."""
+
+    quadratic: np.ndarray
+    pieces: Pieces
+    last_interval_hours: float
+
+    @property
+    def form(self) -> str:
+        return "piecewise" if _whole_curve(self.pieces) else "quadratic"
+
+    def cost_rate(self, coefficients: np.ndarray) -> dict[str, Any]:
+        """As a case holds it, with the estimate's coefficients or with drawn ones.
+
+        A tail moves as far as the drawn quadratic's mean over the survey's last interval does.
+        """
+        if self.form == "piecewise":
+            quadratic, rates = self.quadratic, coefficients[:-1]
+        else:
+            ends = np.array([self.max_hours - self.last_interval_hours, self.max_hours])
+            rise = cost.CumulativeCost().predict(coefficients - self.estimate.coefficients, ends)
+            shift = np.nan_to_num((rise[1] - rise[0]) / self.last_interval_hours)
+            quadratic, rates = coefficients[:3], np.array([r for _, r in self.pieces]) + shift
+        pieces = zip(self.pieces, rates.clip(-1e9, 1e9).tolist(), strict=True)
+        return dict(zip("abc", quadratic.clip(-1e9, 1e9).tolist(), strict=True)) | {
+            "pieces": [{"after_hours": hours, "rate": rate} for (hours, _), rate in pieces]
+        }
+
+
+def _whole_curve(pieces: Pieces) -> bool:
+    return bool(pieces) and pieces[0][0] == 0
+
+
+def read_cost_table(path: StrPath) -> dict[str, FittedCost]:
     table = _open(path, ("a", "b", "c"), cost.COEFFICIENTS)
     classes, names = read_classes(table)
     _refuse_repeats(table, "class", classes)
-    return dict(zip(names, _curves(table, cost.COEFFICIENTS), strict=True))
+    given = _coefficients(table, cost.COEFFICIENTS)
+    pieces = table.convert("pieces", read_pieces)
+    last = table.numbers("last_interval_hours", default=np.nan, minimum=1e-12)
+    estimated = [
+        np.array([*(rate for _, rate in own), row[-1]]) if _whole_curve(own) else row
+        for row, own in zip(given, pieces, strict=True)
+    ]
+    return {
+        names[i]: FittedCost(
+            **vars(curve), quadratic=given[i, :3], pieces=pieces[i], last_interval_hours=last[i]
+        )
+        for i, curve in enumerate(_curves(table, estimated))
+    }
 
 
 def read_cold_load_table(path: StrPath) -> dict[str, dict[str, FittedCurve]]:
@@ -50,9 +98,8 @@ def read_cold_load_table(path: StrPath) -> dict[str, dict[str, FittedCurve]]:
     kinds = table.convert("curve", curve_number).astype(int)
     _refuse_repeats(table, "curve", classes * len(CURVES) + kinds)
     found: dict[str, dict[str, FittedCurve]] = {name: {} for name in names}
-    for number, kind, curve in zip(
-        classes, kinds, _curves(table, cold_load.COEFFICIENTS), strict=True
-    ):
+    rows = _curves(table, list(_coefficients(table, cold_load.COEFFICIENTS)))
+    for number, kind, curve in zip(classes, kinds, rows, strict=True):
         found[names[number]][CURVES[kind]] = curve
     for name, curves in found.items():
         if missing := [curve for curve in CURVES if curve not in curves]:
@@ -72,29 +119,33 @@ def _refuse_repeats(table: Table, column: str, keys: np.ndarray) -> None:
     table.refuse(column, again, "is a duplicate of an earlier row. Keep one.")
 
 
-def _curves(table: Table, names: Sequence[str]) -> list[FittedCurve]:
-    def matrix(cell: object) -> np.ndarray | None:
-        if not as_text(cell):
-            return None
-        full = np.zeros((len(names), len(names)))
-        try:
-            places = np.triu_indices(len(names))
-            full[places] = np.array(as_text(cell).split(), dtype=float).reshape(len(places[0]))
-        except ValueError:
-            full[:] = np.nan
-        if not (np.abs(full) < 1e100).all() or (np.diag(full) < 0).any():
-            raise ValueError("is not a covariance as the fit wrote it. Fit again, or clear it.")
-        return full + np.triu(full, 1).T
-
-    covariances = table.convert("covariance", matrix)
-    coefficients = np.column_stack(
+def _coefficients(table: Table, names: Sequence[str]) -> np.ndarray:
+    defaults = [0 if name == "sunk_per_kw" else None for name in names]
+    return np.column_stack(
         [
-            table.numbers(
-                name, default=0 if name == "sunk_per_kw" else None, minimum=-1e9, maximum=1e9
-            )
-            for name in names
+            table.numbers(name, default=default, minimum=-1e9, maximum=1e9)
+            for name, default in zip(names, defaults, strict=True)
         ]
     )
+
+
+def _covariance(table: Table, row: int, text: str, size: int) -> np.ndarray | None:
+    if not text:
+        return None
+    full, places = np.zeros((size, size)), np.triu_indices(size)
+    try:
+        full[places] = np.array(text.split(), dtype=float).reshape(len(places[0]))
+    except ValueError:
+        full[:] = np.nan
+    if not (np.abs(full) < 1e100).all() or (np.diag(full) < 0).any():
+        problem = "is not a covariance as the fit wrote it. Fit again, or clear it."
+        raise table.error("covariance", row, problem)
+    return full + np.triu(full, 1).T
+
+
+def _curves(table: Table, coefficients: list[np.ndarray]) -> list[FittedCurve]:
+    texts = table.convert("covariance", as_text)
+    covariances = [_covariance(table, i, texts[i], len(c)) for i, c in enumerate(coefficients)]
     freedom = table.numbers("degrees_of_freedom", default=0, minimum=0)
     least, most, r2, aside = (
         table.numbers(name, default=np.nan)

@@ -20,7 +20,7 @@ from relight._readers.durations import (
 from relight._readers.samples import CLASS, WEIGHT, Samples, by_class, read_classes, read_weights
 from relight._readers.tables import Columns, Table, header_key, read_table
 
-LEAST_DURATIONS = 4  # a cubic has four coefficients
+LEAST_DURATIONS = 3  # the fewest that show how the rate changes
 
 _COST = r"(?:cumulative|total|mean|average|interruption|outage|customer)*(?:costs?|damage|cic)?"
 _PER = {

@@ -5,9 +5,11 @@ import signal
 from typing import Any
 
 from relight._case import Case
+from relight._errors import warn
 from relight._files import StrPath, write_text
 from relight._optimize import replan, solve
 from relight._plan import Plan
+from relight._workflow.proofs import unproven
 
 Row = dict[str, Any]
 
@@ -23,13 +25,14 @@ def solve_from(case: Case, start: Plan | None, options: dict[str, Any]) -> Plan:
 
     before = signal.signal(signal.SIGINT, note)
     try:
-        if start is None:
-            return solve(case, **options)
-        return replan(case, start, after_step=0, **options)
+        plan = replan(case, start, after_step=0, **options) if start else solve(case, **options)
     finally:
         signal.signal(signal.SIGINT, before)
         if interrupted:
             raise KeyboardInterrupt
+    if doubt := unproven({case.name: plan}):
+        warn(doubt)
+    return plan
 
 
 def save_record(record: Row, path: StrPath) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from relight._case import Case, Damage, load_case
+from relight._curves import warn_on_floor
 from relight._damage import with_damage
 from relight._errors import InputError
 from relight._feeders import class_by_demand, feeder_files, import_feeder, with_classes
@@ -52,9 +53,9 @@ def write_case(
 ) -> None:
     """The task behind results/<scenario>/case.json."""
     unfitted = unfitted_case(name, parse_record(CaseSettings, settings, name))
-    with_fitted_curves(unfitted, cost_rates, cold_load, survey_classes, cold_load_classes).save(
-        case
-    )
+    fitted = with_fitted_curves(unfitted, cost_rates, cold_load, survey_classes, cold_load_classes)
+    warn_on_floor(fitted)
+    fitted.save(case)
 
 
 def case_files(settings: CaseSettings) -> list[str]:

@@ -5,7 +5,7 @@ A check's result is cached in a file named after all that it depended on, so it 
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -55,10 +55,9 @@ def check_inputs(config: Config, source: str) -> Inputs:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RelightWarning)
         surveys = {
-            name: _check_samples(config.survey_samples(name), check_survey)
-            for name in (None, *config.surveys)
+            name: _check_samples(config.survey_samples(name)) for name in (None, *config.surveys)
         }
-        cold_load = _check_samples(config.cold_load_samples(), check_cold_load)
+        cold_load = _check_samples(config.cold_load_samples())
         scenarios, units = {}, {}
         for name, scenario in config.scenarios.items():
             with _errors_at(f"{source}: scenario {name!r}"):
@@ -90,9 +89,11 @@ def _read_config(workflow: Any, given: dict[str, Any]) -> tuple[Config, str]:
     return load_config(*paths, overrides=overrides), config_source(*paths, overrides=overrides)
 
 
-def _check_samples(samples: Samples, check: Callable[[str], list[str]]) -> list[str]:
-    key = check.__name__, code_digest("case"), files_digest([samples.file])
-    return [samples.file, cached(key, partial(check, samples.file))]
+def _check_samples(samples: Samples) -> list[str]:
+    """Only a survey has a form."""
+    file, form = samples.file, samples.form
+    check = partial(check_survey, file, form) if form else partial(check_cold_load, file)
+    return [file, cached((form, code_digest("case"), files_digest([file])), check)]
 
 
 def _check_scenario(config: Config, name: str) -> list[str]:

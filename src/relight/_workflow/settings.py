@@ -62,6 +62,7 @@ Ids = Annotated[list[Id], BeforeValidator(_listed), Field(min_length=1)]
 Seed = Annotated[int, Field(ge=0, le=10**9)]
 Seconds = Annotated[float, Field(gt=0, le=1e6)]
 Gap = Annotated[float, Field(ge=0, lt=1)]
+Form = Literal["quadratic", "piecewise"]
 Switches = Annotated[Literal["all", "none"] | list[str], BeforeValidator(_all_none_or_list)]
 
 
@@ -182,7 +183,7 @@ class CaseSettings(Settings):
 
 class SolverSettings(Settings):
     solver: Id = "highs"
-    time_limit: Seconds = 60
+    time_limit: Seconds = 600  # a guard: a solve should end by its proof
     gap: Gap = 0.01
     formulation: Literal["default", "paper"] = "default"
     threads: Annotated[int, Field(ge=1, le=1024)] = 2
@@ -206,6 +207,7 @@ class Samples(Settings):
 
     file: FilePath
     robust: bool = False
+    form: Form | None = None
     classes: dict[Id, Ids] = Field(default={})
 
 
@@ -234,7 +236,7 @@ class StormSettings(Settings):
     seed: Seed = 1
     fleets: Ids | None = None
     units: Annotated[int, Field(ge=1, le=MAX_UNITS)] | None = None
-    time_limit: Seconds = 10
+    time_limit: Seconds = 60
     gap: Gap = 0.02
 
 
@@ -243,6 +245,7 @@ class Config(SolverSettings):
 
     survey: FilePath
     robust: bool = False
+    survey_form: Form | None = None
     survey_classes: dict[Id, Ids] = Field(default={})
     surveys: dict[Name, Samples] = Field(default={})
     cold_load: FilePath
@@ -256,12 +259,13 @@ class Config(SolverSettings):
 
     def survey_samples(self, name: str | None = None) -> Samples:
         """The survey of that name, or else the top-level one."""
-        named = self.surveys.get(name or self.survey)
-        if named is None:
-            return Samples(file=self.survey, robust=self.robust, classes=self.survey_classes)
-        robust = named.robust or (name is None and self.robust)
-        classes = self.survey_classes | named.classes
-        return Samples(file=named.file, robust=robust, classes=classes)
+        named = self.surveys.get(name or self.survey) or Samples(file=self.survey)
+        return Samples(
+            file=named.file,
+            robust=named.robust or (name is None and self.robust),
+            form=(None if name else self.survey_form) or named.form or "quadratic",
+            classes=self.survey_classes | named.classes,
+        )
 
     def cold_load_samples(self) -> Samples:
         return Samples(

@@ -9,10 +9,12 @@ import pandas as pd
 
 from relight._case import Case, load_case
 from relight._csv import write_csv
+from relight._errors import warn
 from relight._files import write_text
 from relight._plan import Plan, load_plan
 from relight._verify import verify
 from relight._workflow.markdown import code, markdown_table, money, percent
+from relight._workflow.proofs import unproven
 
 _WHY_COSTS_DIFFER = (
     "The dollars differ because the inputs do. The paper's text gives no cost coefficients, "
@@ -50,7 +52,12 @@ def write_summary(
         runs[case.name] = Run(case, plan, paper_cost, faults)
     rows = [_row(run, runs, runs[main]) for run in runs.values()]
     write_csv(pd.DataFrame(rows), table)
+    doubt = unproven({name: run.plan for name, run in runs.items()})
+    if doubt:
+        warn(doubt)
     sections = [
+        "# Summary",
+        *([f"> **{doubt}**"] if doubt else []),
         *_plans(rows),
         *_savings(rows, main),
         *_paper_note(rows, survey, cold_load),
@@ -98,7 +105,6 @@ def _saving(cost: float | None, against: float | None) -> float | None:
 
 
 def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
-    yield "# Summary"
     yield _columns(
         rows,
         scenario=code,
@@ -114,11 +120,6 @@ def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
         "The objective adds driving, fuel and switching to the interruption cost. No plan can "
         "beat the bound, and `optimal` means proven within the gap asked for."
     )
-    if any(row["status"] != "optimal" for row in rows):
-        yield (
-            "A `feasible` plan holds, but a better one may exist within its gap, and the "
-            "comparisons below could move by as much. `--config time_limit=300` searches longer."
-        )
 
 
 def _savings(rows: list[dict[str, Any]], main: str) -> Iterator[str]:

@@ -15,14 +15,16 @@ from relight._errors import warn
 from relight._files import StrPath
 from relight._fitting import match_classes
 from relight._fitting.cold_load import Saturating
-from relight._fitting.cost import CumulativeCost
+from relight._fitting.cost import CumulativeCost, cost_model
 from relight._fitting.estimate import CONFIDENCE, THIN_BELOW, Estimate, Model, find_wild
 from relight._fitting.fitted import (
+    FittedCost,
     FittedCurve,
     draw_saturating,
     read_cold_load_table,
     read_cost_table,
 )
+from relight._fitting.pieces import Piecewise, mean_rates, survey_points
 from relight._readers.cold_load import read_cold_load
 from relight._readers.samples import Samples
 from relight._readers.survey import read_survey
@@ -30,7 +32,6 @@ from relight._report import style
 
 MOST_CLASSES = 48
 MOST_POINTS = 1500
-MOST_INTERVALS = 16
 
 _CURVE_LABELS = {
     "peak_factor": "Peak demand (× normal)",
@@ -41,6 +42,7 @@ _POINTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "mar
 _WILD: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 3, "color": style.RED}
 _RATES: dict[str, Any] = {"marker": "s", "markersize": 2.5, "linewidth": 0.5, "color": style.INK}
 _BAND: dict[str, Any] = {"color": style.BLUE, "alpha": 0.22, "linewidth": 0}
+_TAIL: dict[str, Any] = {"color": style.BLUE, "linestyle": "--"}
 _BREAK: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 0.8}
 
 
@@ -51,21 +53,21 @@ def cost_figure(survey: StrPath, cost_table: StrPath) -> Figure:
         answers, table = read_survey(survey), read_cost_table(cost_table)
     rows = match_classes(_shown(answers, survey), list(table), None, cost_table)
     figure, panels = _grid(list(rows), ["Cost rate (per kWh)", "Cumulative cost (per kW)"])
-    model, shown = CumulativeCost(), []
+    shown: list[tuple[Samples, Samples, FittedCurve]] = []
     for name, (rate_axes, total_axes) in panels.items():
         fitted = table[rows[name]]
-        kept, wild = _split(model, answers[name], fitted)
-        hours = np.linspace(0, kept.hours[-1], 200)
+        kept, wild = _split(cost_model(answers[name], fitted.form), answers[name], fitted)
         _draw_rates(rate_axes, kept)
-        rate_design = np.column_stack([np.vander(hours, 3), np.zeros(len(hours))])
-        _draw_linear(rate_axes, hours, rate_design, fitted.estimate)
-        _draw_linear(total_axes, hours, model.gradient(hours, hours), fitted.estimate)
+        _draw_cost(rate_axes, total_axes, fitted, kept.hours[-1])
         _draw_samples(total_axes, kept, wild, from_zero=True)
         _from_zero(rate_axes)
         _annotate(total_axes, fitted, "upper left")
         shown.append((kept, wild, fitted))
     rates = Line2D([], [], label="Mean rate between durations", **_RATES)
-    _legend(figure, "Survey answers", rates, shown)
+    tails = [Line2D([], [], label="Past the survey", **_TAIL)]
+    _legend(
+        figure, "Survey answers", [rates, *tails * any(x.pieces for x in table.values())], shown
+    )
     return figure
 
 
@@ -87,7 +89,7 @@ def cold_load_figure(samples: StrPath, cold_load_table: StrPath) -> Figure:
             _annotate(axes, fitted, "lower right")
             shown.append((kept, wild, fitted))
     label = "Simulated samples" if len(simulated) == len(rows) else "Samples"
-    _legend(figure, label, Line2D([], [], label="Breakpoint", **_BREAK), shown)
+    _legend(figure, label, [Line2D([], [], label="Breakpoint", **_BREAK)], shown)
     return figure
 
 
@@ -149,11 +151,30 @@ def _from_zero(axes: Axes) -> None:
 
 def _draw_rates(axes: Axes, samples: Samples) -> None:
     """A survey gives no rates, only the rise in the mean cost from one duration to the next."""
-    few = len(samples.durations()) <= MOST_INTERVALS
-    means = samples.means(None if few else samples.bins(max(2, len(samples) // 8)))
+    means = survey_points(samples)
     widths = np.diff(means.hours)
-    middles, rates = means.hours[:-1] + widths / 2, np.diff(means.values) / widths
+    middles, rates = means.hours[:-1] + widths / 2, mean_rates(means)
     axes.errorbar(middles, rates, xerr=widths / 2, linestyle="", zorder=3, **_RATES)
+
+
+def _draw_cost(rate_axes: Axes, total_axes: Axes, fitted: FittedCost, last_hours: float) -> None:
+    """The curve over the survey's durations, and its last piece for a quarter as long again."""
+    hours = np.linspace(0, last_hours, 200)
+    if fitted.form == "piecewise":
+        model = Piecewise(after for after, _ in fitted.pieces)
+        hours = np.union1d(hours, [*model.after_hours[1:], *model.after_hours[1:] + 1e-9])
+        piece = (np.searchsorted(model.after_hours, hours) - 1).clip(0)
+        rates, totals = np.eye(model.size)[piece], model.gradient(hours, hours)
+    else:
+        rates = np.column_stack([np.vander(hours, 3), np.zeros(len(hours))])
+        totals = CumulativeCost().gradient(hours, hours)
+    if fitted.pieces:
+        beyond, rate = np.array([1, 1.25]) * last_hours, fitted.pieces[-1][1]
+        total = totals[-1] @ fitted.estimate.coefficients
+        rate_axes.plot(beyond, [rate, rate], **_TAIL)
+        total_axes.plot(beyond, total + rate * (beyond - last_hours), **_TAIL)
+    _draw_linear(rate_axes, hours, rates, fitted.estimate)
+    _draw_linear(total_axes, hours, totals, fitted.estimate)
 
 
 def _draw_linear(axes: Axes, hours: np.ndarray, design: np.ndarray, estimate: Estimate) -> None:
@@ -201,14 +222,17 @@ def _annotate(axes: Axes, fitted: FittedCurve, corner: str) -> None:
 
 
 def _legend(
-    figure: Figure, label: str, extra: Line2D, shown: list[tuple[Samples, Samples, FittedCurve]]
+    figure: Figure,
+    label: str,
+    extra: list[Line2D],
+    shown: list[tuple[Samples, Samples, FittedCurve]],
 ) -> None:
     if any(len(kept) > MOST_POINTS for kept, _, _ in shown):
         label += f" (up to {MOST_POINTS:,} a panel)"
     handles: list[Any] = [Line2D([], [], color=style.INK, label=label, **_POINTS)]
     if any(len(wild) for _, wild, _ in shown):
         handles.append(Line2D([], [], label="Set aside", **_WILD))
-    handles += [extra, Line2D([], [], color=style.BLUE, label="Fit")]
+    handles += [Line2D([], [], color=style.BLUE, label="Fit"), *extra]
     if any(fitted.estimate.covariance is not None for *_, fitted in shown):
         handles.append(Patch(label=f"{CONFIDENCE * 100:g} % confidence band", **_BAND))
     wide = figure.get_figwidth() > style.COLUMN_INCHES
