@@ -1,28 +1,41 @@
 """A plan together with the verifier's account of it: the source of every table and picture."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from relight._case import Case, Generator, Load
+from relight._crews import with_repair_times
 from relight._errors import InputError
+from relight._graphs import Groups
 from relight._plan import Plan
 from relight._verify import verify
 from relight._verify.result import Island, StepState, Verdict
 
+T = TypeVar("T")
 Runs = Mapping[str, tuple[Case, Plan]]
+
+
+class Spell(NamedTuple):
+    """One outage of a load, in hours from the start of the plan."""
+
+    from_hours: float
+    to_hours: float  # the end of the horizon, if it is not picked up
+    pickup_step: int | None
 
 
 @dataclass(frozen=True)
 class Outage:
-    """What one load goes through. A load that stays in service has no `hours`."""
+    """What one load goes through, in all its spells. One that stays in service has no `hours`."""
 
-    pickup_step: int | None
-    hours: float | None  # until the pickup, or until the horizon ends
-    cost: float
-    peak_factor: float | None
-    surge_hours: float | None  # within the horizon
+    spells: tuple[Spell, ...] = ()
+    pickup_step: int | None = None  # from which it is on for good
+    hours: float | None = None
+    cost: float = 0.0
+    peak_factor: float | None = None  # of that last pickup
+    surge_hours: float | None = None  # after it, within the horizon
 
 
 class Balance(NamedTuple):
@@ -39,6 +52,21 @@ class Replay:
     case: Case
     plan: Plan
     verdict: Verdict
+    spread: float | None = None  # of the hours of work
+    found: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @cached_property
+    def sections(self) -> dict[str, str]:
+        """Each bus's section: what lines without a switch join. Its first bus names it."""
+        solid = (line for line in self.case.lines if line.closed and not line.switchable)
+        part = Groups((line.from_bus, line.to_bus) for line in solid).find
+        names: dict[str, str] = {}
+        return {bus.id: names.setdefault(part(bus.id), bus.id) for bus in self.case.buses}
+
+    @cached_property
+    def interrupted(self) -> list[Load]:
+        """The loads that are off at the start, or that later damage puts out."""
+        return [load for load in self.case.loads if self.outage(load).spells]
 
     def states(self) -> Iterator[tuple[int, StepState]]:
         """Each step's number and state."""
@@ -81,23 +109,59 @@ class Replay:
         return Balance(demand, generators, storage, imported)
 
     def outage(self, load: Load) -> Outage:
-        """The load's pickup, the length and cost of its outage, and its surge."""
-        if load.outage_hours is None:
-            return Outage(None, None, 0.0, None, None)
-        states = [state.loads[load.id] for state in self.verdict.steps]
-        dark = sum(state.phase == "off" for state in states)
-        hours = load.outage_hours + dark * self.case.step_hours
-        cost = sum(state.cost for state in states)
-        if dark == len(states):
-            return Outage(None, hours, cost, None, None)
-        surging = sum(state.phase in ("peak", "decay") for state in states)
-        return Outage(dark + 1, hours, cost, states[dark].factor, surging * self.case.step_hours)
+        """The load's pickup, the length and cost of its outages, and its surge."""
+        return self._outages.get(load.id, Outage())
+
+    @cached_property
+    def _outages(self) -> dict[str, Outage]:
+        case, plan = self.case, self.plan
+        starts = {
+            load.id: [(-load.outage_hours, plan.pickup_step[load.id])]
+            for load in case.loads
+            if load.outage_hours is not None
+        }
+        for item in sorted(plan.later_outages, key=lambda item: item.after_step):
+            begins = item.after_step * case.step_hours
+            starts.setdefault(item.load, []).append((begins, item.pickup_step))
+        outages = {}
+        for name, pairs in starts.items():
+            spells = tuple(
+                Spell(begins, (step - 1 if step else case.steps) * case.step_hours, step)
+                for begins, step in pairs
+            )
+            states, step = [state.loads[name] for state in self.verdict.steps], pairs[-1][1]
+            hours = sum(spell.to_hours - spell.from_hours for spell in spells)
+            peak, surge_hours = None, None
+            if step:
+                surging = sum(state.phase in ("peak", "decay") for state in states[step - 1 :])
+                peak, surge_hours = states[step - 1].factor, surging * case.step_hours
+            cost = sum(state.cost for state in states)
+            outages[name] = Outage(spells, step, hours, cost, peak, surge_hours)
+        return outages
+
+    def damaged_after(self) -> frozenset[str]:
+        """The lines that are still down when the plan ends."""
+        case = with_repair_times(self.case, self.plan.repairs)
+        ends = {item.line: item.repaired_after_step for item in case.damage}
+        return frozenset(x for x in self.verdict.steps[-1].damaged if ends[x] != case.steps)
 
     def stages(self) -> list[range]:
         """The runs of steps between repairs."""
         runs = groupby(self.states(), key=lambda pair: pair[1].damaged)
         steps = [[step for step, _ in run] for _, run in runs]
         return [range(run[0], run[-1] + 1) for run in steps]
+
+
+def once(find: Callable[[Replay], T]) -> Callable[[Replay], T]:
+    """Work a result out once for a replay, however many tables and pictures show it."""
+
+    @wraps(find)
+    def kept(run: Replay) -> T:
+        if find not in run.found:
+            run.found[find] = find(run)
+        return cast(T, run.found[find])
+
+    return kept
 
 
 def replay(case: Case, plan: Plan, source: str = "plan") -> Replay:

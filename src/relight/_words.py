@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from relight._case import Case
@@ -9,14 +10,17 @@ from relight._errors import InputError
 
 
 def start_of(case: Case, step: int) -> str:
-    """When a step begins: "2026-01-31 14:30", or "T+03:30" for a case with no `start_time`.
-
-    `case.steps + 1` gives the end of the horizon.
-    """
-    seconds = round((step - 1) * case.step_hours * 3600)
+    """When a step begins. `case.steps + 1` gives the end of the horizon."""
     whole_minutes = round(case.step_hours * 3600) % 60 == 0
+    return time_at(case, (step - 1) * case.step_hours, whole_minutes=whole_minutes)
+
+
+def time_at(case: Case, hours: float, *, whole_minutes: bool = True) -> str:
+    """Such as "2026-01-31 14:30", or "T+03:30" for a case with no `start_time`."""
+    seconds = 60 * round(hours * 60) if whole_minutes else round(hours * 3600)
     if case.start_time is None:
-        text = f"T+{seconds // 3600:02}:{seconds // 60 % 60:02}"
+        sign, seconds = "-" if seconds < 0 else "+", abs(seconds)
+        text = f"T{sign}{seconds // 3600:02}:{seconds // 60 % 60:02}"
         return text if whole_minutes else f"{text}:{seconds % 60:02}"
     try:
         moment = datetime.fromisoformat(case.start_time) + timedelta(seconds=seconds)
@@ -51,6 +55,14 @@ def tenths(value: float) -> str:
 def named(noun: str, name: str) -> str:
     """Such as "line 4-5", but not "line Line 8"."""
     return name if re.match(rf"{noun}(?![a-z])", name, re.IGNORECASE) else f"{noun} {name}"
+
+
+def listed(noun: str, names: Sequence[str], most: int = 6) -> str:
+    """Such as "line 4-5", "lines 4-5 and 7-8", or "lines 1, 2 and 9 more"."""
+    if len(names) == 1:
+        return named(noun, names[0])
+    *first, last = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return f"{noun}s {', '.join(first)} and {last}"
 
 
 def counted(count: int, noun: str) -> str:

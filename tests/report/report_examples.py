@@ -66,6 +66,58 @@ def small_storm(names=("b", "c", "e", "G", "M", "a-b"), **fields):
     return case, make_plan({b: 1, c: 2, e: None}, steps, history=history, **costs)
 
 
+def crew_storm(**fields):
+    """Crew C mends s-a and then, across its break, b-c. D mends s-d, which fails after step 1.
+
+    By hand: a's 7 customers are off for 3 h, c's one for 6 h, and d's 2 for 1 h. s has 10 more.
+    """
+    case = make_case(
+        [line("s", "a"), line("a", "b"), line("b", "c", switchable=False), line("s", "d")],
+        [
+            load("a", 10, customers=7),
+            load("c", 20, customers=1, switchable=False),
+            load("d", 30, customers=2, outage_hours=None),
+            load("s", 30, customers=10, outage_hours=None),
+        ],
+        steps=6,
+        **fields,
+    )
+    breaks = [{"from_hours": 0, "to_hours": 2}, {"from_hours": 3, "to_hours": 9}]
+    case = case.replace(
+        damage=[
+            {"line": "s-a", "repair_hours": 1, "site": "a"},
+            {"line": "b-c", "repair_hours": 1.5},
+            {"line": "s-d", "repair_hours": 1, "found_after_step": 1},
+        ],
+        crews=[{"id": "C", "start": "s", "shifts": breaks}, {"id": "D", "start": "s"}],
+        crew_travel=[
+            {"from": "s", "to": "a", "hours": 0.5},
+            {"from": "a", "to": "b", "hours": 0.25},
+        ],
+    )
+    closed = [["s-d"], [], *[["s-a", "s-d"]] * 3, ["s-a", "s-d", "a-b"]]
+    jobs = [("s-a", "C", 0.5, 1.5), ("b-c", "C", 1.75, 4.25), ("s-d", "D", 1, 2)]
+    keys = "line", "crew", "start_hours", "end_hours"
+    plan = make_plan(
+        {"a": 3, "c": 6},
+        [step([*lines, "b-c"]) for lines in closed],
+        repairs=[dict(zip(keys, job, strict=True)) for job in jobs],
+        later_outages=[{"load": "d", "after_step": 1, "pickup_step": 3}],
+        priority_list_objective=200,
+    )
+    return case, priced(case, plan)
+
+
+def tightened(case, plan):
+    """The case with each line and source rated at just what the plan asks of it."""
+    states, data = verify(case, plan).steps, case.to_dict()
+    for item in data["lines"]:
+        item["s_max_kva"] = 1 + max(state.flow_kva.get(item["id"], 0) for state in states)
+    for item in (*data["generators"], *data["storage"]):
+        item["s_max_kva"] = 1 + max(abs(state.output_kva[item["id"]]) for state in states)
+    return case.replace(**data)
+
+
 def idle(case):
     """The plan that leaves every switch as it is and picks up nobody."""
     damaged = {item.line for item in case.damage}

@@ -23,7 +23,7 @@ def test_the_report_and_the_order_share_the_start_time(folder):
         main([*COMMAND, "--switching-order", "order.csv", "--start-time", "2026-03-01 06:15"]) == 0
     )
     order, page = pd.read_csv("order.csv"), (folder / "report.html").read_text(encoding="utf-8")
-    assert list(order.time.iloc[[0, -1]]) == ["2026-03-01 06:15", "2026-03-01 10:15"]
+    assert list(order.time.iloc[[0, -1]]) == ["2026-03-01 06:15", "2026-03-01 11:15"]
     assert all(instruction in page for instruction in order.instruction)
 
 

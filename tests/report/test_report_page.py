@@ -78,8 +78,11 @@ def test_the_verdict_on_a_linear_plan_says_whether_it_holds_under_ac(visit):
     case = make_case(lines, [load("b", 100)], generators=sources, steps=1)
     assert "and under AC" in visit(case, idle(case)).inner_text("#verdict")
     flat_out = priced(case, make_plan({"b": 1}, [step(["a-b"], {"G": 1}, {"G": 100})]))
-    text = visit(case, flat_out).inner_text("#verdict")  # the line loses 2 kW that G does not have
-    assert "Accepted" in text and "Under AC it has 1 fault." in text
+    page = visit(case, flat_out)  # the line loses 2 kW that G does not have
+    assert page.inner_text("#verdict .value") == "⚠ Fails under AC"
+    assert "Under AC it has 1 fault." in page.inner_text("#verdict")
+    assert "G delivers 102.1 kW" in page.inner_text("#faults") and not page.locator(".good").count()
+    assert page.is_visible("#order .warning") and page.locator(".action").count()
 
 
 def test_a_replanned_gap_says_what_it_rests_on(visit):

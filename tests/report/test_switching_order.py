@@ -1,11 +1,11 @@
 """The switching order, carried out action by action on a feeder that knows nothing of it."""
 
 import contextlib
-import re
 from collections import Counter
 
 import pytest
-from report_examples import idle, priced, small_storm, wandering
+from order_replayer import carry_out
+from report_examples import crew_storm, idle, priced, small_storm, tightened, wandering
 from support import FLAVOURS, generator, line, load, make_case, make_plan, random_case, step
 
 from relight._errors import NoPlanError, RelightWarning
@@ -18,115 +18,6 @@ def order_of(case, plan):
     return list(table(replay(case, plan), "switching_order").itertuples())
 
 
-class Feeder:
-    """Refuses any action that is unsafe or makes no sense."""
-
-    def __init__(self, case):
-        self.case, self.lines = case, {item.id: item for item in case.lines}
-        self.loads = {item.id: item for item in case.loads}
-        tripped = {name for name in self.damaged(1) if self.lines[name].switchable}
-        self.closed = {item.id for item in case.lines if item.closed} - tripped
-        self.on = {item.id for item in case.loads if item.outage_hours is None}
-        self.at = {g.id: g.bus for g in case.generators} | {u.id: u.start for u in case.storage}
-        self.unplugged = {unit.id for unit in case.storage if unit.mobile}
-        self.references, self.output, self.bound_for = {}, {}, {}
-
-    def damaged(self, number):
-        return {d.line for d in self.case.damage if d.repaired_after_step not in range(number)}
-
-    def survey(self, number):
-        """The live buses, and what is wrong with their islands."""
-        group = {item.id: frozenset([item.id]) for item in self.case.buses}
-        for item in map(self.lines.get, self.closed):
-            both = group[item.from_bus] | group[item.to_bus]
-            group |= dict.fromkeys(both, both)
-        roots = [s.bus for s in self.case.substations] + [self.at[r] for r in self.references]
-        hazards = set()
-        for island, count in Counter(group[root] for root in roots).items():
-            inside = {name for name in self.closed if self.lines[name].from_bus in island}
-            hazards |= {"two references"} if count > 1 else set()
-            hazards |= {"loop"} if len(inside) >= len(island) else set()
-            hazards |= {"live damage"} if inside & self.damaged(number) else set()
-        return {name for root in roots for name in group[root]}, hazards
-
-    def do(self, row):
-        name, (live, _) = row.subject, self.survey(row.step)
-        running = name in self.references or name in self.output
-        match row.action:
-            case "confirm open":
-                assert name not in self.closed
-            case "open" | "close":
-                assert self.lines[name].switchable
-                assert (name in self.closed) == (row.action == "open")
-                assert row.action == "open" or name not in self.damaged(row.step)
-                self.closed ^= {name}
-            case "start as voltage reference":
-                assert not running and name not in self.unplugged and self.at[name] not in live
-                self.references[name] = row.v_pu
-            case "set voltage":
-                assert self.references[name] != row.v_pu
-                self.references[name] = row.v_pu
-            case "stop as voltage reference":
-                del self.references[name]
-            case "set output":
-                assert name not in self.references and name not in self.unplugged
-                self.output[name] = complex(row.p_kw, row.q_kvar)
-            case "stop":
-                del self.output[name]
-            case "pick up":
-                assert name not in self.on and self.loads[name].bus in live
-                self.on.add(name)
-            case "disconnect":
-                assert not running and name not in self.unplugged
-                self.unplugged.add(name)
-            case "drive":
-                assert name in self.unplugged and self.at[name] is not None
-                self.at[name], self.bound_for[name] = None, row.bus
-            case "connect":
-                assert row.bus == (self.at[name] or self.bound_for[name])
-                self.unplugged.remove(name)
-                self.at[name] = row.bus
-            case _:
-                pytest.fail(f"unknown action {row.action}")
-
-
-def carry_out(case, plan, rows):
-    feeder, promised, been_safe = Feeder(case), {}, False
-    assert [row.step for row in rows] == sorted(row.step for row in rows)
-    for number, goal in enumerate(plan.steps, 1):
-        energised = set()
-        for row in (row for row in rows if row.step == number):
-            before, hazards = feeder.survey(number)
-            been_safe |= not hazards
-            feeder.do(row)
-            live, after = feeder.survey(number)
-            # The normal state may be unsafe. Then nothing but isolating comes first.
-            assert not after if been_safe else row.action in ("open", "confirm open"), (row, after)
-            assert all(feeder.at[source] in live for source in feeder.output), row
-            assert not energised & (before - live), "a bus is energised only to be cut off again"
-            energised |= live - before
-            cut = [feeder.loads[x].bus for x in feeder.on if feeder.loads[x].bus in before - live]
-            said = re.search(r"interrupts (\d+) loads? until action (\d+)\.", row.instruction)
-            assert len(cut) == (int(said[1]) if said else 0), row
-            if said:
-                promised.setdefault(int(said[2]), []).append(set(cut))
-            for buses in promised.pop(row.number, []):
-                assert buses <= live and not buses <= before
-        assert not promised
-        ends_as_planned(feeder, plan, number, goal)
-
-
-def ends_as_planned(feeder, plan, number, goal):
-    assert feeder.closed == set(goal.closed)
-    assert feeder.references == pytest.approx(goal.references, abs=1e-4)
-    assert feeder.on == {x for x in feeder.loads if plan.pickup_step.get(x, 0) in range(number + 1)}
-    for name, state in goal.storage.items():
-        assert (feeder.at[name], name in feeder.unplugged) == (state.at, state.at is None)
-    for name, state in (goal.generators | goal.storage).items():
-        if name not in goal.references:
-            assert abs(feeder.output.get(name, 0) - complex(state.p_kw, state.q_kvar)) < 0.1
-
-
 def test_the_order_of_a_small_storm():
     case, plan = small_storm(start_time="2026-01-31T22:30")
     rows = order_of(case, plan)
@@ -134,33 +25,49 @@ def test_the_order_of_a_small_storm():
     assert [(row.number, row.time[-8:], row.action, row.subject) for row in rows] == [
         (1, "31 22:30", "confirm open", "a-b"),
         (2, "31 22:30", "confirm open", "a-e"),
-        (3, "31 22:30", "start as voltage reference", "G"),
-        (4, "31 22:30", "pick up", "b"),
-        (5, "31 22:30", "drive", "M"),
-        (6, "31 23:30", "connect", "M"),
-        (7, "31 23:30", "set voltage", "G"),
-        (8, "31 23:30", "set output", "M"),
-        (9, "31 23:30", "pick up", "c"),
-        (10, "01 00:30", "stop", "M"),
-        (11, "01 00:30", "stop as voltage reference", "G"),
-        (12, "01 00:30", "close", "a-b"),
-        (13, "01 00:30", "set output", "M"),
-        (14, "01 01:30", "stop", "M"),
-        (15, "01 01:30", "disconnect", "M"),
-        (16, "01 01:30", "drive", "M"),
-        (17, "01 02:30", "connect", "M"),
+        (3, "31 22:30", "disconnect load", "c"),
+        (4, "31 22:30", "start as voltage reference", "G"),
+        (5, "31 22:30", "pick up", "b"),
+        (6, "31 22:30", "drive", "M"),
+        (7, "31 23:30", "connect", "M"),
+        (8, "31 23:30", "set voltage", "G"),
+        (9, "31 23:30", "set output", "M"),
+        (10, "31 23:30", "pick up", "c"),
+        (11, "01 00:30", "stop", "M"),
+        (12, "01 00:30", "stop as voltage reference", "G"),
+        (13, "01 00:30", "close", "a-b"),
+        (14, "01 00:30", "set output", "M"),
+        (15, "01 01:30", "stop", "M"),
+        (16, "01 01:30", "disconnect", "M"),
+        (17, "01 01:30", "drive", "M"),
+        (18, "01 02:30", "connect", "M"),
+        (19, "01 03:30", "disconnect", "M"),
+        (20, "01 03:30", "leave", "a-e"),
+        (21, "01 03:30", "leave", "e"),
     ]
-    assert [rows[number - 1].instruction for number in (5, 9, 11, 12)] == [
+    assert [rows[number - 1].instruction for number in (3, 6, 10, 12, 13, 20)] == [
+        "Disconnect load c at bus c. It must stay off.",
         "Drive M from bus s to bus c by 2026-01-31 23:30.",
-        "Pick up load c at bus c. Expect 130 kW, 1.30 × normal.",
-        "Stop G as voltage reference. This interrupts 2 loads until action 12.",
+        "Pick up load c at bus c. Expect 130 kW, 1.30 × normal. Do actions 9 and 10 together.",
+        "Stop G as voltage reference. This interrupts 2 loads until action 13. "
+        "Do actions 11 and 12 together.",
         "Close line a-b. First confirm the crew has left line a-b.",
+        "Leave line a-e open: it is not repaired.",
     ]
+
+
+def test_the_replayer_notices_a_load_left_connected_and_a_missing_mark():
+    case, plan = small_storm()
+    rows = order_of(case, plan)
+    with pytest.raises(AssertionError, match="draw power before their pickup"):
+        carry_out(case, plan, [row for row in rows if row.action != "disconnect load"])
+    with pytest.raises(AssertionError, match=r"overloads \{'G'\}"):
+        carry_out(case, plan, [row._replace(together=None) for row in rows])
 
 
 def test_an_id_that_names_its_kind_is_not_named_twice():
     rows = order_of(*small_storm(("Bus 7", "business park", "e", "G", "M", "Line.8")))
-    assert [rows[index].instruction.split(". ")[0] for index in (0, 3, 5)] == [
+    assert [rows[index].instruction.split(". ")[0] for index in (0, 4, 6)] == [
         "Confirm that damaged Line.8 is open.",
         "Pick up load Bus 7 at Bus 7",
         "Connect M at bus business park.",
@@ -180,10 +87,12 @@ def test_a_damaged_section_is_isolated_first_and_its_load_comes_on_with_it():
     assert [row.instruction for row in rows] == [
         "Open line s-a.",
         "Close line s-z.",
-        "Pick up load z at bus z. Expect 10 kW, 1.00 × normal.",
+        "Pick up load z at bus z. Expect 10 kW, 1.00 × normal. It is still connected and comes on "
+        "with its bus.",
         "Close line s-a. First confirm the crew has left line a-b.",
         "Pick up load b at bus b. Expect 10 kW, 1.00 × normal. It has no switch and comes on with "
         "its bus.",
+        "Leave line s-z closed for now. It is normally open.",
     ]
 
 
@@ -203,7 +112,8 @@ def test_each_transfer_is_finished_before_the_next_begins():
     lines = [line("s", x, id=f"{x}{n}", closed=n == 1) for n in (1, 2) for x in "ab"]
     case = make_case(lines, [load(x, 10, outage_hours=None) for x in "ab"], steps=2)
     plan = priced(case, make_plan({}, [step(["a1", "b1"]), step(["a2", "b2"])]))
-    assert [row.subject for row in order_of(case, plan)] == ["a1", "a2", "b1", "b2"]
+    there, back = ["a1", "a2", "b1", "b2"], ["a2", "a1", "b2", "b1"]
+    assert [row.subject for row in order_of(case, plan)] == there + back
 
 
 def test_pickups_and_set_points_alternate_to_spare_a_small_reference():
@@ -216,22 +126,116 @@ def test_pickups_and_set_points_alternate_to_spare_a_small_reference():
     )
     outputs = {f"G{n}": 100 for n in range(3)}
     plan = make_plan({f"load {n}": 1 for n in range(3)}, [step([], {"G0": 1}, outputs)])
-    actions = [row.action for row in order_of(case, priced(case, plan))[2:]]
-    assert actions == ["pick up", "set output", "pick up", "set output", "pick up"]
+    rows = [row for row in order_of(case, priced(case, plan)) if row.step == 1]
+    assert [row.action for row in rows[1:]] == [
+        *["disconnect load"] * 2,
+        "start as voltage reference",
+        *["pick up", "set output", "pick up", "set output", "pick up"],
+    ]
+    assert not any("together" in row.instruction for row in rows)
 
 
-def test_wandering_plans_are_carried_out_safely():
+def test_loads_that_return_with_their_section_are_one_line():
+    names = [f"n{number}" for number in range(200)]
+    lines = [line("s", "a"), *(line("a", name, switchable=False) for name in names)]
+    loads = [load(name, 5, kind="home", switchable=False) for name in names]
+    case = make_case(lines, loads, damage={"s-a": 1}, steps=2)
+    solid = [f"a-{name}" for name in names]
+    plan = priced(case, make_plan(dict.fromkeys(names, 2), [step(solid), step([*solid, "s-a"])]))
+    assert [(row.action, row.instruction) for row in order_of(case, plan)[2:]] == [
+        ("pick up section", "200 loads come on with their buses. Expect 1,750 kW, 1.75 × normal.")
+    ]
+
+
+def on_a_tie(repaired, **trunk):
+    """a and b are fed over a tie while the trunk is down. z is not worth picking up."""
+    lines = [line("s", "a", **trunk), line("a", "b"), line("s", "b", closed=False)]
+    loads = [load("a", 100), load("b", 100), load("b", 50, id="z", kind="home")]
+    case = make_case(
+        lines, loads, damage={"s-a": repaired}, generators=[generator("a", 9)], steps=1
+    )
+    plan = make_plan({"a": 1, "b": 1, "z": None}, [step(["a-b", "s-b"], {}, {"G": 9})])
+    plan = priced(case, plan)
+    rows = order_of(case, plan)
+    return carry_out(case, plan, rows), [row for row in rows if row.step == 2]
+
+
+def test_the_order_ends_in_the_normal_state():
+    feeder, rows = on_a_tie(repaired=1)
+    assert (feeder.closed, feeder.output, feeder.served) == ({"s-a", "a-b"}, {}, {"a", "b", "z"})
+    assert [row.action for row in rows] == ["stop", "open", "close", "pick up"]
+    assert rows[-1].p_kw == 50 * 1.75  # after 2 h off
+
+
+@pytest.mark.parametrize(("repaired", "rating"), [(None, None), (2, None), (1, 150)])
+def test_a_tie_stays_closed_if_the_trunk_is_down_or_too_weak(repaired, rating):
+    feeder, rows = on_a_tie(repaired, s_max_kva=rating)
+    assert feeder.closed == {"s-b", "a-b"}
+    assert [row.subject for row in rows if row.action == "leave"] == ["s-a", "s-b"]
+
+
+def test_crews_start_once_their_line_is_dead_and_are_clear_before_it_closes():
+    case, plan = crew_storm()
+    rows = order_of(case, plan)
+    carry_out(case, plan, rows)
+    assert [(row.time, row.action, row.subject) for row in rows] == [
+        ("T+00:00", "confirm open", "s-a"),
+        ("T+00:00", "open", "a-b"),
+        ("T+00:30", "start work", "s-a"),
+        ("T+01:00", "confirm open", "s-d"),
+        ("T+01:00", "start work", "s-d"),
+        ("T+01:30", "end work", "s-a"),
+        ("T+01:45", "start work", "b-c"),
+        ("T+02:00", "end work", "s-d"),
+        *[("T+02:00", verb, x) for n in "ad" for verb, x in (("close", f"s-{n}"), ("pick up", n))],
+        ("T+04:15", "end work", "b-c"),
+        ("T+05:00", "close", "a-b"),
+        ("T+05:00", "pick up", "c"),
+    ]
+    assert rows[6].instruction == (
+        "Let crew C start on line b-c. It is dead, behind open line a-b, and stays dead until the "
+        "crew is clear."
+    )
+
+
+def test_later_damage_trips_an_island_and_its_loads_are_picked_up_again():
+    case = make_case(
+        [line("s", "a", closed=False), line("a", "b")],
+        [load("a", 10), load("b", 10)],
+        generators=[generator("a", 50), generator("b", 50, id="H")],
+        steps=2,
+    ).replace(damage=[{"line": "a-b", "repaired_after_step": None, "found_after_step": 1}])
+    steps = [step(["a-b"], {"G": 1}, {"G": 15, "H": 5}), step([], {"G": 1}, {"G": 10, "H": 0})]
+    later = [{"load": x, "after_step": 1, "pickup_step": n} for x, n in (("a", 2), ("b", None))]
+    plan = priced(case, make_plan({"a": 1, "b": 1}, steps, later_outages=later))
+    rows = order_of(case, plan)
+    carry_out(case, plan, rows)
+    assert [f"{row.action} {row.subject}" for row in rows if row.step == 2] == [
+        "stop H",
+        "stop as voltage reference G",
+        "confirm open a-b",
+        "start as voltage reference G",
+        "pick up a",
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tight", [False, True], ids=["ample ratings", "ratings just met"])
+def test_wandering_plans_are_carried_out_safely(tight):
     seen = Counter()
-    for seed in range(80):
+    for seed in range(50):
         case, plan = wandering(seed)
+        case = tightened(case, plan) if tight else case
         rows = order_of(case, plan)
         carry_out(case, plan, rows)
         seen.update(row.action for row in rows)
-        seen.update(word for row in rows for word in ("stay dead", "no switch") if word in row[-1])
-    assert len(seen) == 14 and min(seen.values()) > 10, seen
+        words = ("stay dead", "no switch", *["together"] * tight)
+        seen.update(word for row in rows for word in words if word in row.instruction)
+    assert len(seen) == 17 + tight and min(seen.values()) > 10, seen
 
 
-@pytest.mark.filterwarnings("ignore:Before any damage")
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::relight.RelightWarning")
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_the_solvers_plans_are_carried_out_safely(flavour):
     solved = 0

@@ -1,280 +1,217 @@
-"""The switching order: a plan's steps as single actions, in an order that is safe.
+"""The switching order: from the state after the storm, through a plan, and back to normal."""
 
-A bus is *settled* once it is fed the way it will be at the end of the step. Power only ever
-spreads from a settled bus or a new reference into a dead part whose openings are all done. What
-is energised is therefore always part of the step's final state, which the verifier has found
-radial, with one reference an island and no live damage. Openings and stops only take away.
-"""
-
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
-from relight._case import Load
-from relight._graphs import Groups
-from relight._replay import Replay
-from relight._verify.result import Island
-from relight._words import counted, named, start_of, tenths
+from relight._orders.actions import Action, come_on, numbered, pick_up
+from relight._orders.crews import permits
+from relight._orders.moves import Change, Goal, Move, Moves, Position
+from relight._orders.normal import nearest_normal, remains
+from relight._replay import Replay, once
+from relight._trials import Trials
+from relight._words import named, start_of, tenths
 
 
-@dataclass
-class Action:
-    """One instruction. `subject` is the id of a line, a source or a load."""
-
-    step: int
-    action: str
-    subject: str
-    instruction: str
-    bus: str | None = None
-    p_kw: float | None = None
-    q_kvar: float | None = None
-    v_pu: float | None = None
-
-
+@once
 def switching_order(run: Replay) -> list[Action]:
-    """Every action of a plan that the verifier accepts; the first is number 1."""
-    dispatcher = _Dispatcher(run)
-    for step, _ in run.states():
-        dispatcher.carry_out(step)
-    return dispatcher.actions
+    """Every action of a plan that the verifier accepts. The return to normal is one more step."""
+    trials = Trials(run)
+    dispatcher = _Dispatcher(trials)
+    for step, state in run.states():
+        dispatcher.carry_out(Goal(step, trials.planned(step), state.loads, state.damaged))
+        dispatcher.actions += permits(run, step)
+    if (goal := nearest_normal(trials)) is not None:
+        dispatcher.carry_out(goal)
+    return numbered([*dispatcher.actions, *remains(trials, dispatcher.now, dispatcher.dark)])
 
 
 class _Dispatcher:
     """Holds the feeder's state between actions, and writes each action down."""
 
-    def __init__(self, run: Replay) -> None:
-        case = run.case
-        self.run, self.case, self.step = run, case, 1
-        self.lines = {line.id: line for line in case.lines}
+    def __init__(self, trials: Trials) -> None:
+        case = trials.case
+        self.trials, self.run, self.case = trials, trials.run, case
+        self.section, self.loads = self.run.sections, {load.id: load for load in case.loads}
         self.actions: list[Action] = []
-        self.closed = {line.id for line in case.lines if line.closed}
-        self.untried = set(run.verdict.steps[0].damaged)  # not energised since the damage
-        self.dark = {load.id: load for load in case.loads if load.outage_hours is not None}
         self.parked: dict[str, str | None] = {unit.id: unit.start for unit in case.storage}
-        self.connected = {source.id: source.bus for source in case.generators}
-        self.connected |= {unit.id: unit.start for unit in case.storage if not unit.mobile}
-        self.references: dict[str, float] = {}
-        self.following: dict[str, complex] = {}  # the set points of the other running sources
-        self.waiting: dict[int, set[str]] = {}  # by action, the buses of the loads it cut off
-        for name in self._in_order(self.untried):
-            if self.lines[name].switchable:
-                self.closed.discard(name)
-                self._say(
-                    "confirm open", name, f"Confirm that damaged {named('line', name)} is open."
-                )
+        places: dict[str, str | None] = {source.id: source.bus for source in case.generators}
+        places |= {unit.id: None if unit.mobile else unit.start for unit in case.storage}
+        self.now = Position(frozenset(x.id for x in case.lines if x.closed), {}, {}, places)
+        self.damaged: frozenset[str] = frozenset()
+        self.untried: set[str] = set()  # lines not energised since their damage
+        self.dark = {load.id for load in case.loads if load.outage_hours is not None}
+        self.waiting: dict[Action, set[str]] = {}  # the served loads that an action cut off
+        self.overloaded = False
 
-    def carry_out(self, step: int) -> None:
-        self.step, goal = step, self.run.plan.steps[step - 1]
-        self.state, self.places = self.run.verdict.steps[step - 1], self.run.places(step)
-        self.goal_closed = set(goal.closed)
-        self.goal_references = {name: round(v, 4) for name, v in goal.references.items()}
-        if step == 1:  # the normal state may hold a loop or feed damage, so isolate first
-            for line in self._in_order(self.closed - self.goal_closed):
-                self._open(line)
-            self._note_energised()
-        self._arrive()
-        while self._open_dead_lines() or self._energise() or self._break_feed():
-            pass
-        for line in self._in_order(self.goal_closed - self.closed):
-            self.closed.add(line)
-            self._say("close", line, f"Close {named('line', line)}. Both sides stay dead.")
-        self._set_voltages()
-        for island in self.state.islands:
-            self._load_up(island)
-        for unit, bus in self.parked.items():
-            if bus is not None and self.places[unit] is None:
-                self._drive(unit, bus)
+    def carry_out(self, goal: Goal) -> None:
+        self.goal, self.moves = goal, Moves(self.trials, goal)
+        self.dark |= {x.load for x in self.run.plan.later_outages if x.after_step == goal.step - 1}
+        self.preparations = len(self.actions)  # where a load that must stay off is disconnected
+        if goal.step == 1 or goal.damaged - self.damaged:
+            self._isolate()
+        self.damaged = goal.damaged
+        while True:
+            self._move_storage(arriving=True)
+            self._open_dead_lines()
+            if (move := self.moves.best(self.now)) is None:
+                break
+            self._make(move)
+        if self.overloaded:  # only by the rounding of set points: the step's state is verified
+            self.actions[-1].with_next = False
+        self.overloaded = False
+        for line in self.moves.switches(goal.state.closed - self.now.closed):
+            self._change(Change("close", line)).instruction += " Both sides stay dead."
+        self._move_storage(arriving=False)
 
-    def _say(self, action: str, subject: str, instruction: str, **values: Any) -> None:
-        self.actions.append(Action(self.step, action, subject, instruction, **values))
+    def _say(self, action: str, subject: str, instruction: str, **values: Any) -> Action:
+        return self._add(Action(self.goal.step, action, subject, instruction, **values))
 
-    def _in_order(self, lines: set[str]) -> list[str]:
-        return [line for line in self.lines if line in lines]
+    def _add(self, action: Action) -> Action:
+        action.with_next = self.overloaded
+        self.actions.append(action)
+        return action
 
-    def _fed(self, closed: set[str], references: Iterable[str]) -> set[str]:
-        part = Groups((self.lines[name].from_bus, self.lines[name].to_bus) for name in closed).find
-        fed = {part(substation.bus) for substation in self.case.substations}
-        fed |= {part(self.connected[source]) for source in references}
-        return {bus.id for bus in self.case.buses if part(bus.id) in fed}
+    def _isolate(self) -> None:
+        """After a storm the feeder may hold a loop or feed damage, so every opening comes first."""
+        found = self.goal.damaged - self.damaged
+        self.untried |= found
+        hit = {x.from_bus for x in self.case.lines if x.id in found and x.id in self.now.closed}
+        for island in self.run.verdict.steps[self.goal.step - 2].islands:
+            source = island.reference or ""
+            if source in self.now.references and not hit.isdisjoint(island.buses):
+                self._end(Change("reference", source))  # the damage has tripped it
+        for line in self.moves.switches(found):
+            self.now = replace(self.now, closed=self.now.closed - {line})
+            self._say("confirm open", line, f"Confirm that damaged {named('line', line)} is open.")
+        live = self.trials.live(self.now)
+        for source in list(self.now.outputs):
+            if self.section[self.now.places[source] or ""] not in live:
+                self._change(Change("output", source, 0))
+        for line in self.moves.switches(self.now.closed - self.goal.state.closed):
+            self._end(Change("open", line))
+        self.preparations, live = len(self.actions), self.trials.live(self.now)
+        for load in self.case.loads:
+            connected = load.switchable and load.id not in self.now.shed
+            if connected and load.id in self.dark and self.section[load.bus] in live:
+                self._change(Change("shed", load.id))
+        self._note_energised()
 
-    def _live(self) -> set[str]:
-        return self._fed(self.closed, self.references)
+    def _end(self, feed: Change) -> None:
+        for change in self.moves.losing(self.now, feed):
+            self._change(change)
 
-    def _settled(self) -> set[str]:
-        staying = self.references.keys() & self.goal_references.keys()
-        return self._fed(self.closed & self.goal_closed, staying)
+    def _open_dead_lines(self) -> None:
+        if lines := self.moves.switches(self.now.closed - self.goal.state.closed):
+            live = self.trials.live(self.now)
+            for line in lines:
+                if self.trials.switches[line][0] not in live:
+                    self._change(Change("open", line))
 
-    def _open_dead_lines(self) -> bool:
-        live = self._live()
-        dead = {n for n in self.closed - self.goal_closed if self.lines[n].from_bus not in live}
-        for line in self._in_order(dead):
-            self.closed.remove(line)
-            self._say("open", line, f"Open {named('line', line)}.")
-        return bool(dead)
+    def _make(self, move: Move) -> None:
+        """Write a move down, and tie each action that leaves a limit broken to the next."""
+        for change in move:
+            action = self._change(change)
+            if change is move[-1] or change.kind == "output":
+                action.with_next = self.overloaded = self.moves.overload(self.now) > 0
+        self._note_energised()
 
-    def _energise(self) -> bool:
-        """Feed one dead part for good, if any can be fed yet."""
-        live, settled = self._live(), self._settled()
-        for name in self._in_order(self.goal_closed - self.closed):
-            ends = {self.lines[name].from_bus, self.lines[name].to_bus}
-            if ends & settled and ends - live:
-                self.closed.add(name)
-                self._say("close", name, f"Close {named('line', name)}.")
-                self._note_energised()
-                return True
-        for source, v_pu in self.goal_references.items():
-            if (bus := self.connected[source]) not in live:
-                self.references[source] = v_pu
-                text = (
-                    f"Start {source} at {named('bus', bus)} as voltage reference, at {v_pu:.4f} pu."
-                )
-                self._say("start as voltage reference", source, text, bus=bus, v_pu=v_pu)
-                self._note_energised()
-                return True
-        return False
+    def _change(self, change: Change) -> Action:
+        kind, name, value = change
+        before, self.now = self.now, self.now.after(change)
+        if kind == "shed":
+            return self._shed(name)
+        if kind == "pick up":
+            self.dark.discard(name)
+            return self._add(pick_up(self.goal.step, self.loads[name], self.goal.demand[name]))
+        if kind == "output":
+            return self._set_output(name, value)
+        if kind == "close":
+            return self._say("close", name, f"Close {named('line', name)}.")
+        bus = before.places.get(name) or ""
+        if kind == "open":
+            action = self._say("open", name, f"Open {named('line', name)}.")
+        elif value is None:
+            text = f"Stop {name} as voltage reference."
+            action = self._say("stop as voltage reference", name, text, bus=bus)
+        elif name in before.references:
+            text = f"Set the voltage of {name} to {value:.4f} pu."
+            return self._say("set voltage", name, text, bus=bus, v_pu=value)
+        else:
+            text = f"Start {name} at {named('bus', bus)} as voltage reference, at {value:.4f} pu."
+            return self._say("start as voltage reference", name, text, bus=bus, v_pu=value)
+        if cut := self._supplied(before) - self._supplied(self.now) - self.dark:
+            action.interrupts, self.waiting[action] = len(cut), cut
+        return action
+
+    def _supplied(self, position: Position) -> set[str]:
+        live = self.trials.live(position)
+        return {x.id for x in self.case.loads if self.section[x.bus] in live} - position.shed
+
+    def _shed(self, name: str) -> Action:
+        bus = self.loads[name].bus
+        text = f"Disconnect {named('load', name)} at {named('bus', bus)}"
+        later = ", to pick it up later in this step."
+        text += ". It must stay off." if self.goal.demand[name].phase == "off" else later
+        action = Action(self.goal.step, "disconnect load", name, text, bus)
+        if name not in self.dark:
+            return self._add(action)
+        self.actions.insert(self.preparations, action)
+        self.preparations += 1
+        return action
+
+    def _set_output(self, source: str, kva: complex) -> Action:
+        bus, p_kw, q_kvar = self.now.places[source], kva.real, kva.imag
+        if not kva:
+            return self._say("stop", source, f"Stop {source}.", bus=bus)
+        charging = " (charging)" if p_kw < 0 else ""
+        text = f"Set {source} to {tenths(p_kw)} kW{charging} and {tenths(q_kvar)} kvar."
+        return self._say("set output", source, text, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
 
     def _note_energised(self) -> None:
         """Add what came live with the last action: repaired lines, and loads."""
-        settled = self._settled()
-        for line in self._in_order(self.untried & self.closed):
-            if self.lines[line].from_bus in settled:
-                self.untried.remove(line)
-                self.actions[
-                    -1
-                ].instruction += f" First confirm the crew has left {named('line', line)}."
-        for index in [index for index, buses in self.waiting.items() if buses <= settled]:
-            self.actions[index].instruction += f" until action {len(self.actions)}."
-            del self.waiting[index]
-        for load in list(self.dark.values()):
-            if not load.switchable and load.bus in settled:
-                self._pick_up(load)
+        live, supplied = self.trials.live(self.now), self._supplied(self.now)
+        for line in self.case.lines if self.untried else ():
+            tried = line.id in self.untried and line.id in self.now.closed
+            if tried and self.section[line.from_bus] in live:
+                self.untried.remove(line.id)
+                note = f" First confirm the crew has left {named('line', line.id)}."
+                self.actions[-1].instruction += note
+        for action in [action for action, cut in self.waiting.items() if cut <= supplied]:
+            action.until = self.actions[-1]
+            del self.waiting[action]
+        if loads := [x for x in self.case.loads if x.id in self.dark and x.id in supplied]:
+            self.dark -= supplied
+            self._add(come_on(self.goal.step, self.section[loads[0].bus], loads, self.goal.demand))
 
-    def _break_feed(self) -> bool:
-        """End one feed that the step does away with."""
-        if lines := self._in_order(self.closed - self.goal_closed):
-            self._open(lines[0])
-        elif sources := [name for name in self.references if name not in self.goal_references]:
-            self._stop_reference(sources[0])
-        else:
-            return False
-        return True
-
-    def _open(self, line: str) -> None:
-        note = self._prepare_to_lose(self._fed(self.closed - {line}, self.references))
-        self.closed.remove(line)
-        self._say("open", line, f"Open {named('line', line)}.{note}")
-
-    def _stop_reference(self, source: str) -> None:
-        note = self._prepare_to_lose(self._fed(self.closed, self.references.keys() - {source}))
-        del self.references[source]
-        text = f"Stop {source} as voltage reference.{note}"
-        self._say("stop as voltage reference", source, text, bus=self.connected[source])
-
-    def _prepare_to_lose(self, kept: set[str]) -> str:
-        """Stop the sources that the next action would leave on a dead bus; name its outage."""
-        lost = self._live() - kept
-        for source in [name for name in self.following if self.connected[name] in lost]:
-            self._set_output(source, 0)
-        cut = [
-            load.bus for load in self.case.loads if load.bus in lost and load.id not in self.dark
-        ]
-        if not cut:
-            return ""
-        self.waiting[len(self.actions)] = set(cut)
-        return f" This interrupts {counted(len(cut), 'load')}"  # `_note_energised` says until when
-
-    def _arrive(self) -> None:
-        for unit, origin in self.parked.items():
-            if (bus := self.places[unit]) is None:
+    def _move_storage(self, *, arriving: bool) -> None:
+        """Move the idle units that the step needs elsewhere, or else those that it sends away."""
+        for unit in (unit.id for unit in self.case.storage if unit.mobile):
+            origin, bus = self.parked[unit], self.goal.state.places[unit]
+            if unit in self.now.references or unit in self.now.outputs:
                 continue
-            if origin is not None and origin != bus:  # a drive of no steps
-                self._drive(unit, origin)
-            self.parked[unit] = bus
-            if unit not in self.connected:
-                self.connected[unit] = bus
-                self._say("connect", unit, f"Connect {unit} at {named('bus', bus)}.", bus=bus)
+            if self.goal.step > self.case.steps:
+                if not arriving:
+                    self._unplug(unit)
+            elif arriving == (bus is not None):
+                if origin not in (None, bus):
+                    self._unplug(unit)
+                    self._drive(unit, origin or "")
+                self.parked[unit] = bus
+                if bus != self.now.places[unit]:
+                    self.now = replace(self.now, places={**self.now.places, unit: bus})
+                    self._say(
+                        "connect", unit, f"Connect {unit} at {named('bus', bus or '')}.", bus=bus
+                    )
+
+    def _unplug(self, unit: str) -> None:
+        if (bus := self.now.places[unit]) is not None:
+            self.now = replace(self.now, places={**self.now.places, unit: None})
+            self._say("disconnect", unit, f"Disconnect {unit} from {named('bus', bus)}.", bus=bus)
 
     def _drive(self, unit: str, origin: str) -> None:
-        if unit in self.references:
-            self._stop_reference(unit)
-        self._set_output(unit, 0)
-        leaving = f"{unit} from {named('bus', origin)}"
-        if self.connected.pop(unit, None) is not None:
-            self._say("disconnect", unit, f"Disconnect {leaving}.", bus=origin)
-        self.parked[unit] = None
-        if (arrival := self.run.destination(unit, self.step)) is None:
-            self._say("drive", unit, f"Drive {leaving}. The plan does not use it again.")
+        leaving = f"Drive {unit} from {named('bus', origin)}"
+        if (arrival := self.run.destination(unit, self.goal.step)) is None:
+            self._say("drive", unit, f"{leaving}. The plan does not use it again.")
         else:
             bus, due = arrival[0], start_of(self.case, arrival[1])
-            self._say("drive", unit, f"Drive {leaving} to {named('bus', bus)} by {due}.", bus=bus)
-
-    def _set_voltages(self) -> None:
-        for source, v_pu in self.goal_references.items():
-            if self.references[source] != v_pu:
-                self.references[source] = v_pu
-                text = f"Set the voltage of {source} to {v_pu:.4f} pu."
-                self._say("set voltage", source, text, bus=self.connected[source], v_pu=v_pu)
-
-    def _load_up(self, island: Island) -> None:
-        """Interleave pickups and set points so that the island's reference swings little.
-
-        `ahead` is how far the reference's output is from where it will end the step.
-        """
-        buses = set(island.buses)
-        changes: list[tuple[float, Load | str]] = [
-            (self.state.loads[load.id].demand_kva.real, load)
-            for load in self.dark.values()
-            if load.bus in buses and self.state.loads[load.id].phase != "off"
-        ]
-        changes += [
-            ((self.following.get(source, 0) - self._set_point(source)).real, source)
-            for source, bus in self.connected.items()
-            if bus in buses and source != island.reference
-        ]
-        changes.sort(key=lambda change: change[0] > 0)
-        ahead = -sum(change for change, _ in changes)
-        while changes:
-            index = 0  # under a substation, support comes before load
-            if island.reference is not None:
-                index = min(range(len(changes)), key=lambda i: _swing(ahead + changes[i][0]))
-            change, item = changes.pop(index)
-            ahead += change
-            if isinstance(item, Load):
-                self._pick_up(item)
-            else:
-                self._set_output(item, self._set_point(item))
-
-    def _set_point(self, source: str) -> complex:
-        if self.places[source] is None:
-            return 0
-        power = self.state.output_kva[source]
-        return complex(round(power.real, 1) + 0.0, round(power.imag, 1) + 0.0)
-
-    def _set_output(self, source: str, power: complex) -> None:
-        if self.following.pop(source, 0) != power:
-            bus, p_kw, q_kvar = self.connected[source], power.real, power.imag
-            if power:
-                charging = " (charging)" if p_kw < 0 else ""
-                text = f"Set {source} to {tenths(p_kw)} kW{charging} and {tenths(q_kvar)} kvar."
-                self._say("set output", source, text, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
-            else:
-                self._say("stop", source, f"Stop {source}.", bus=bus)
-        if power:
-            self.following[source] = power
-
-    def _pick_up(self, load: Load) -> None:
-        del self.dark[load.id]
-        state = self.state.loads[load.id]
-        p_kw, q_kvar = state.demand_kva.real, state.demand_kva.imag
-        text = (
-            f"Pick up {named('load', load.id)} at {named('bus', load.bus)}. "
-            f"Expect {tenths(p_kw)} kW, {state.factor:.2f} × normal."
-        )
-        if not load.switchable:
-            text += " It has no switch and comes on with its bus."
-        self._say("pick up", load.id, text, bus=load.bus, p_kw=p_kw, q_kvar=q_kvar)
-
-
-def _swing(ahead_kw: float) -> tuple[bool, float]:
-    """Ranks an interim output: best just under the final one, which is known to be in range."""
-    return ahead_kw > 1e-6, abs(ahead_kw)
+            self._say("drive", unit, f"{leaving} to {named('bus', bus)} by {due}.", bus=bus)

@@ -95,10 +95,10 @@ def _switching_order(run: Replay) -> Rows:
     if not run.verdict.ok:
         warn(f"The plan has faults, so its switching order is empty: {run.verdict.faults[0]}")
         return
-    for number, item in enumerate(switching_order(run), 1):
+    for item in switching_order(run):
         yield (
-            *(number, item.step, start_of(run.case, item.step), item.action, item.subject),
-            *(item.bus, item.p_kw, item.q_kvar, item.v_pu, item.instruction),
+            *(item.number, item.step, item.time(run.case), item.action, item.subject, item.bus),
+            *(item.p_kw, item.q_kvar, item.v_pu, item.instruction, item.together),
         )
 
 
@@ -131,7 +131,7 @@ _TABLES: dict[str, tuple[Callable[[Replay], Rows], str]] = {
     "history": (_history, "seconds objective bound gap"),
     "switching_order": (
         _switching_order,
-        "number step time action subject bus p_kw q_kvar v_pu instruction",
+        "number step time action subject bus p_kw q_kvar v_pu instruction together",
     ),
 }
 TABLES = tuple(_TABLES)
@@ -141,7 +141,7 @@ _TYPES = {
     "object": "load bus class status pickup_time time phase source kind island unit activity line "
     "reference action subject instruction",
     "int64": "step number buses",
-    "Int64": "pickup_step",
+    "Int64": "pickup_step together",
     "bool": "closed damaged",
 }
 

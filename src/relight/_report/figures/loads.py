@@ -28,10 +28,6 @@ _ROWS_A_PANEL = 50
 _PHASE_LABELS = {"off": "Off", "peak": "Peak", "decay": "Decay", "normal": "Normal"}
 
 
-def _interrupted(case: Case) -> list[Load]:
-    return [load for load in case.loads if load.outage_hours is not None]
-
-
 @styled
 def cost_rates(runs: Runs, buses: Sequence[str] | None = None) -> Figure:
     """The cost rate over time at some buses, a row for each run; Figure 7.
@@ -52,7 +48,7 @@ def cost_rates(runs: Runs, buses: Sequence[str] | None = None) -> Figure:
     legend: dict[str, Artist] = {}
     for row, (label, run) in enumerate(replays.items()):
         for column, bus in enumerate(buses):
-            loads = [load for load in _interrupted(run.case) if load.bus == bus]
+            loads = [load for load in run.interrupted if load.bus == bus]
             classes = {load.customer_class for load in loads}
             kind = f" ({shorten(classes.pop(), 14)})" if len(classes) == 1 else ""
             title = f"{named('Bus', shorten(bus, 12))}{kind}" + (
@@ -70,7 +66,7 @@ def cost_rates(runs: Runs, buses: Sequence[str] | None = None) -> Figure:
 def _costliest_buses(runs: list[Replay]) -> list[str]:
     costs: dict[str, float] = {}
     for run in runs:
-        for load in _interrupted(run.case):
+        for load in run.interrupted:
             costs[load.bus] = costs.get(load.bus, 0) + run.outage(load).cost
     return sorted(costs, key=lambda bus: -costs[bus])[:2]
 
@@ -84,8 +80,9 @@ def _cost_rate(axes: Axes, run: Replay, loads: list[Load]) -> dict[str, Artist]:
     hours = np.linspace(0, times[-1], 200)
     curves = [
         [
-            cost_rate(case.classes[load.customer_class].cost_rate, h, case.min_cost_rate)
-            for h in hours + (load.outage_hours or 0)
+            load.weight
+            * cost_rate(case.classes[load.customer_class].cost_rate, max(h, 0), case.min_cost_rate)
+            for h in hours - run.outage(load).spells[0].from_hours
         ]
         for load in loads
     ]
@@ -101,7 +98,7 @@ def _cost_rate(axes: Axes, run: Replay, loads: list[Load]) -> dict[str, Artist]:
             times[step - 1], color=style.RED, ls="--", clip_on=False, zorder=3
         )
     time_axis(axes, times[-1])
-    before = {load.outage_hours for load in loads}
+    before = {load.outage_hours or 0 for load in loads}
     off = f", after {before.pop():g} h off" if len(before) == 1 else ""
     unit = f"{shorten(case.currency, 8)}/kWh" if case.currency else "per kWh"
     axes.set(xlabel=TIME_LABEL + off, ylabel=f"Cost rate ({unit})")
@@ -115,7 +112,7 @@ def load_phases(case: Case, plan: Plan) -> Figure:
     On a large feeder the loads that stay in service are left out.
     """
     run = replay(case, plan)
-    loads = case.loads if len(case.loads) <= _ROWS_A_PANEL else _interrupted(case)
+    loads = case.loads if len(case.loads) <= _ROWS_A_PANEL else run.interrupted
     if not loads:
         return panels.blank("No load is interrupted.")
     count = min(3, math.ceil(len(loads) / _ROWS_A_PANEL))
@@ -197,7 +194,7 @@ def restored_loads(case: Case, plan: Plan) -> Figure:
 
 def _typical_loads(run: Replay) -> list[Load]:
     """Up to six loads with different outage lengths, of the commonest class where there is one."""
-    restored = [load for load in _interrupted(run.case) if run.outage(load).pickup_step]
+    restored = [load for load in run.interrupted if run.outage(load).pickup_step]
     common = Counter(load.customer_class for load in restored)
     by_length: dict[float, Load] = {}
     for load in sorted(restored, key=lambda load: -common[load.customer_class]):

@@ -13,9 +13,9 @@ from relight._case import Case
 from relight._files import StrPath, write_text
 from relight._orders.switching import switching_order
 from relight._plan import Plan
-from relight._replay import Replay, replay
+from relight._replay import Replay, once, replay
 from relight._report.page.data import page_data
-from relight._verify import Verdict, verify
+from relight._verify import Fault, Verdict, verify
 from relight._words import counted, duration, money, percent_up, start_of
 
 _MOST_FAULTS = 500
@@ -48,7 +48,8 @@ def write_report(case: Case, plan: Plan, path: StrPath) -> Verdict:
         plan=plan,
         headlines=[_cost(run), _gap(run), _verdict(run), _last_customer(run)],
         step_length=f"{counted(case.steps, 'step')} of {duration(case.step_hours)}",
-        faults=run.verdict.faults,
+        rejected=not run.verdict.ok,
+        faults=run.verdict.faults or _ac_faults(run),
         most_faults=_MOST_FAULTS,
         order=_order(run) if run.verdict.ok else [],
         outages=_outages(data["loads"]),
@@ -96,20 +97,28 @@ def _verdict(run: Replay) -> _Headline:
     if not run.verdict.ok:
         detail = f"{counted(len(run.verdict.faults), 'fault')}. Do not carry out this plan."
         return _Headline("verdict", "Verifier", "✕ Rejected", detail, "bad")
-    detail = "Every rule holds under AC power flow."
-    if run.case.power_flow == "linear":
-        faults = verify(run.case, run.plan, ac=True).faults
-        detail = "Every rule holds under linear power flow"
-        detail += (
-            f". Under AC it has {counted(len(faults), 'fault')}." if faults else " and under AC."
+    if faults := _ac_faults(run):
+        detail = (
+            f"Every rule holds under linear power flow. Under AC it has "
+            f"{counted(len(faults), 'fault')}. Solve it with power_flow ac before carrying it out."
         )
+        return _Headline("verdict", "Verifier", "⚠ Fails under AC", detail, "bad")
+    physics = {"linear": "linear power flow and under AC", "ac": "AC power flow"}
+    detail = f"Every rule holds under {physics.get(run.case.power_flow, 'three-phase power flow')}."
     return _Headline("verdict", "Verifier", "✓ Accepted", detail, "good")
+
+
+@once
+def _ac_faults(run: Replay) -> tuple[Fault, ...]:
+    """What an accepted linear plan breaks once losses count."""
+    linear = run.verdict.ok and run.case.power_flow == "linear"
+    return verify(run.case, run.plan, ac=True).faults if linear else ()
 
 
 def _last_customer(run: Replay) -> _Headline:
     case, title = run.case, "Last customer back"
     customers = [load for load in case.loads if load.p_kw > 0]  # not capacitors, for instance
-    steps = [run.outage(load).pickup_step for load in customers if load.outage_hours is not None]
+    steps = [run.outage(load).pickup_step for load in customers if run.outage(load).spells]
     if not steps:
         return _Headline("last", title, "No outage", "Every customer stays in service.")
     if None in steps:
@@ -128,10 +137,9 @@ def _last_customer(run: Replay) -> _Headline:
 
 def _order(run: Replay) -> list[dict[str, Any]]:
     kept = run.plan.replanned.after_step if run.plan.replanned else 0
-    numbered = enumerate(switching_order(run), 1)
     return [
-        {"step": step, "time": start_of(run.case, step), "done": step <= kept, "rows": list(rows)}
-        for step, rows in groupby(numbered, key=lambda row: row[1].step)
+        {"step": step, "done": step <= kept, "rows": list(rows)}
+        for step, rows in groupby(switching_order(run), key=lambda item: item.step)
     ]
 
 

@@ -68,7 +68,7 @@ def _load(run: Replay, load: Load) -> dict[str, Any]:
         "id": load.id,
         "class": load.customer_class,
         "normal": f"{tenths(load.p_kw)} kW",
-        "interrupted": load.outage_hours is not None,
+        "interrupted": bool(outage.spells),
         "pickup": outage.pickup_step,
         "back": back,
         "outage": length,
@@ -86,7 +86,7 @@ def _step(
     closed = set(run.plan.steps[step - 1].closed)
     feeds = dict.fromkeys(state.voltage_pu, _SUBSTATION)
     feeds |= {bus: number for number, island in islands.items() for bus in island.buses}
-    interrupted = [load for load in case.loads if load.outage_hours is not None]
+    interrupted = run.interrupted
     volts = [state.voltage_pu.get(bus) for bus in index]
     return {
         "feeds": [feeds.get(bus, _DEAD) for bus in index],

@@ -1,0 +1,111 @@
+"""States that a plan does not hold, put to the verifier: what if the feeder stood like this?"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from relight._case import Case
+from relight._graphs import Groups
+from relight._plan import Output, StorageState
+from relight._replay import Replay
+from relight._verify.grid import Grid, GridState
+from relight._verify.result import Fault, LoadState
+from relight._verify.sources import source_faults
+
+T = TypeVar("T")
+
+OFF = LoadState("off", 0.0, 0j, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class State:
+    """How the feeder stands at one moment. A reference supplies whatever its island lacks."""
+
+    closed: frozenset[str]
+    references: Mapping[str, float]
+    outputs: Mapping[str, complex]  # of the other sources that run
+    places: Mapping[str, str | None]  # the bus of each source; None while it is not connected
+
+
+class Trials:
+    """Solves states of a plan's feeder, under the case's own power flow."""
+
+    def __init__(self, run: Replay) -> None:
+        self.run, self.case = run, run.case
+        self._grid = Grid(run.case, ac=run.case.power_flow != "linear", rebalance=True)
+        section = run.sections
+        self.switches = {
+            line.id: (section[line.from_bus], section[line.to_bus])
+            for line in run.case.lines
+            if line.switchable
+        }
+
+    def planned(self, step: int) -> State:
+        """The state that the plan holds in a step, with set points as an operator is told them."""
+        decided, places = self.run.plan.steps[step - 1], self.run.places(step)
+        outputs = {
+            source: complex(round(kva.real, 1) + 0.0, round(kva.imag, 1) + 0.0)
+            for source, kva in self.run.verdict.steps[step - 1].output_kva.items()
+            if source not in decided.references
+            and places[source] in self.run.verdict.steps[step - 1].voltage_pu
+        }
+        references = {source: round(v_pu, 4) for source, v_pu in decided.references.items()}
+        running = {source: kva for source, kva in outputs.items() if kva}
+        return State(frozenset(decided.closed), references, running, places)
+
+    def fed(self, closed: Iterable[str], buses: Iterable[str | None] = ()) -> set[str]:
+        """The sections that closed switches join to a substation, or to one of `buses`."""
+        part = Groups(self.switches[line] for line in closed if line in self.switches).find
+        section, roots = self.run.sections, [item.bus for item in self.case.substations]
+        parts = {part(section[bus]) for bus in (*roots, *buses) if bus is not None}
+        return {name for name in set(section.values()) if part(name) in parts}
+
+    def live(self, state: State) -> set[str]:
+        """The live sections."""
+        return self.fed(state.closed, (state.places[source] for source in state.references))
+
+    def solve(self, step: int, state: State, loads: dict[str, LoadState]) -> GridState:
+        """The power flow of a state, and the limits that it breaks, at the ratings of `step`."""
+        power = {source: state.outputs.get(source, 0j) for source in state.places}
+        generators = {
+            item.id: Output(p_kw=power[item.id].real, q_kvar=power[item.id].imag)
+            for item in self.case.generators
+        }
+        storage = {
+            unit.id: StorageState(
+                at=state.places[unit.id], p_kw=power[unit.id].real, q_kvar=power[unit.id].imag
+            )
+            for unit in self.case.storage
+        }
+        changes = {"closed": list(state.closed), "references": dict(state.references)}
+        decided = self.run.plan.steps[step - 1].model_copy(
+            update=changes | {"generators": generators, "storage": storage}
+        )
+        grid = self._grid.replay(step, decided, loads)
+        grid.faults += source_faults(self.case, grid)
+        return grid
+
+
+def severity(fault: Fault) -> float:
+    """Ranks faults of any kind: 0.01 pu weighs as much as 100 kVA."""
+    return (fault.excess or 1e6) * (1e4 if fault.rule == "voltage" else 1)
+
+
+def affordable(case: Case) -> int:
+    """How many trials of this feeder take a second or two."""
+    return max(24, 150_000 // len(case.buses))
+
+
+def admit(items: Sequence[T], holds: Callable[[list[T]], bool], most_trials: int) -> list[T]:
+    """Those of the items that hold together: all of them, else what halving finds."""
+    taken: list[T] = []
+    waiting = [list(items)] if items else []
+    for _ in range(most_trials):
+        if not waiting:
+            break
+        batch = waiting.pop(0)
+        if holds(taken + batch):
+            taken += batch
+        elif half := len(batch) // 2:
+            waiting += [batch[:half], batch[half:]]
+    return taken

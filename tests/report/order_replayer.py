@@ -1,0 +1,217 @@
+"""Carries a switching order out, action by action, on a feeder that knows nothing of it.
+
+It starts with every load connected, and has its own topology and its own linear power flow.
+"""
+
+import re
+from collections import Counter
+
+import pandas as pd
+import pytest
+
+from relight._verify import verify
+
+
+class Feeder:
+    """Refuses any action that makes no sense."""
+
+    def __init__(self, case, plan):
+        self.case, self.plan, self.lines = case, plan, {item.id: item for item in case.lines}
+        self.loads = {item.id: item for item in case.loads}
+        self.states = verify(case, plan).steps  # only for what each load draws
+        self.closed = {item.id for item in case.lines if item.closed}
+        self.connected = set(self.loads)
+        self.served = {item.id for item in case.loads if item.outage_hours is None}
+        self.at = {g.id: g.bus for g in case.generators} | {u.id: u.start for u in case.storage}
+        self.unplugged = {unit.id for unit in case.storage if unit.mobile}
+        self.references, self.output, self.bound_for, self.at_work = {}, {}, {}, set()
+
+    def damaged(self, number):
+        last = {d.line: d.repaired_after_step for d in self.case.damage}
+        last |= {
+            r.line: -(-(r.end_hours - 1e-4) // self.case.step_hours) for r in self.plan.repairs
+        }
+        return {
+            d.line
+            for d in self.case.damage
+            if d.found_after_step < number and (last[d.line] is None or number <= last[d.line])
+        }
+
+    def roots(self):
+        roots = [(s.bus, s.v_pu, None) for s in self.case.substations]
+        return roots + [(self.at[name], v_pu, name) for name, v_pu in self.references.items()]
+
+    def survey(self, number):
+        """The live buses, and what is wrong with their islands."""
+        group = {item.id: frozenset([item.id]) for item in self.case.buses}
+        for item in map(self.lines.get, self.closed):
+            both = group[item.from_bus] | group[item.to_bus]
+            group |= dict.fromkeys(both, both)
+        roots, hazards = [bus for bus, _, _ in self.roots()], set()
+        for island, count in Counter(group[root] for root in roots).items():
+            inside = {name for name in self.closed if self.lines[name].from_bus in island}
+            hazards |= {"two references"} if count > 1 else set()
+            hazards |= {"loop"} if len(inside) >= len(island) else set()
+            hazards |= {"live damage"} if inside & self.damaged(number) else set()
+            hazards |= {"live work"} if inside & self.at_work else set()
+        return {name for root in roots for name in group[root]}, hazards
+
+    def supplied(self, live):
+        return {name for name in self.connected if self.loads[name].bus in live}
+
+    def overloads(self, number):
+        """The sources, lines and buses past their limits. After the plan, demand is normal."""
+        net, found = Counter(), set()
+        for item in map(self.loads.get, self.connected):
+            state = self.states[min(number, self.case.steps) - 1].loads[item.id]
+            normal = complex(item.p_kw, item.q_kvar) * (item.profile or [1])[-1]
+            net[item.bus] += state.demand_kva if number <= self.case.steps else normal
+        for name, kva in self.output.items():
+            net[self.at[name]] -= kva
+        buses = {item.id: item for item in self.case.buses}
+
+        def branches(bus, feed):
+            for item in map(self.lines.get, self.closed - {feed}):
+                if bus in (item.from_bus, item.to_bus):
+                    yield item, item.to_bus if bus == item.from_bus else item.from_bus
+
+        def beyond(bus, feed):
+            return net[bus] + sum(beyond(far, item.id) for item, far in branches(bus, feed))
+
+        def follow(bus, feed, squared):
+            if not buses[bus].v_min - 2e-4 <= max(squared, 0) ** 0.5 <= buses[bus].v_max + 2e-4:
+                found.add(bus)
+            for item, far in branches(bus, feed):
+                kva = beyond(far, item.id)
+                if item.s_max_kva is not None and abs(kva) > item.s_max_kva + 0.6:
+                    found.add(item.id)
+                drop = 2 * (item.r_ohm * kva.real + item.x_ohm * kva.imag)
+                follow(far, item.id, squared - drop / (1000 * buses[item.from_bus].kv ** 2))
+
+        sources = {item.id: item for item in (*self.case.generators, *self.case.storage)}
+        for bus, v_pu, name in self.roots():
+            follow(bus, None, v_pu**2)
+            if name is not None:
+                kva, item = beyond(bus, None), sources[name]
+                shape = getattr(item, "profile", None) or [1] * self.case.steps
+                most_kw = item.p_max_kw * shape[min(number, self.case.steps) - 1]
+                excesses = kva.real - most_kw, -kva.real - getattr(item, "charge_max_kw", 0)
+                if max(*excesses, abs(kva.imag) - item.q_max_kvar, abs(kva) - item.s_max_kva) > 0.6:
+                    found.add(name)
+        return found
+
+    def do(self, row):
+        name, (live, _) = row.subject, self.survey(row.step)
+        running = name in self.references or name in self.output
+        match row.action:
+            case "confirm open":
+                assert name in self.damaged(row.step)
+                self.closed.discard(name)
+            case "open" | "close":
+                assert self.lines[name].switchable
+                assert (name in self.closed) == (row.action == "open")
+                assert row.action == "open" or name not in self.damaged(row.step)
+                self.closed ^= {name}
+            case "start as voltage reference":
+                assert not running and name not in self.unplugged and self.at[name] not in live
+                self.references[name] = row.v_pu
+            case "set voltage":
+                assert self.references[name] != row.v_pu
+                self.references[name] = row.v_pu
+            case "stop as voltage reference":
+                del self.references[name]
+            case "set output":
+                assert name not in self.references and name not in self.unplugged
+                self.output[name] = complex(row.p_kw, row.q_kvar)
+            case "stop":
+                del self.output[name]
+            case "pick up":
+                assert self.loads[name].bus in live
+                assert name not in self.served or name not in self.connected
+                self.connected.add(name)
+                self.served.add(name)
+            case "pick up section":
+                assert len(self.supplied(live) - self.served) > 1
+                self.served |= self.supplied(live)
+            case "disconnect load":
+                assert self.loads[name].switchable
+                assert name not in self.served or self.loads[name].bus not in live
+                self.connected.remove(name)
+            case "start work":
+                assert name in self.damaged(row.step)
+                self.at_work.add(name)
+            case "end work":
+                self.at_work.remove(name)
+            case "leave":
+                pass
+            case "disconnect":
+                assert not running and name not in self.unplugged
+                self.unplugged.add(name)
+            case "drive":
+                assert name in self.unplugged and self.at[name] is not None
+                self.at[name], self.bound_for[name] = None, row.bus
+            case "connect":
+                assert row.bus == (self.at[name] or self.bound_for[name])
+                self.unplugged.remove(name)
+                self.at[name] = row.bus
+            case _:
+                pytest.fail(f"unknown action {row.action}")
+
+
+ISOLATING = ("confirm open", "open", "stop", "stop as voltage reference", "disconnect load")
+
+
+def carry_out(case, plan, rows):
+    """Fails at the first unsafe action. Returns the feeder as the order leaves it."""
+    feeder, promised = Feeder(case, plan), {}
+    assert [row.step for row in rows] == sorted(row.step for row in rows)
+    groups = {row.number: row.together for row in rows if pd.notna(row.together)}
+    for number in range(1, case.steps + 2):
+        feeder.served -= {x.load for x in plan.later_outages if x.after_step == number - 1}
+        isolating = number == 1 or feeder.damaged(number) - feeder.damaged(number - 1)
+        energised = set()
+        for row in (row for row in rows if row.step == number):
+            isolating = isolating and row.action in ISOLATING
+            before, _ = feeder.survey(number)
+            had, settings = feeder.supplied(before), (dict(feeder.output), dict(feeder.references))
+            feeder.do(row)
+            live, hazards = feeder.survey(number)
+            has = feeder.supplied(live)
+            assert not energised & (before - live), "a bus is energised only to be cut off again"
+            energised |= live - before
+            cut = (had - has) & feeder.served if row.action != "confirm open" else set()
+            said = re.search(r"interrupts (\d+) loads? until action (\d+)\.", row.instruction)
+            assert len(cut) == (int(said[1]) if said else 0), row
+            if said:
+                promised.setdefault(int(said[2]), []).append(cut)
+            for loads in promised.pop(row.number, []):
+                assert loads <= has and not loads <= had
+            if isolating:  # the state after a storm may be unsafe, and is made safe first
+                continue
+            assert not hazards, (row, hazards)
+            assert all(feeder.at[source] in live for source in feeder.output), row
+            if number <= case.steps:
+                early = {x for x in has if feeder.states[number - 1].loads[x].phase == "off"}
+                assert not early, f"{early} draw power before their pickup"
+            joined = groups.get(row.number, -1) == groups.get(row.number + 1)
+            if (had, before, settings) != (has, live, (feeder.output, feeder.references)):
+                overloads = feeder.overloads(number)
+                assert joined or not overloads, f"{row} overloads {overloads}"
+                exact = case.power_flow == "linear" and number <= case.steps
+                assert overloads or not (joined and exact), f"{row} is joined needlessly"
+        assert not promised
+        if number <= case.steps:
+            ends_as_planned(feeder, plan.steps[number - 1], number)
+    return feeder
+
+
+def ends_as_planned(feeder, goal, number):
+    assert feeder.closed == set(goal.closed)
+    assert feeder.references == pytest.approx(goal.references, abs=1e-4)
+    on = {name for name, state in feeder.states[number - 1].loads.items() if state.phase != "off"}
+    assert feeder.served == on == feeder.supplied(feeder.survey(number)[0])
+    for name, state in goal.storage.items():
+        assert (feeder.at[name], name in feeder.unplugged) == (state.at, state.at is None)
+    for name, state in (goal.generators | goal.storage).items():
+        if name not in goal.references:
+            assert abs(feeder.output.get(name, 0) - complex(state.p_kw, state.q_kvar)) < 0.1
