@@ -141,7 +141,7 @@ def circuit_problems(case: "Case") -> Iterator[str]:
         if bare := [n for n, item in enumerate(getattr(case, group)) if not getattr(item, field)]:
             yield (
                 f"{group}[{bare[0]}].{field}: is missing, and power_flow three_phase needs it. "
-                "Import an OpenDSS script with --three-phase, or use power_flow ac."
+                "Import an OpenDSS script with --power-flow three_phase, or use power_flow ac."
             )
             return
     phases = {bus.id: bus.phases for bus in case.buses}

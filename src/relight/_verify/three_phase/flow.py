@@ -21,11 +21,11 @@ STIFF_SIEMENS = -1e6j  # behind which a reference holds its voltage
 
 @dataclass(frozen=True)
 class Feed:
-    """What drives an island. All three go by node."""
+    """What drives an island."""
 
-    driven_amps: dict[int, complex]  # a source's voltage times the admittance behind it
+    driven_amps: dict[int, complex]  # by node, a source's voltage times the admittance behind it
     stiff: tuple[int, ...]  # the nodes of a reference
-    injected_va: dict[int, complex]  # by the sources that follow the grid
+    injected_va: dict[int, complex]  # by gauge, from the sources that follow the grid
 
 
 @dataclass(frozen=True)
@@ -71,16 +71,18 @@ def solve(
     except RuntimeError:
         return Solution(volts, np.zeros(len(scale), complex), 0j, solved=False)
     driven[list(feed.driven_amps)] = list(feed.driven_amps.values())
-    followers = np.array(list(feed.injected_va), int)
+    gauges = np.array(list(feed.injected_va), int)
+    into, out_of = circuit.gauge_from[gauges], circuit.gauge_to[gauges]
     injected_va = np.array(list(feed.injected_va.values()), complex)
     volts[:size] = factors.solve(driven[:size])
     with np.errstate(all="ignore"):
         for _ in range(_MOST_ROUNDS):
             across = volts[first] - volts[second]
             drawn = _load_siemens(circuit, rated, np.abs(across) / circuit.leg_volts) * across
-            amps = driven + _summed(second, drawn - rated * across, size + 1)
-            amps -= _summed(first, drawn - rated * across, size + 1)
-            amps[followers] += (injected_va / volts[followers]).conjugate()
+            given = (injected_va / (volts[into] - volts[out_of])).conjugate()
+            more = np.concatenate([drawn - rated * across, given])
+            amps = driven + _summed(np.append(second, into), more, size + 1)
+            amps -= _summed(np.append(first, out_of), more, size + 1)
             better = factors.solve(amps[:size])
             change = np.max(np.abs(better - volts[:size]) / circuit.node_volts)
             if not _SETTLED_PU < change < 10:

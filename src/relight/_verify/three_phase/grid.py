@@ -12,11 +12,11 @@ from relight._case import Case, Line
 from relight._circuit import PHASE_NAMES, Source, regulators
 from relight._plan import Step
 from relight._verify.grid import Grid, GridState, Root
-from relight._verify.power_flow import Tree
 from relight._verify.result import POWER_TOLERANCE, Fault, Island, LoadState, PhaseState
 from relight._verify.three_phase.circuit import Circuit, phase_volts
 from relight._verify.three_phase.flow import STIFF_SIEMENS, Feed, Phasors, solve
 from relight._verify.three_phase.readings import Readings
+from relight._verify.topology import Reach
 
 _TAP_TOLERANCE_PU = 1e-5
 _REMEMBERED = 64  # solved islands
@@ -50,7 +50,7 @@ class PhaseGrid(Grid):
         self._sources = {station.bus: station.source for station in case.substations}
         self._s_max_kva = {g.id: g.s_max_kva for g in case.generators}
         self._s_max_kva |= {unit.id: unit.s_max_kva for unit in case.storage}
-        self._dead_phases: dict[Hashable, list[Fault]] = {}
+        self._traced: dict[Hashable, list[Fault]] = {}
 
     def replay(self, number: int, step: Step, loads: dict[str, LoadState]) -> GridState:
         """A regulator that the step leaves out stands on its normal tap."""
@@ -78,7 +78,7 @@ class PhaseGrid(Grid):
     def _energise(self, state: GridState, root: Root, net_kva: dict[str, complex]) -> None:
         reach = self._wiring.reach(root.bus)
         feed = self._feed(state, root, set(reach.tree.buses))
-        readings = self._solved(reach.tree, root, feed)
+        readings = self._solved(reach, root, feed)
         solution = readings.solution
         state.voltage_pu.update(readings.worst_pu)
         state.flow_kva.update(readings.worst_kva)
@@ -87,9 +87,9 @@ class PhaseGrid(Grid):
         supply_kva = sum(given_kva.values())
         loss_kw = (supply_kva + (sum(feed.injected_va.values()) - solution.drawn_va) / 1000).real
         state.islands.append(Island(root.bus, root.source, reach.tree.buses, supply_kva, loss_kw))
-        if (key := (self._wiring.closed, root.bus)) not in self._dead_phases:
-            self._dead_phases[key] = list(self._phase_faults(reach.tree))
-        faults = [*self._loop_faults(state.step, root, reach), *self._dead_phases[key]]
+        if (key := (self._wiring.closed, root)) not in self._traced:
+            self._traced[key] = list(self._wiring_faults(root, reach))
+        faults = self._traced[key]
         if not faults and not solution.solved:
             faults = [self._collapse(state.step, root)]
         if not faults:
@@ -107,9 +107,8 @@ class PhaseGrid(Grid):
         injected: dict[int, complex] = defaultdict(complex)
         for name, place in state.place.items():
             if place in island and name != root.source and state.output_kva[name]:
-                phases = self._buses[place].phases
-                for phase in phases:
-                    injected[node[place, phase]] += 1000 * state.output_kva[name] / len(phases)
+                for gauge in (gauges := self._circuit.bus_gauges[place]):
+                    injected[gauge] += 1000 * state.output_kva[name] / len(gauges)
         volts = root.v_pu * phase_volts(bus)
         if root.source is not None:
             amps = {
@@ -142,12 +141,12 @@ class PhaseGrid(Grid):
         kva = (at * (driven - kept).conjugate() / 1000).tolist()
         return {PHASE_NAMES.get(n, str(n)): power for n, power in zip(nodes, kva, strict=True)}
 
-    def _solved(self, tree: Tree, root: Root, feed: Feed) -> Readings:
-        circuit, taps = self._circuit, self._phases.taps
+    def _solved(self, reach: Reach, root: Root, feed: Feed) -> Readings:
+        circuit, taps, tree = self._circuit, self._phases.taps, reach.tree
         live = np.zeros(len(circuit.bus), bool)
         live[[circuit.bus[name] for name in tree.buses]] = True
         closed = np.zeros(len(circuit.line), bool)
-        closed[[circuit.line[name] for name in tree.lines[1:]]] = True
+        closed[[circuit.line[name] for name in (*tree.lines[1:], *reach.spare_lines)]] = True
         inside = live[circuit.leg_bus]
         loads = (x[circuit.leg_load[inside]].tobytes() for x in (self._demand_va, self._served))
         key = root, closed.tobytes(), *loads, *taps.values(), *feed.injected_va.items()
@@ -159,15 +158,33 @@ class PhaseGrid(Grid):
             self._known.pop(next(iter(self._known)), None)
         return readings
 
-    def _phase_faults(self, tree: Tree) -> Iterator[Fault]:
-        """A bus is live on all its phases or on none."""
-        for name, parent, feeder in zip(tree.buses, tree.parents, tree.lines, strict=True):
-            if feeder:
-                line, before = self._case.lines[self._circuit.line[feeder]], tree.buses[parent]
-                brought = _brought(line, before, self._buses[before].phases)
-                if dead := [PHASE_NAMES[n] for n in self._buses[name].phases if n not in brought]:
-                    text = f"line {feeder} leaves bus {name} without phase {' and '.join(dead)}"
-                    yield Fault("dead_phase", None, feeder, text)
+    def _wiring_faults(self, root: Root, reach: Reach) -> Iterator[Fault]:
+        """Each phase of a live bus is live, and is reached by one path."""
+        touching = defaultdict(list)
+        for name in (*reach.tree.lines[1:], *reach.spare_lines):
+            line = self._case.lines[self._circuit.line[name]]
+            touching[line.from_bus].append((line, line.to_bus))
+            touching[line.to_bus].append((line, line.from_bus))
+        feeder = {root.bus: dict.fromkeys(self._buses[root.bus].phases, "")}
+        queue, loops = [root.bus], set()
+        for bus in queue:
+            for line, other in touching[bus]:
+                live = [phase for phase, name in feeder[bus].items() if name != line.id]
+                known = feeder.setdefault(other, {})
+                brought = _brought(line, bus, live).intersection(self._buses[other].phases)
+                if any(known.get(phase, line.id) != line.id for phase in brought):
+                    loops.add(line.id)
+                elif not known.keys() >= brought:
+                    known |= dict.fromkeys(brought, line.id)
+                    queue.append(other)
+        yield from self._loop_faults(0, root, replace(reach, spare_lines=tuple(sorted(loops))))
+        short = {bus: set(self._buses[bus].phases) - set(feeder.get(bus, ())) for bus in touching}
+        tree = reach.tree
+        for bus, parent, name in zip(tree.buses, tree.parents, tree.lines, strict=True):
+            if short.get(bus) and not short[tree.buses[parent]] and not loops:
+                dead = " and ".join(PHASE_NAMES[phase] for phase in sorted(short[bus]))
+                text = f"{root} feeds bus {bus} through line {name}, without its phase {dead}"
+                yield Fault("phase", None, name, text)
 
     def _share_faults(self, name: str, given_kva: dict[str, complex]) -> Iterator[Fault]:
         share = self._s_max_kva[name] / len(given_kva)
@@ -186,6 +203,6 @@ def _brought(line: Line, bus: str, live: list[int]) -> set[int]:
             near, far = far, near
         if not element.transformer:
             brought.update(end for start, end in zip(near, far, strict=False) if start in live)
-        elif all(node in live for node in near if node in PHASE_NAMES):
+        elif live and all(node in live for node in near if node in PHASE_NAMES):
             brought.update(far)
     return brought
