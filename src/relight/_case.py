@@ -9,6 +9,7 @@ from unicodedata import normalize
 
 from pydantic import AfterValidator, Field, model_serializer, model_validator
 
+from relight._circuit import Connection, Element, Phases, Source, circuit_problems
 from relight._files import StrPath
 from relight._records import Record, Text, Whole, load_record
 
@@ -117,6 +118,10 @@ class Bus(Record):
     v_max: PerUnit
     x: Number | None = None
     y: Number | None = None
+    phases: Phases = Field(default=[])
+    earthed: bool = True
+    enforced: bool = True
+    elements: list[Element] = Field(default=[])
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -128,6 +133,7 @@ class Bus(Record):
 class Substation(Record):
     bus: Id
     v_pu: Annotated[float, Field(gt=0, le=2)]
+    source: Source | None = None
 
 
 class Line(Record):
@@ -139,6 +145,8 @@ class Line(Record):
     s_max_kva: Amount | None
     closed: bool
     switchable: bool = True
+    enforced: bool = True
+    elements: list[Element] = Field(default=[])
     feeds_only: Id | None = None  # the one end that it may feed: it lacks a phase of the other
 
     @model_validator(mode="after")
@@ -158,6 +166,7 @@ class Load(Record):
     switchable: bool = True
     outage_hours: Hours | None = None
     net_generation: bool = False
+    connection: Connection | None = None
     customers: Annotated[Whole, Field(ge=0, le=10**9)] | None = None
     customers_estimated: bool = False
     weight: Annotated[float, Field(gt=0, le=1e6)] = 1.0
@@ -296,7 +305,7 @@ class Case(Record):
     name: Annotated[str, AfterValidator(_printable)]
     steps: Annotated[Whole, Field(ge=1, le=MAX_STEPS)]
     step_hours: Annotated[float, Field(ge=0.001, le=168)]
-    power_flow: Literal["linear", "ac"]
+    power_flow: Literal["linear", "ac", "three_phase"]
     min_cost_rate: Amount
     round_up_from: Annotated[float, Field(gt=0, le=1)]
     prices: Prices
@@ -318,7 +327,7 @@ class Case(Record):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         problems = [*_repeats(self), *_wrong_references(self), *_wrong_sizes(self)]
-        if problems:
+        if problems := problems or list(circuit_problems(self)):
             raise ValueError("\n".join(problems))
         return self
 

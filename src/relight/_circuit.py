@@ -19,11 +19,23 @@ LIVE_PU = 0.7  # a load is not served below this, even where its limits are only
 
 Node = Annotated[Whole, Field(ge=0, le=99)]
 Nodes = Annotated[list[Node], Field(max_length=99)]
+Leg = Annotated[list[Node], Field(min_length=2, max_length=2)]
 Phases = Annotated[list[Annotated[Whole, Field(ge=1, le=3)]], Field(min_length=1, max_length=3)]
 Siemens = list[Annotated[float, Field(ge=-1e15, le=1e15)]]
 Amps = Annotated[float, Field(gt=0, le=1e9)]
+Ohms = Annotated[float, Field(ge=-1e6, le=1e6)]
 Tap = Annotated[float, Field(ge=0.5, le=1.5)]
 Factor = Annotated[float, Field(ge=-100, le=100)]
+
+
+class Control(Record):
+    """Keeps the volts `across` two nodes, less the drop over r + jx, in a band around `volts`."""
+
+    across: Leg
+    volts: Annotated[float, Field(gt=0, le=1e7)]
+    band_volts: Annotated[float, Field(ge=0, le=1e7)]
+    r_ohm: Ohms = 0.0
+    x_ohm: Ohms = 0.0
 
 
 class Regulator(Record):
@@ -33,6 +45,7 @@ class Regulator(Record):
     min_pu: Tap
     max_pu: Tap
     steps: Annotated[Whole, Field(ge=1, le=10_000)]
+    control: Control | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -73,6 +86,9 @@ class Element(Record):
             )
         if self.to_nodes and not self.transformer and 2 * len(self.to_nodes) != count:
             raise ValueError("from_nodes and to_nodes must pair up. Import the feeder again.")
+        control = self.regulator.control if self.regulator else None
+        if control and not (control.across[0] and set(control.across) <= {0, *self.to_nodes}):
+            raise ValueError("regulator.control.across must be among to_nodes. Correct it.")
         return self
 
 
@@ -95,10 +111,7 @@ class Connection(Record):
     the current falls in a straight line to that of the rated impedance at `v_low`.
     """
 
-    legs: Annotated[
-        list[Annotated[list[Node], Field(min_length=2, max_length=2)]],
-        Field(min_length=1, max_length=99),
-    ]
+    legs: Annotated[list[Leg], Field(min_length=1, max_length=99)]
     kv: Annotated[float, Field(ge=0.001, le=2000)]
     terms: Annotated[list[Term], Field(min_length=1, max_length=9)] = Field(default=[Term()])
     v_low: Annotated[float, Field(ge=0, le=2)] = 0.5

@@ -28,6 +28,7 @@ class Step(Record):
     references: dict[str, Annotated[float, Field(gt=0, le=10)]]
     generators: dict[str, Output]
     storage: dict[str, StorageState]
+    taps: dict[str, Annotated[float, Field(ge=0.01, le=10)]] = Field(default={})
 
 
 class Repair(Record):

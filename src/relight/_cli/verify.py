@@ -25,6 +25,7 @@ def _verify(arguments: argparse.Namespace) -> int:
     from relight._case import load_case
     from relight._plan import load_plan
     from relight._verify import verify
+    from relight._verify.result import worst_of_each
 
     case, plan = load_case(arguments.case), load_plan(arguments.plan)
     if plan.case != case.name:
@@ -36,12 +37,15 @@ def _verify(arguments: argparse.Namespace) -> int:
             lines.append(f"... and {len(wrong) - _MOST_PROBLEMS} more.")
         lines.append(f"Correct the plan, or check that it was made for {arguments.case}.")
         raise InputError("\n".join(lines))
+    for fault in worst_of_each(verdict.waived):
+        print(f"let pass: {fault}")
     for fault in verdict.faults:
         print(fault)
     count = len(verdict.faults)
     summary = f"{count} {'fault' if count == 1 else 'faults'}"
     if verdict.steps:
         physics = "AC" if arguments.ac or case.power_flow == "ac" else "linear"
+        physics = "three-phase" if case.power_flow == "three_phase" else physics
         summary += (
             f" under {physics} power flow; interruption cost {verdict.interruption_cost:.2f}; "
             f"objective {verdict.objective:.2f}"

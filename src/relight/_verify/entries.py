@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 
 from relight._case import Case, accent_hint
+from relight._circuit import regulators
 from relight._plan import Plan
 from relight._verify.result import Fault
 
@@ -67,13 +68,14 @@ def _step_faults(case: Case, plan: Plan) -> Iterator[Fault]:
     buses, lines = {bus.id for bus in case.buses}, {line.id for line in case.lines}
     generators, units = [g.id for g in case.generators], [unit.id for unit in case.storage]
     known_generators, known_units = set(generators), set(units)
-    sources = known_generators | known_units
+    sources, tapped = known_generators | known_units, set(regulators(case))
     for number, step in enumerate(plan.steps, 1):
         parked = [state.at for state in step.storage.values() if state.at is not None]
         yield from _unknown(number, "closed", step.closed, lines, "line")
         yield from _unknown(number, "references", step.references, sources, "source")
         yield from _unknown(number, "generators", step.generators, known_generators, "generator")
         yield from _unknown(number, "storage", step.storage, known_units, "storage unit")
+        yield from _unknown(number, "taps", step.taps, tapped, "regulator")
         yield from _unknown(number, "at", parked, buses, "bus")
         yield from _missing(number, "generators", step.generators, generators)
         yield from _missing(number, "storage", step.storage, units)

@@ -7,8 +7,15 @@ from dataclasses import dataclass, field
 from relight._case import Case
 from relight._plan import Step
 from relight._verify.power_flow import Flow, Tree, ac_flow, linear_flow
-from relight._verify.result import POWER_TOLERANCE, VOLTAGE_TOLERANCE_PU, Fault, Island, LoadState
-from relight._verify.topology import Wiring
+from relight._verify.result import (
+    POWER_TOLERANCE,
+    VOLTAGE_TOLERANCE_PU,
+    Fault,
+    Island,
+    LoadState,
+    PhaseState,
+)
+from relight._verify.topology import Reach, Wiring
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,8 @@ class GridState:
     voltage_pu: dict[str, float] = field(default_factory=dict)
     flow_kva: dict[str, float] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
+    waived: list[Fault] = field(default_factory=list)
+    phases: PhaseState | None = None
 
 
 class Grid:
@@ -99,9 +108,7 @@ class Grid:
         loss_kw = (flow.supply_kva - sum(demand_kva)).real if self._ac and flow.solved else 0.0
         supply_kva = stated_kva + flow.supply_kva
         state.islands.append(Island(root.bus, root.source, tree.buses, supply_kva, loss_kw))
-        for line in reach.spare_lines:
-            text = f"line {line} closes a loop in the island of {root}"
-            state.faults.append(Fault("loop", state.step, line, text))
+        state.faults += self._loop_faults(state.step, root, reach)
         if reach.spare_lines:
             return
         for line, bus in zip(tree.lines, tree.buses, strict=True):
@@ -111,15 +118,27 @@ class Grid:
                 )
                 state.faults.append(Fault("phase", state.step, line, text))
         if not flow.solved:
-            text = (
-                f"the power flow in the island of {root} does not converge: its voltage collapses"
-            )
-            state.faults.append(Fault("power_flow", state.step, root.source or root.bus, text))
-        if root.source is not None and self._rebalance:
-            state.output_kva[root.source] = supply_kva
-        elif root.source is not None:
-            state.faults += _balance_faults(state.step, root.source, flow.supply_kva)
+            state.faults.append(self._collapse(state.step, root))
+        if root.source is not None:
+            self._balance(state, root.source, supply_kva)
         state.faults += self._limit_faults(state.step, tree, flow)
+
+    @staticmethod
+    def _loop_faults(step: int, root: Root, reach: Reach) -> Iterator[Fault]:
+        for line in reach.spare_lines:
+            yield Fault("loop", step, line, f"line {line} closes a loop in the island of {root}")
+
+    @staticmethod
+    def _collapse(step: int, root: Root) -> Fault:
+        text = f"the power flow in the island of {root} does not converge: its voltage collapses"
+        return Fault("power_flow", step, root.source or root.bus, text)
+
+    def _balance(self, state: GridState, source: str, supply_kva: complex) -> None:
+        if self._rebalance:
+            state.output_kva[source] = supply_kva
+        else:
+            short_kva = supply_kva - state.output_kva[source]
+            state.faults += _balance_faults(state.step, source, short_kva)
 
     def _limit_faults(self, step: int, tree: Tree, flow: Flow) -> Iterator[Fault]:
         for bus, v_pu in zip(tree.buses, flow.voltage_pu, strict=True):

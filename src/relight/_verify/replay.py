@@ -29,8 +29,7 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
         return Verdict(misfits, math.nan, math.nan, ())
     faults = [*repair_faults(case, plan), *_in_service_faults(case, plan)]
     case = with_lines_repaired(case, plan)
-    linear = case.power_flow == "linear"
-    grid = Grid(case, ac=ac or not linear, rebalance=rebalance or (ac and linear))
+    grid, waived = grid_for(case, ac, rebalance), []
     later = defaultdict(list)
     for outage in plan.later_outages:
         later[outage.load].append(outage)
@@ -44,6 +43,7 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
         state = grid.replay(number, step, loads)
         faults += line_faults(case, number, frozenset(step.closed), damaged, set(state.voltage_pu))
         faults += [*state.faults, *_load_faults(case, state, loads), *source_faults(case, state)]
+        waived += state.waived
         steps.append(
             StepState(
                 damaged=damaged,
@@ -53,6 +53,7 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
                 loads=loads,
                 output_kva=state.output_kva,
                 energy_kwh={},
+                phases=state.phases,
             )
         )
     faults += _follow_storage(case, plan, steps)
@@ -61,7 +62,17 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
     objective = interruption_cost + operating_cost(case, plan)
     faults += claim_faults(plan, interruption_cost, objective)
     faults.sort(key=lambda fault: fault.step or math.inf)
-    return Verdict(tuple(faults), interruption_cost, objective, tuple(steps))
+    return Verdict(tuple(faults), interruption_cost, objective, tuple(steps), tuple(waived))
+
+
+def grid_for(case: Case, ac: bool, rebalance: bool) -> Grid:
+    """What replays steps under the case's power flow."""
+    if case.power_flow == "three_phase":
+        from relight._verify.three_phase import PhaseGrid
+
+        return PhaseGrid(case, rebalance=rebalance)
+    linear = case.power_flow == "linear"
+    return Grid(case, ac=ac or not linear, rebalance=rebalance or (ac and linear))
 
 
 def _follow_storage(case: Case, plan: Plan, steps: list[StepState]) -> list[Fault]:

@@ -1,7 +1,12 @@
 """What a replay finds: the faults, the recomputed costs and the grid's state in each step."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from relight._verify.three_phase.readings import Readings
 
 Phase = Literal["off", "peak", "decay", "normal"]
 Rule = Literal[
@@ -14,6 +19,7 @@ Rule = Literal[
     "reference",
     "phase",
     "dead_bus",
+    "tap",
     "balance",
     "power_flow",
     "voltage",
@@ -32,6 +38,7 @@ CLAIMS: tuple[Rule, ...] = ("stated_cost", "bound", "status")
 
 POWER_TOLERANCE = 0.5  # kW, kvar, kVA and kWh
 VOLTAGE_TOLERANCE_PU = 1e-4
+CURRENT_TOLERANCE = 1e-3  # relative
 COST_TOLERANCE = 1e-6  # relative
 TIME_TOLERANCE_HOURS = 1e-4
 CENT = 0.01
@@ -76,8 +83,46 @@ class LoadState:
 
 
 @dataclass(frozen=True)
+class PhaseState:
+    """A step of a three-phase case. The phases are "a", "b" and "c"."""
+
+    taps: dict[str, float]
+    reference_kva: dict[str, dict[str, complex]] = field(default_factory=dict)
+    islands: list["Readings"] = field(default_factory=list, repr=False, compare=False)
+
+    @cached_property
+    def voltage_pu(self) -> dict[str, dict[str, float]]:
+        """By bus, as its limits are meant: "ab", "bc" and "ca" where it has no earth."""
+        return {k: v for island in self.islands for k, v in island.voltage_pu.items()}
+
+    @cached_property
+    def to_earth_pu(self) -> dict[str, dict[str, float]]:
+        """By bus, from each phase to earth, as OpenDSS lists them."""
+        return {k: v for island in self.islands for k, v in island.to_earth_pu.items()}
+
+    @cached_property
+    def amps(self) -> dict[str, dict[str, float]]:
+        """By line, at its `from` end."""
+        return {k: v for island in self.islands for k, v in island.amps.items()}
+
+    @cached_property
+    def by_hand(self) -> list[str]:
+        """The live regulators whose own control would not hold this step's tap."""
+        return [name for island in self.islands for name in island.by_hand(self.taps)]
+
+    @cached_property
+    def loading(self) -> dict[str, float]:
+        """By rated line, the current of its worst phase as a share of the rating."""
+        return {k: v for island in self.islands for k, v in island.loading.items()}
+
+
+@dataclass(frozen=True)
 class StepState:
-    """Dead buses have no voltage, and open or dead lines no flow."""
+    """Dead buses have no voltage, and open or dead lines no flow.
+
+    In three phases a bus's voltage is that of its phase nearest to a limit, and a line's flow is
+    its highest current, as the kVA that all its phases would carry at it and at nominal voltage.
+    """
 
     damaged: frozenset[str]
     islands: tuple[Island, ...]
@@ -86,6 +131,7 @@ class StepState:
     loads: dict[str, LoadState]
     output_kva: dict[str, complex]  # generators and storage
     energy_kwh: dict[str, float]  # storage, at the end of the step
+    phases: PhaseState | None = None
 
 
 @dataclass(frozen=True)
@@ -93,14 +139,23 @@ class Verdict:
     """The outcome of replaying a plan; `steps[0]` is step 1.
 
     A plan whose ids or steps do not fit the case is not replayed: it has no steps and NaN costs.
+    `waived` lists the limits that are passed but do not bind: those of secondaries that are only
+    reported, and overloads no worse than before the storm.
     """
 
     faults: tuple[Fault, ...]
     interruption_cost: float
     objective: float
     steps: tuple[StepState, ...]
+    waived: tuple[Fault, ...] = ()
 
     @property
     def ok(self) -> bool:
         """Whether the plan breaks no rule."""
         return not self.faults
+
+
+def worst_of_each(faults: Iterable[Fault]) -> list[Fault]:
+    """One for each rule and subject, from the step in which it is furthest past its limit."""
+    worst = {(x.rule, x.subject): x for x in sorted(faults, key=lambda fault: fault.excess)}
+    return [worst[key] for key in sorted(worst)]

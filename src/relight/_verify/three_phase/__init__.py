@@ -1,4 +1,4 @@
-"""Steps of a three-phase case. SciPy is imported here, so that balanced cases do not wait for it."""
+"""Steps of a three-phase case. Only this needs SciPy, so balanced cases do not wait for it."""
 
 from relight._verify.three_phase.grid import PhaseGrid
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from relight._case import Bus, Case
+from relight._case import Bus, Case, Line
 from relight._circuit import PHASE_NAMES, Element
 
 EARTH = -1
@@ -48,7 +48,7 @@ class Circuit:
             placed += [(x, line.from_bus, line.to_bus, number) for x in line.elements]
         conductors: list[tuple[int, int, int]] = []  # node, bus, line
         self.metered: list[tuple[int, int, Element, int]] = []  # conductor, line, element, phase
-        self.tapped: dict[str, tuple[slice, float]] = {}  # a regulator's `to` conductors, and tap
+        self.tapped: dict[str, tuple[slice, Line, Element]] = {}  # with the `to` conductors
         firsts, sizes = [], []
         for element, start, end, owner in placed:
             first, count = len(conductors), len(element.from_nodes)
@@ -62,7 +62,7 @@ class Circuit:
                     self.metered.append((first + index, owner, element, node))
             if element.regulator and owner >= 0:
                 side = slice(first + count, len(conductors))
-                self.tapped[element.name] = side, element.regulator.tap_pu
+                self.tapped[element.name] = side, case.lines[owner], element
         self.conductor_node, self.conductor_bus, self.conductor_line = _columns(
             conductors, int, int, int
         )

@@ -50,8 +50,8 @@ def solve(
     size = len(circuit.node)
     scale = 1.0 * (live[circuit.conductor_bus] & np.append(closed, True)[circuit.conductor_line])
     for name, tap in taps.items():
-        side, normal = circuit.tapped[name]
-        scale[side] *= normal / tap
+        side, _, element = circuit.tapped[name]
+        scale[side] *= element.regulator.tap_pu / tap if element.regulator else 1
     siemens = circuit.siemens * scale[circuit.row] * scale[circuit.column]
     to_node = circuit.conductor_node[circuit.column]
     leg_va = demand_va[circuit.leg_load] * circuit.leg_share * live[circuit.leg_bus]
@@ -60,7 +60,9 @@ def solve(
     own = np.where(live[circuit.node_bus], _STRAY_SIEMENS, 1).astype(complex)
     own[list(feed.stiff)] += STIFF_SIEMENS
     every = np.arange(size)
-    rows = np.concatenate([circuit.conductor_node[circuit.row], first, second, first, second, every])
+    rows = np.concatenate(
+        [circuit.conductor_node[circuit.row], first, second, first, second, every]
+    )
     columns = np.concatenate([to_node, first, second, second, first, every])
     values = np.concatenate([siemens, rated, rated, -rated, -rated, own])
     kept = (rows >= 0) & (columns >= 0) & (values != 0)

@@ -56,7 +56,9 @@ class PhaseGrid(Grid):
         """A regulator that the step leaves out stands on its normal tap."""
         taps = {name: step.taps.get(name, x.tap_pu) for name, x in self._regulators.items()}
         self._phases = PhaseState(taps)
-        self._demand_va = 1000 * np.array([loads[x.id].demand_kva for x in self._case.loads], complex)
+        self._demand_va = 1000 * np.array(
+            [loads[x.id].demand_kva for x in self._case.loads], complex
+        )
         self._served = np.array([loads[x.id].phase != "off" for x in self._case.loads], bool)
         state = super().replay(number, step, loads)
         state.faults += self._tap_faults(number, taps)

@@ -98,6 +98,24 @@ class Readings:
                 text = f"load {load} at bus {bus.id} has {pu:.4f} pu across it, below {least:g}"
                 yield Fault("voltage", None, bus.id, text, least - pu)
 
+    def by_hand(self, taps: dict[str, float]) -> Iterator[str]:
+        """A control is content within its band, and at the end of its range."""
+        circuit, volts = self._circuit, self.solution.volts
+        for name, (side, line, element) in circuit.tapped.items():
+            assert element.regulator is not None
+            item, bus = element.regulator, line.to_bus
+            if line.id not in self.worst_kva:
+                continue
+            if (control := item.control) is None:
+                yield from [name] * (taps[name] != item.tap_pu)
+                continue
+            first, second = (volts[circuit.at(bus, node)] for node in control.across)
+            amps = -self.solution.amps[side][element.to_nodes.index(control.across[0])]
+            off = abs(first - second - complex(control.r_ohm, control.x_ohm) * amps) - control.volts
+            end = item.min_pu if off > 0 else item.max_pu
+            if abs(off) > control.band_volts / 2 and abs(taps[name] - end) > item.step_pu / 2:
+                yield name
+
     @cached_property
     def voltage_pu(self) -> dict[str, dict[str, float]]:
         found: dict[str, dict[str, float]] = defaultdict(dict)
