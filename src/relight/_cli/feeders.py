@@ -19,13 +19,25 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
     parser.add_argument("--out", required=True, metavar="CASE.json", help="the case to write")
     parser.add_argument("--v-min", type=float, metavar="PU", help="lower limit for every bus")
     parser.add_argument("--v-max", type=float, metavar="PU", help="upper limit for every bus")
+    for flag, choices, text in (
+        ("--power-flow", ("linear", "ac", "three_phase"), "three_phase needs an OpenDSS script"),
+        ("--ratings", ("normal", "emergency"), "in three phases: which ratings bind"),
+        (
+            "--secondaries",
+            ("enforce", "report"),
+            "in three phases: whether low-voltage limits bind",
+        ),
+        ("--overloads", ("accept", "enforce"), "in three phases: those of the normal state"),
+    ):
+        parser.add_argument(flag, choices=choices, default=choices[0], help=f"{text} (%(default)s)")
     parser.set_defaults(run=_run, inputs=("feeder",))
 
 
 def _run(arguments: argparse.Namespace) -> int:
     from relight._feeders import feeder_files, import_feeder
 
-    case = import_feeder(arguments.feeder, v_min=arguments.v_min, v_max=arguments.v_max)
+    options = ("v_min", "v_max", "power_flow", "ratings", "secondaries", "overloads")
+    case = import_feeder(arguments.feeder, **{name: getattr(arguments, name) for name in options})
     if Path(arguments.out).resolve() in map(Path.resolve, feeder_files(arguments.feeder)):
         raise InputError(f"{arguments.out}: is part of the feeder. Give --out another name.")
     case.save(arguments.out)

@@ -109,6 +109,7 @@ class Network:
     source_phases: dict[str, Phases] = field(default_factory=dict)  # by substation
     notes: list[str] = field(default_factory=list)
     solution: Solution | None = None
+    circuit: Any = None  # every conductor, if the feeder was read phase by phase
 
     def devices(self) -> list[Demand | Plant | Battery]:
         """All that stands at one bus."""
@@ -118,6 +119,10 @@ class Network:
         """Record `text` if it applies to anything, with the first few names in place of {}."""
         if names:
             self.notes.append(text.replace("{}", listed(names), 1))
+
+    def note_if_balanced(self, text: str, names: Collection[str]) -> None:
+        """Record an approximation that a three-phase case does not make."""
+        self.note(text, () if self.circuit else names)
 
     def refuse(self, text: str, names: Collection[str]) -> None:
         """Stop the import if `text` applies to anything."""

@@ -16,11 +16,11 @@ Feeds = dict[str, list[Branch]]  # by bus, the branches that bring it a phase
 
 def fit_phases(network: Network) -> None:
     """Join paths that part the phases, drop what lacks one, and mark the one-way branches."""
-    live, feeds = _trace(network)
+    live, feeds = trace(network)
     joined = []
     while bus := next((bus for bus, own in feeds.items() if _rejoin(bus, own, live)), None):
         joined.append(_join_paths(network, bus, feeds, live))
-        live, feeds = _trace(network)
+        live, feeds = trace(network)
     network.note(
         "Paths that each carry some of the phases to one bus were merged under the first id, and "
         "the buses on the way moved to an end: {}.",
@@ -47,7 +47,7 @@ def _other(branch: Branch, bus: str) -> str:
     return branch.from_bus if bus == branch.to_bus else branch.to_bus
 
 
-def _trace(network: Network) -> tuple[Live, Feeds]:
+def trace(network: Network) -> tuple[Live, Feeds]:
     """Follow the phases from the substations. A bus is visited again when it gains one."""
     touching = defaultdict(list)
     for branch in network.branches:

@@ -26,8 +26,8 @@ def shape(network: Network) -> None:
     if network.source_phases:
         fit_phases(network)
     _fold_ratios(network)
-    _check_loops(network)
-    _drop_unsupplied(network)
+    check_loops(network, network.branches)
+    drop_unsupplied(network)
 
 
 def _check_ratios(network: Network) -> None:
@@ -92,9 +92,10 @@ def _zone_scales(network: Network, zones: Groups[str], tapped: list[Branch]) -> 
     return scales
 
 
-def _check_loops(network: Network) -> None:
+def check_loops(network: Network, branches: list[Branch]) -> None:
+    """Refuse a loop that no switch can open, and note the others."""
     groups = _from_substations(network)
-    closed = sorted((b for b in network.branches if b.closed), key=lambda b: b.switchable)
+    closed = sorted((b for b in branches if b.closed), key=lambda b: b.switchable)
     loops = [branch for branch in closed if not groups.join(branch.from_bus, branch.to_bus)]
     network.refuse(
         "no switch can open the loop, or the path between substations, through {}. Relight plans "
@@ -108,7 +109,7 @@ def _check_loops(network: Network) -> None:
     )
 
 
-def _drop_unsupplied(network: Network) -> None:
+def drop_unsupplied(network: Network) -> None:
     """A load in service must be served in every step, which one on a dead bus cannot be."""
     groups = _from_substations(network)
     for branch in network.branches:

@@ -15,10 +15,10 @@ from relight._feeders.opendss.script import Script, read_script
 _ANSWER = "answer.pickle"
 
 
-def read(source: str) -> Network:
-    """The circuit as a balanced equivalent of the state that OpenDSS solves it in."""
+def read(source: str, *, three_phase: bool = False) -> Network:
+    """The circuit in the state that OpenDSS solves it in."""
     script = read_script(source)
-    network = _convert_apart(source, script)
+    network = _convert_apart(source, script, three_phase)
     network.note("Parts of the script that were not run: {}.", script.skipped)
     if unused := ", ".join(script.unused):
         network.notes.append(f"Stated in the script, but not kept in the case: {unused}.")
@@ -33,13 +33,13 @@ def files(source: str) -> list[Path]:
     return read_script(source).files
 
 
-def _convert_apart(source: str, script: Script) -> Network:
+def _convert_apart(source: str, script: Script, three_phase: bool) -> Network:
     """The child works in a temporary folder, where any stray output lands."""
     search_path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
     with tempfile.TemporaryDirectory() as folder:
         child = subprocess.run(
             [sys.executable, "-c", f"import {__name__} as reader; reader._answer()"],
-            input=pickle.dumps((source, script)),
+            input=pickle.dumps((source, script, three_phase)),
             capture_output=True,
             cwd=folder,
             env=os.environ | {"PYTHONPATH": search_path},

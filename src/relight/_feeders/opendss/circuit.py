@@ -41,15 +41,15 @@ _ELEMENTS = (
 )
 
 
-def convert(source: str, script: Script) -> Network:
-    """Run the script, solve one state and reduce it to one phase."""
+def convert(source: str, script: Script, three_phase: bool) -> Network:
+    """Run the script, solve one state and reduce it to one phase; keep all three too, if asked."""
     library = optional_library("opendssdirect", "opendss", source)
     dss, network = library.NewContext(), Network(source, Path(source).stem)
     dss.Basic.AllowEditor(False)
     dss.Basic.AllowForms(False)
     try:
         run(dss, script, network, library.DSSException)
-        _reduce(dss, script, network)
+        _reduce(dss, script, network, three_phase)
     except library.DSSException as error:
         raise InputError(
             f"{source}: OpenDSS says: {said(error)} Give the master script of a circuit that "
@@ -58,7 +58,7 @@ def convert(source: str, script: Script) -> Network:
     return network
 
 
-def _reduce(dss: Any, script: Script, network: Network) -> None:
+def _reduce(dss: Any, script: Script, network: Network, three_phase: bool) -> None:
     elements = _sort_elements(dss, network)
     voltages, angles = add_buses(dss, elements, script, network)
     buses = {bus.id for bus in network.buses}
@@ -75,6 +75,18 @@ def _reduce(dss: Any, script: Script, network: Network) -> None:
         "the source at bus {} gives no voltage. Correct or disable it.",
         [bus for bus, v_pu in network.substations.items() if not v_pu],
     )
+    if three_phase:
+        from relight._feeders.opendss.three_phase.reading import read_branches, read_solution
+
+        network.circuit = read_solution(dss, elements, network)
+        add_devices(dss, elements, network)
+        _add_branches(dss, elements, network, angles)
+        read_branches(dss, elements, network, network.circuit)
+        network.note(
+            "Controls stay where OpenDSS's solution left them: {}.",
+            [name for kind in _CONTROLS[1:] for name in elements[kind]],
+        )
+        return
     network.notes.append(
         "This is a balanced equivalent: every line's phases share its power equally, and each "
         "source holds the voltage that it has in OpenDSS's solution. Line charging, no-load "
@@ -128,14 +140,16 @@ def _add_branches(dss: Any, elements: Elements, network: Network, angles: Angles
             network.branches.append(branch)
         else:
             neutrals.append(name)
-    network.note("Dropped, since they join only neutrals (nodes above 3): {}.", neutrals)
+    network.note_if_balanced(
+        "Dropped, since they join only neutrals (nodes above 3): {}.", neutrals
+    )
     if copies(dss) > 1:
         network.source_phases = {}
         network.notes.append("This is a positive-sequence model, so powers were multiplied by 3.")
         for branch in network.branches:
             branch.z_ohm /= 3
             branch.s_max_kva = branch.s_max_kva and 3 * branch.s_max_kva
-    network.note(
+    network.note_if_balanced(
         "The script gives no NormAmps, so no limit was set, for {}.",
         [branch.id for branch in network.branches if branch.s_max_kva is None],
     )
@@ -151,9 +165,9 @@ def _set_switches(dss: Any, elements: Elements, network: Network) -> None:
     locked = switched([name for name in each(dss, elements["swtcontrol"]) if is_set(dss, "lock")])
     for branch in network.branches:
         branch.switchable |= branch.id in guarded
+    how = "each with its own phases" if network.circuit else "at their mean tap"
     network.note(
-        "Branches between the same buses were merged, at their mean tap and under their first "
-        "id: {}.",
+        f"Branches between the same buses were merged, {how} and under their first id: {{}}.",
         merge_parallel(network, network.branches),
     )
     switch_everywhere_if_none(network)

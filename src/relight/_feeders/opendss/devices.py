@@ -28,7 +28,7 @@ def add_devices(dss: Any, elements: Elements, network: Network) -> None:
     batteries = [_battery(dss, name) for name in each(dss, elements["storage"])]
     _add_loads(dss, elements, network)
     network.loads += [shunt for shunt in drawn if shunt.kva]
-    network.note(
+    network.note_if_balanced(
         "Shunts became loads that keep the power they have in that solution: {}.",
         [shunt.id for shunt in drawn if shunt.kva],
     )
@@ -51,7 +51,9 @@ def _add_loads(dss: Any, elements: Elements, network: Network) -> None:
         network.loads.append(Demand(short, bus_of(dss), _rated_kva(dss), phases=phases_at(dss)))
         varying += [short] * (dss.Loads.Model() != 1)
     network.note("Dropped as open: {}.", opened)
-    network.note("These loads depend on voltage, and now draw their rated power: {}.", varying)
+    network.note_if_balanced(
+        "These loads depend on voltage, and now draw their rated power: {}.", varying
+    )
 
 
 def _rated_kva(dss: Any) -> complex:
