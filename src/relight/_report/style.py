@@ -7,13 +7,15 @@ the caller's matplotlib settings are touched, and `$` in a label is never read a
 import functools
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, ParamSpec, TypeVar
 
 import matplotlib.style
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
@@ -38,6 +40,7 @@ _SETTINGS: dict[Any, Any] = {
     "text.color": INK,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # finding the place anew measures every tick label
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -114,18 +117,37 @@ def save_figure(figure: Figure, stem: StrPath) -> None:
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
-        figure.savefig(png, pil_kwargs={"compress_level": 3})
-        engine = figure.get_layout_engine()
-        figure.set_layout_engine(None)  # the PDF reuses the PNG's layout, which is slow to find
+        engine, dpi = figure.get_layout_engine(), figure.dpi
         try:
-            figure.savefig(pdf, metadata={"CreationDate": None})
+            if engine is not None:  # once for both files, and with no trial drawing
+                figure.set_dpi(_SETTINGS["savefig.dpi"])
+                FigureCanvasAgg(figure)
+                engine.execute(figure)
+            figure.set_layout_engine(None)
+            figure.savefig(png, pil_kwargs={"compress_level": 3})
+            with _without_shaping_tables():
+                figure.savefig(pdf, metadata={"CreationDate": None})
         finally:
             figure.set_layout_engine(engine)
+            figure.set_dpi(dpi)
     others = [item for item in caught if "missing from font" not in str(item.message)]
     for item in others:
         warnings.warn(item.message, stacklevel=2)
     if len(others) < len(caught):
         warn(f"{stem}.png: the font lacks some characters of the labels, so they show as boxes.")
+
+
+@contextmanager
+def _without_shaping_tables() -> Iterator[None]:
+    """A PDF holds placed glyphs, so it needs none of the font tables that are slow to subset."""
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*dropped, "GSUB", "GPOS", "GDEF", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = dropped
 
 
 def log_scale(axes: Axes, which: Literal["x", "y"]) -> None:

@@ -3,6 +3,7 @@
 The log is kept here and not by `tee`, so that the rules run in any shell.
 """
 
+import gc
 import io
 import os
 import sys
@@ -28,7 +29,10 @@ def _task(call: str, attempt: str = "1") -> int:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(200_000)  # a job is short, and mostly imports objects that live to its end
     _LOG = sys.argv.pop(1)
     Path(_LOG).write_bytes(b"")
     sys.stdout = sys.stderr = _Logged(sys.stderr.buffer, None, "backslashreplace", None, True)
-    sys.exit(guarded(lambda: _task(*sys.argv[2:])) if sys.argv[1] == "task" else main())
+    status = guarded(lambda: _task(*sys.argv[2:])) if sys.argv[1] == "task" else main()
+    gc.freeze()  # spares a last collection
+    sys.exit(status)
