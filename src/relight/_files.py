@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import tempfile
 from collections.abc import Iterator
@@ -36,7 +37,7 @@ def read_bytes(path: StrPath) -> bytes:
 
 
 def read_text(path: StrPath) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32; anything else is read as Windows-1252, with a warning."""
+    """Decode UTF-8, UTF-16 or UTF-32; any other encoding is guessed, with a warning."""
     data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:200]:
@@ -50,8 +51,27 @@ def read_text(path: StrPath) -> str:
                 f"{path}: line {line} is not valid text; the file is cut short or is not a text "
                 "file. Save it again as UTF-8."
             ) from None
-    warn(f"{path}: line {line} is not UTF-8, so the file was read as Windows-1252.")
-    return data.decode("cp1252", errors="replace")
+    encoding = _code_page(data)
+    warn(
+        f"{path}: line {line} is not UTF-8, so the file was read as {encoding}. If names look "
+        "garbled, it is in another encoding: save it as UTF-8."
+    )
+    return data.decode(encoding, errors="replace")
+
+
+def _code_page(data: bytes) -> str:
+    """Western letters beyond ASCII stand among plain ones; Cyrillic and Chinese fill words."""
+    words = re.findall(rb"[\xa1-\xff]{4,}|(?<![A-Za-z])[\xa1-\xff]{2,}(?![A-Za-z])", data)
+    letters = b"".join(words)
+    if 2 * len(letters) <= len(re.findall(rb"[\xa1-\xff]", data)):
+        return "Windows-1252"
+    try:
+        data.decode("gbk")
+    except UnicodeDecodeError:
+        return "Windows-1251"
+    common = sum(first < 0xD8 for first in letters[::2])  # the rest of GBK is rare characters
+    capitals = all(0xC0 <= byte <= 0xDF for byte in letters)
+    return "GBK" if common > 0.35 * len(letters) and not capitals else "Windows-1251"
 
 
 def check_writable(path: StrPath) -> None:

@@ -75,7 +75,7 @@ def test_only_what_the_notes_name_sets_the_import_apart(saved, build):
     assert f"against {their_loss_kw:,.2f}" in feeder.note("Against pandapower")
     assert feeder.note("Line charging was dropped")
     assert bool(feeder.note("No-load loss")) == net.trafo.pfe_kw.any()
-    assert bool(feeder.note("Storage was dropped")) == bool(len(net.storage))
+    assert bool(feeder.note("no energy or power rating")) == bool(len(net.storage))
     net.line["c_nf_per_km"] = net.trafo["pfe_kw"] = net.trafo["i0_percent"] = 0.0
     net.storage["in_service"] = False
     assert_same_flow(feeder, net, {g.id: complex(g.p_max_kw) for g in feeder.case.generators})

@@ -89,6 +89,7 @@ def _load(load: Demand) -> dict[str, Any]:
         "q_kvar": _tidy(load.kva.imag),
         "class": load.customer_class or class_by_demand(p_kw),
         "switchable": load.switchable,
+        "customers": load.customers,
         "net_generation": p_kw < 0,
     }
 

@@ -58,6 +58,7 @@ class Demand:
     kva: complex
     customer_class: str | None = None
     switchable: bool = True
+    customers: int | None = None
     phases: Phases = frozenset()
 
 
@@ -115,10 +116,10 @@ class Network:
         """All that stands at one bus."""
         return [*self.loads, *self.generators, *self.storage]
 
-    def note(self, text: str, names: Collection[str]) -> None:
+    def note(self, text: str, names: Collection[str], most: int = 8) -> None:
         """Record `text` if it applies to anything, with the first few names in place of {}."""
         if names:
-            self.notes.append(text.replace("{}", listed(names), 1))
+            self.notes.append(text.replace("{}", listed(names, most), 1))
 
     def note_if_balanced(self, text: str, names: Collection[str]) -> None:
         """Record an approximation that a three-phase case does not make."""

@@ -50,6 +50,15 @@ class Table:
     def has(self, column: str) -> bool:
         return column in self._places
 
+    def drop(self, rows: list[int]) -> None:
+        """Leave these rows out from now on."""
+        self._row_numbers = np.delete(self._row_numbers, rows)
+        self._cells = np.delete(self._cells, rows, axis=0)
+
+    def row(self, row: int) -> tuple[int, list[str]]:
+        """A row's number in the file, and its cells as they were typed."""
+        return int(self._row_numbers[row]), [as_text(cell) for cell in self._cells[row]]
+
     def header(self, column: Column) -> str:
         """The column's header as the file spells it."""
         return self._header[self._index(column)]

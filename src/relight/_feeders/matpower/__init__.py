@@ -27,6 +27,7 @@ Row = dict[str, float]
 
 _WIDTHS = {"bus": 13, "gen": 10, "branch": 11}
 _MAY_BE_INFINITE = {"QMAX", "QMIN", "PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C"}
+_UNUSED = {"branch": ("RATE_B", "RATE_C", "ANGMIN", "ANGMAX"), "gen": COLUMNS["gen"][10:21]}
 _REFERENCE, _ISOLATED = 3, 4
 
 
@@ -150,26 +151,58 @@ def _add_buses(network: Network, buses: list[Row], phases: int) -> None:
 
 
 def _add_sources(network: Network, buses: list[Row], rows: list[Row], phases: int) -> None:
-    network.substations = {
-        _id(row["BUS_I"]): row["VM"] for row in buses if row["BUS_TYPE"] == _REFERENCE
-    }
-    if not network.substations:
-        raise InputError(f"{network.source}: mpc.bus has no bus of type 3. Mark the substation so.")
-    idle = []
-    for name, row in zip(numbered(f"gen {_id(g['GEN_BUS'])}" for g in rows), rows, strict=True):
-        bus = _id(row["GEN_BUS"])
-        if row["GEN_STATUS"] <= 0:
-            idle.append(name)
-        elif bus in network.substations:
-            network.substations[bus] = row["VG"]
+    names = numbered(f"gen {_id(row['GEN_BUS'])}" for row in rows)
+    running = {name: row for name, row in zip(names, rows, strict=True) if row["GEN_STATUS"] > 0}
+    suppliers = _add_substations(network, buses, rows)
+    others = {name: row for name, row in running.items() if id(row) not in suppliers}
+    loads = {name: row for name, row in others.items() if _is_load(row)}
+    for name, row in others.items():
+        if name in loads:
+            network.loads.append(Demand(name, _id(row["GEN_BUS"]), 1000 * phases * _demand(row)))
         else:
             network.generators.append(_plant(name, row, 1000 * phases))
-    network.note("Dropped as out of service: {}.", idle)
+    network.note("These generators can only draw power, so they became loads: {}.", loads)
+    network.note(
+        "These generators can also draw power, which was dropped: {}.",
+        [name for name, x in others.items() if name not in loads and min(x["PG"], x["PMIN"]) < 0],
+    )
+    network.note("Dropped as out of service: {}.", [name for name in names if name not in running])
     network.note(
         "These generators hold no voltage, cannot form a grid, have no least output, and keep to "
         "the narrower of their two reactive limits: {}.",
         [plant.id for plant in network.generators],
     )
+
+
+def _add_substations(network: Network, buses: list[Row], rows: list[Row]) -> set[int]:
+    """As in MATPOWER, a reference bus needs a generator in service. Return those rows' ids."""
+    references = {row["BUS_I"]: row["VM"] for row in buses if row["BUS_TYPE"] == _REFERENCE}
+    if not references:
+        raise InputError(f"{network.source}: mpc.bus has no bus of type 3. Mark the substation so.")
+    at_references = [row for row in rows if row["GEN_BUS"] in references]
+    running = [row for row in at_references if row["GEN_STATUS"] > 0]
+    supplied = {row["GEN_BUS"] for row in running if not _is_load(row)}
+    suppliers = [row for row in running if not _is_load(row) or row["GEN_BUS"] not in supplied]
+    held = {row["GEN_BUS"]: row["VG"] for row in suppliers} if at_references else references
+    network.substations = {_id(bus): held[bus] for bus in references if bus in held}
+    idle = _ids([bus for bus in references if bus not in held])
+    if not held:
+        network.refuse(
+            "no generator is in service at the substation, bus {}. Set its status.", idle
+        )
+    network.note("No generator is in service there, so these are no substations: buses {}.", idle)
+    return set(map(id, suppliers))
+
+
+def _is_load(row: Row) -> bool:
+    return row["PMAX"] <= 0 and min(row["PMIN"], row["PG"]) < 0
+
+
+def _demand(row: Row) -> complex:
+    """What a dispatchable load draws, or its full size if it is shed."""
+    if row["PG"] < 0 or math.isinf(row["PMIN"]):
+        return -complex(row["PG"], row["QG"])
+    return -complex(row["PMIN"], row["QMIN"] or row["QMAX"])
 
 
 def _plant(name: str, row: Row, to_kva: float) -> Plant:
@@ -212,8 +245,18 @@ def _report_rest(network: Network, fields: dict[str, Any]) -> None:
             f"{network.source}: mpc.dcline has a DC line in service, which a case cannot hold. "
             "Enter what it carries as load and generation."
         )
+    network.refuse(
+        "a balanced case cannot hold the three-phase tables {}. Enter them as balanced ones.",
+        [f"mpc.{k}" for k, table in fields.items() if k.endswith("3p") and np.size(table) > 1],
+    )
     rest = [f"mpc.{name}" for name in fields if name not in (*_WIDTHS, "baseMVA", "version")]
+    for name, columns in _UNUSED.items():
+        for column, values in zip(COLUMNS[name], fields[name].T, strict=False):
+            boundless = 360 if column.startswith("ANG") else math.inf
+            if column in columns and values[np.abs(values) < boundless].any():
+                rest.append(column)
     network.note(
         "Every branch is taken to have a switch. Not used: {}.",
         ["the limits of the substations' generators", *rest],
+        most=100,
     )

@@ -41,6 +41,7 @@ _PIECE = re.compile(
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*(\([^=]*\))?\s*=(?!=)(.*)", re.DOTALL)
 _UNPACKING = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_bus|idx_brch|idx_gen)(?:\(\))?")
 _HEADER = re.compile(r"function\s+(?:\[?\s*(\w+)\s*\]?|\[[\w\s,]*\])\s*=\s*\w+\s*(?:\(\s*\))?")
+_PASTED = str.maketrans("\xa0\u2007\u2009\u202f\u3000\u2212\u2013", "     --", "\u200b\ufeff\x1a")
 _BLOCKS = {"if", "for", "while", "switch", "try"}
 _ENDS = {"end", "endif", "endfunction"}
 
@@ -68,7 +69,7 @@ def _statements(text: str, source: str) -> Iterator[tuple[int, str]]:
     """Each statement without its comments, and the line on which it starts."""
     pieces: list[str] = []
     depth, line, start = 0, 1, 1
-    for found in _PIECE.finditer(re.sub(r"\r\n?", "\n", text) + "\n"):
+    for found in _PIECE.finditer(re.sub(r"\r\n?", "\n", text.translate(_PASTED)) + "\n"):
         piece, kind = found[0], found.lastgroup
         depth += (kind == "open") - (kind == "close")
         if kind == "end" and depth <= 0:

@@ -19,9 +19,8 @@ def read(source: str, *, three_phase: bool = False) -> Network:
     """The circuit in the state that OpenDSS solves it in."""
     script = read_script(source)
     network = _convert_apart(source, script, three_phase)
-    network.note("Parts of the script that were not run: {}.", script.skipped)
-    if unused := ", ".join(script.unused):
-        network.notes.append(f"Stated in the script, but not kept in the case: {unused}.")
+    network.note("Parts of the script that were not run: {}.", script.skipped, most=100)
+    network.note("Stated in the script, but not kept in the case: {}.", script.unused, most=100)
     network.note("The data files are missing, but not needed, for {}.", script.lacking)
     if script.found_coordinates:
         network.note("Coordinates were taken from {}.", [script.found_coordinates.name])

@@ -48,7 +48,9 @@ def _add_loads(dss: Any, elements: Elements, network: Network) -> None:
             continue
         short = name.partition(".")[2]
         dss.Loads.Name(short)
-        network.loads.append(Demand(short, bus_of(dss), _rated_kva(dss), phases=phases_at(dss)))
+        load = Demand(short, bus_of(dss), _rated_kva(dss), phases=phases_at(dss))
+        load.customers = stated(dss).get("numcust")
+        network.loads.append(load)
         varying += [short] * (dss.Loads.Model() != 1)
     network.note("Dropped as open: {}.", opened)
     network.note_if_balanced(

@@ -3,6 +3,7 @@
 import cmath
 import json
 import math
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -10,25 +11,25 @@ from typing import Any
 import pandas as pd
 
 from relight._errors import InputError
-from relight._feeders.classes import SHUNT_CLASS
 from relight._feeders.formats import is_example
 from relight._feeders.network import (
     USUAL_V_MAX,
     USUAL_V_MIN,
     Branch,
-    Demand,
     Network,
     Node,
-    Plant,
     Solution,
-    add_plants,
     switch_everywhere_if_none,
 )
+from relight._feeders.pandapower.busbars import join_sources
+from relight._feeders.pandapower.devices import add_devices
 from relight._feeders.pandapower.loading import load_example, load_file, quietly, solve
 from relight._feeders.pandapower.rows import Row, Tables
 
 _READ = ("bus", "ext_grid", "line", "trafo", "switch", "load", "shunt", "sgen", "gen", "storage")
 _NOT_ELEMENTS = ("controller", "protection", "measurement", "poly_cost", "pwl_cost", "group")
+_DERIVED = re.compile(r"^res_|^_|geodata$")
+_GRID_LIMITS = ("max_p_mw", "min_p_mw", "max_q_mvar", "min_q_mvar", "sn_mva")
 _SWITCH_R_OVER_X = 2  # as in pandapower's power flow
 
 
@@ -43,10 +44,10 @@ def read(source: str) -> Network:
     _add_buses(tables, network)
     _add_substations(tables, network)
     _add_branches(tables, network)
-    _add_loads(tables, network)
-    _add_generators(tables, network, net.res_gen.q_mvar.to_dict() if solved else {})
+    add_devices(tables, network, net.res_gen.q_mvar.to_dict() if solved else {})
     network.note("Dropped as out of service, or on a bus that is: {}.", tables.idle)
     network.note("Names are missing or repeat, so ids are indices, in tables {}.", tables.unnamed)
+    network.note("Not used: columns {}.", tables.unread(), most=100)
     if solved:
         network.solution = _solution(net, tables)
     else:
@@ -65,7 +66,9 @@ def _check_kinds(net: Any, network: Network) -> None:
             if kind not in (*_READ, *_NOT_ELEMENTS) and any(table.get("in_service", ()))
         ],
     )
-    network.note("Not used: tables {}.", [kind for kind in _NOT_ELEMENTS if kind in filled])
+    rest = [kind for kind in filled if kind not in _READ and not _DERIVED.search(kind)]
+    rest += [kind for kind in ("profiles", "user_pf_options") if net.get(kind)]
+    network.note("Not used: tables {}.", rest, most=100)
 
 
 def _add_buses(tables: Tables, network: Network) -> None:
@@ -94,8 +97,19 @@ def _place(row: Row) -> tuple[float | None, float | None]:
 
 
 def _add_substations(tables: Tables, network: Network) -> None:
-    for row in tables.rows("ext_grid") + [g for g in tables.rows("gen") if g.get("slack")]:
-        network.substations[tables.bus(row)] = row.positive("vm_pu")
+    grids = tables.rows("ext_grid") + [g for g in tables.rows("gen") if g.get("slack")]
+    network.substations = {tables.bus(row): row.positive("vm_pu") for row in grids}
+    network.note(
+        "A substation has no limit in a case, so these were dropped: {}. To keep one, rate the "
+        "line or transformer that leaves it.",
+        [
+            f"{column} = {limit:g} of {row.id}"
+            for row in grids
+            for column in _GRID_LIMITS
+            if not math.isnan(limit := row.number(column, math.nan))
+        ],
+        most=100,
+    )
     if not network.substations:
         raise InputError(
             f"{network.source}: has no ext_grid in service. Add the substation as one."
@@ -107,18 +121,21 @@ def _add_branches(tables: Tables, network: Network) -> None:
     switches = defaultdict(list)
     for row in tables.rows("switch"):
         switches[str(row.get("et")), row.number("element")].append(row)
-    one_ended = []
+    one_ended, transformers = [], []
     for kind, code, convert in (("line", "l", _line), ("trafo", "t", _transformer)):
         for row in tables.rows(kind, keep_idle=not switches):
             branch, own = convert(row, tables, kv), switches.get((code, row.index), [])
             branch.closed = row.in_service and all(switch.get("closed") for switch in own)
             branch.switchable = bool(own) or not branch.closed
+            limits = [branch.s_max_kva, *(_switch_kva(switch, tables, kv) for switch in own)]
+            branch.s_max_kva = min(filter(None, limits), default=None)
             network.branches.append(branch)
+            transformers += [branch] * (kind == "trafo")
             one_ended += [row.id] * (len({tables.bus(switch) for switch in own}) == 1)
-    network.branches += [
-        _coupler(r, tables, kv) for r in tables.rows("switch") if r.get("et") == "b"
-    ]
+    couplers = [_coupler(row, tables, kv) for row in tables.rows("switch") if row.get("et") == "b"]
+    network.branches += couplers
     switch_everywhere_if_none(network)
+    join_sources(network, transformers, couplers)
     network.note(
         "These have a switch at one end only, yet opening it is taken to isolate their damage: {}.",
         one_ended,
@@ -180,49 +197,11 @@ def _tap(row: Row, side: str) -> float:
 def _coupler(row: Row, tables: Tables, kv: dict[str, float]) -> Branch:
     start, end = tables.bus(row), tables.bus(row, "element")
     z_ohm = row.number("z_ohm", 0) * complex(_SWITCH_R_OVER_X, 1) / math.hypot(_SWITCH_R_OVER_X, 1)
-    rating_kva = _rating(row, math.sqrt(3) * kv[start] * 1000 * row.number("in_ka", 0))
-    return Branch(row.id, start, end, z_ohm, rating_kva, bool(row.get("closed")))
+    return Branch(row.id, start, end, z_ohm, _switch_kva(row, tables, kv), bool(row.get("closed")))
 
 
-def _kva(row: Row, q_mvar: float | None = None) -> complex:
-    q_mvar = row.number("q_mvar") if q_mvar is None else q_mvar
-    return 1000 * complex(row.number("p_mw"), q_mvar) * row.number("scaling", 1)
-
-
-def _add_loads(tables: Tables, network: Network) -> None:
-    loads, shunts = tables.rows("load"), tables.rows("shunt")
-    network.loads = [Demand(row.id, tables.bus(row), _kva(row)) for row in loads]
-    network.note(
-        "These loads depend on voltage, and now draw their rated power: {}.",
-        [r.id for r in loads if any(r.get(c) for c in r.cells if c.startswith("const_"))],
-    )
-    kv = {bus.id: bus.kv for bus in network.buses}
-    for row in shunts:
-        if row.get("step_dependency_table"):
-            raise row.error("step_dependency_table", "is not supported. Enter the present values.")
-        bus = tables.bus(row)
-        kva = (
-            _kva(row) * row.number("step", 1) * (kv[bus] / (row.number("vn_kv", 0) or kv[bus])) ** 2
-        )
-        network.loads.append(Demand(row.id, bus, kva, SHUNT_CLASS))
-    network.note(
-        "Shunts became loads that draw their rated power at any voltage: {}.",
-        [row.id for row in shunts],
-    )
-
-
-def _add_generators(tables: Tables, network: Network, q_mvar: dict[int, float]) -> None:
-    outputs = [(row.id, tables.bus(row), _kva(row)) for row in tables.rows("sgen")]
-    machines = [row for row in tables.rows("gen") if not row.get("slack")]
-    for row in machines:
-        kva = complex(_kva(row, 0).real, 1000 * q_mvar.get(row.index, 0))
-        outputs.append((row.id, tables.bus(row), kva))
-    add_plants(network, [Plant(*output, 0, 0) for output in outputs])
-    network.note("These generators no longer hold their voltage: {}.", [r.id for r in machines])
-    network.note(
-        "Storage was dropped, with what it draws or gives; enter it in a scenario: {}.",
-        [row.id for row in tables.rows("storage")],
-    )
+def _switch_kva(row: Row, tables: Tables, kv: dict[str, float]) -> float | None:
+    return _rating(row, math.sqrt(3) * kv[tables.bus(row)] * 1000 * row.number("in_ka", 0))
 
 
 def _solution(net: Any, tables: Tables) -> Solution:

@@ -1,5 +1,6 @@
 """The rows of a pandapower network's tables, each with its id and its numbers checked."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -14,12 +15,18 @@ _GROUPS = (
     ("bus",),
     ("line", "trafo", "switch"),
     ("load", "shunt"),
-    ("sgen", "gen"),
-    ("storage",),
+    ("sgen", "gen", "storage"),
     ("ext_grid",),
 )
 _BARE = ("bus", "line", "load")
 _BUS_COLUMNS = {"bus": (), "line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus")}
+# Labels, short-circuit and zero-sequence data, and what a note of its own covers.
+_NO_BEARING = re.compile(
+    r"name|type|std_type|zone|geo|subnet|substation|voltLvl|phys_type|vector_group|in_service"
+    r"|slack|slack_weight|va_degree|vm_pu|sn_mva|tap2?_(min|max|neutral|side|step_percent)|max_step"
+    r"|const_.*|c_nf_per_km|g_us_per_km|pfe_kw|i0_percent|(shift|tap_step)_degree"
+    r"|current_source|k|rx(_m..)?|s_sc_.*|.*0.*"
+)
 
 
 @dataclass
@@ -28,6 +35,7 @@ class Row:
     kind: str
     index: int
     cells: dict[str, Any]
+    read: set[str]  # the columns of its table that have been asked for
     id: str = ""
 
     @property
@@ -36,6 +44,7 @@ class Row:
 
     def get(self, column: str) -> Any:
         """None for any kind of empty cell."""
+        self.read.add(column)
         value = self.cells.get(column)
         return None if pd.isna(value) is True else value
 
@@ -82,6 +91,18 @@ class Tables:
                 self.idle[f"{kind} {row.index}"] = None
         return kept
 
+    def unread(self) -> list[str]:
+        """The columns that hold something, may bear on the network, and were never asked for."""
+        found = (
+            f"{kind}.{column}"
+            for kind, rows in self._rows.items()
+            for row in rows
+            for column, cell in row.cells.items()
+            if column not in row.read and not _NO_BEARING.fullmatch(column)
+            if pd.isna(cell) is not True and cell
+        )
+        return list(dict.fromkeys(found))
+
     def bus(self, row: Row, column: str = "bus") -> str:
         """The id of the bus that a row names."""
         return self._bus(row, column).id
@@ -112,7 +133,8 @@ def _rows(net: Any, kind: str, network: Network) -> list[Row]:
         f"table {kind} has a duplicate of index {{}}. Renumber or remove one.",
         [str(index) for index, count in Counter(table.index).items() if count > 1],
     )
+    read: set[str] = set()
     return [
-        Row(network.source, kind, index, {str(column): cell for column, cell in cells.items()})
+        Row(network.source, kind, index, {str(key): cell for key, cell in cells.items()}, read)
         for index, cells in zip(table.index.tolist(), table.to_dict("records"), strict=True)
     ]

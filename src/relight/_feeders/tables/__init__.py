@@ -15,6 +15,7 @@ from relight._feeders.network import (
     numbered,
 )
 from relight._feeders.tables.locating import files
+from relight._feeders.tables.rows import bus_column, drop_totals, names
 from relight._readers.tables import Columns, Table, header_key, read_table
 
 
@@ -38,7 +39,9 @@ def _read(network: Network, path: Path, required: Columns, optional: Columns) ->
             problem = f"this column is unknown. Did you mean {absent[near[0]]!r}?"
             raise table.error(column, None, problem)
     network.note(
-        f"Not used: columns {{}} of {path.name}.", [repr(table.header(i)) for i in table.others]
+        f"Not used: columns {{}} of {path.name}.",
+        [repr(table.header(i)) for i in table.others],
+        most=100,
     )
     return table
 
@@ -47,7 +50,8 @@ def _read_buses(network: Network, path: Path) -> None:
     required: Columns = {"id": ["bus", "name"], "kv": ["base_kv"], "substation_v_pu": []}
     optional: Columns = {"v_min": ["v_min_pu"], "v_max": ["v_max_pu"], "x": [], "y": []}
     table = _read(network, path, required, optional)
-    ids = _unique(table, table.text("id"))
+    drop_totals(network, table, [], "kv")
+    ids = _unique(table, names(table, "id"))
     kv = table.numbers("kv", minimum=0.01, maximum=2000).tolist()
     v_min = table.numbers("v_min", default=USUAL_V_MIN, minimum=0, maximum=2).tolist()
     v_max = table.numbers("v_max", default=USUAL_V_MAX, minimum=0, maximum=2).tolist()
@@ -78,7 +82,8 @@ def _read_lines(network: Network, path: Path) -> None:
         "switchable": [],
     }
     table = _read(network, path, required, optional)
-    starts, ends = _buses(table, "from", network), _buses(table, "to", network)
+    drop_totals(network, table, ["from", "to"], "r_ohm")
+    starts, ends = bus_column(table, "from", network), bus_column(table, "to", network)
     ids = _ids(table, [f"{start}-{end}" for start, end in zip(starts, ends, strict=True)])
     r_ohm = table.numbers("r_ohm", minimum=0, maximum=1e9)
     z_ohm = (r_ohm + 1j * table.numbers("x_ohm", minimum=-1e9, maximum=1e9)).tolist()
@@ -94,15 +99,22 @@ def _read_lines(network: Network, path: Path) -> None:
 
 def _read_loads(network: Network, path: Path) -> None:
     required: Columns = {"bus": [], "p_kw": ["kw"], "q_kvar": ["kvar"]}
-    optional: Columns = {"id": ["load", "name"], "class": ["customer_class"], "switchable": []}
+    optional: Columns = {
+        "id": ["load", "name"],
+        "class": ["customer_class"],
+        "switchable": [],
+        "customers": [],
+    }
     table = _read(network, path, required, optional)
-    buses = _buses(table, "bus", network)
+    drop_totals(network, table, ["bus"], "p_kw")
+    buses = bus_column(table, "bus", network)
     p_kw, q_kvar = (table.numbers(name, minimum=-1e9, maximum=1e9) for name in ("p_kw", "q_kvar"))
     known = {header_key(name): name for name in (*DEFAULT_CURVES, SHUNT_CLASS)}
     classes = [known.get(header_key(name), name) for name in table.text("class", default="")]
     switchable = table.flags("switchable", default=True)
     kva = (p_kw + 1j * q_kvar).tolist()
-    network.loads = list(map(Demand, _ids(table, buses), buses, kva, classes, switchable))
+    meters = [None if count is None else round(count) for count in _optional(table, "customers", 0)]
+    network.loads = list(map(Demand, _ids(table, buses), buses, kva, classes, switchable, meters))
     network.note(
         "These loads have a negative p_kw, and are taken to export: {}.",
         [load.id for load in network.loads if load.kva.real < 0],
@@ -115,7 +127,7 @@ def _optional(table: Table, column: str, least: float, most: float = 1e9) -> lis
 
 
 def _ids(table: Table, otherwise: list[str]) -> list[str]:
-    return _unique(table, table.text("id")) if table.has("id") else numbered(otherwise)
+    return _unique(table, names(table, "id")) if table.has("id") else numbered(otherwise)
 
 
 def _unique(table: Table, ids: list[str]) -> list[str]:
@@ -125,11 +137,3 @@ def _unique(table: Table, ids: list[str]) -> list[str]:
             raise table.error("id", row, f"the id {name!r} is a duplicate. Rename or remove one.")
         seen.add(name)
     return ids
-
-
-def _buses(table: Table, column: str, network: Network) -> list[str]:
-    known, names = {bus.id for bus in network.buses}, table.text(column)
-    for row, name in enumerate(names):
-        if name not in known:
-            raise table.error(column, row, f"{name!r} is not among the buses. Correct or add it.")
-    return names
