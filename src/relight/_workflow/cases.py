@@ -28,6 +28,7 @@ _CASE_KEYS = (
     "start_time",
     "currency",
 )
+_BINDING_KEYS = ("ratings", "secondaries", "overloads")
 
 
 def scenario_case(config: Config, name: str) -> Case:
@@ -85,8 +86,14 @@ def unfitted_case(name: str, settings: CaseSettings) -> Case:
 def _read_feeder(settings: CaseSettings) -> Case:
     path, limits = settings.feeder, {"v_min": settings.v_min, "v_max": settings.v_max}
     data = read_json(path) if path.lower().endswith(".json") else None
+    binding = {key: value for key, value in settings if key in _BINDING_KEYS and value is not None}
     if not isinstance(data, dict) or "format" not in data:
-        return import_feeder(path, **limits)
+        return import_feeder(path, power_flow=settings.power_flow or "linear", **limits, **binding)
+    if binding:
+        raise InputError(
+            f"{next(iter(binding))}: is settled when a feeder is imported, and {path} is a case "
+            "already. Name the OpenDSS script as the feeder, or remove this key."
+        )
     case = load_case(path)
     given = {key: value for key, value in limits.items() if value is not None}
     return case.replace(buses=[bus.to_dict() | given for bus in case.buses])

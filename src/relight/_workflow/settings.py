@@ -149,7 +149,7 @@ class CaseSettings(Settings):
     feeder: FilePath
     steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] | None = None
     step_hours: Positive | None = None
-    power_flow: Literal["linear", "ac"] | None = None
+    power_flow: Literal["linear", "ac", "three_phase"] | None = None
     min_cost_rate: Amount | None = None
     round_up_from: Share | None = None
     start_time: Moment | None = None
@@ -179,6 +179,9 @@ class CaseSettings(Settings):
     substation_v_pu: Annotated[float, Field(gt=0, le=2)] | None = None
     switchable_lines: Switches | None = None
     switchable_loads: Switches | None = None
+    ratings: Literal["normal", "emergency"] | None = None
+    secondaries: Literal["enforce", "report"] | None = None
+    overloads: Literal["accept", "enforce"] | None = None
 
 
 class SolverSettings(Settings):

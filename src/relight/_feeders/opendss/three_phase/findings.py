@@ -64,9 +64,14 @@ def _voltages(case: Case, state: StepState, faults: list[Fault]) -> Iterator[str
 def _distance(state: StepState, network: Network) -> str:
     assert state.phases is not None and network.solution is not None
     numbers = {name: number for number, name in PHASE_NAMES.items()}
+
+    def their_pu(bus: str, phase: str) -> float:
+        first, *second = (network.circuit.phasors_pu[bus][numbers[name]] for name in phase)
+        return abs(first - second[0]) / math.sqrt(3) if second else abs(first)
+
     apart_pu, bus = max(
-        (abs(pu - network.circuit.to_earth_pu[bus].get(numbers[phase], pu)), bus)
-        for bus, own in state.phases.to_earth_pu.items()
+        (abs(pu - their_pu(bus, phase)), bus)
+        for bus, own in state.phases.voltage_pu.items()
         for phase, pu in own.items()
     )
     theirs = network.solution

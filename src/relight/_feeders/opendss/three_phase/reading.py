@@ -44,7 +44,7 @@ class Circuit:
     connections: dict[str, tuple[Data, complex | None]] = field(default_factory=dict)
     sources: dict[str, tuple[Data, float]] = field(default_factory=dict)  # and volts to earth
     plants: list[tuple[str, str, Phases]] = field(default_factory=list)  # name, bus, phases
-    to_earth_pu: dict[str, dict[int, float]] = field(default_factory=dict)
+    phasors_pu: dict[str, dict[int, complex]] = field(default_factory=dict)
 
 
 def read_solution(dss: Any, elements: Elements, network: Network) -> Circuit:
@@ -56,8 +56,8 @@ def read_solution(dss: Any, elements: Elements, network: Network) -> Circuit:
     circuit = Circuit()
     for bus in network.buses:
         dss.Circuit.SetActiveBus(bus.id)
-        pairs = zip(dss.Bus.Nodes(), dss.Bus.puVmagAngle()[::2], strict=True)
-        circuit.to_earth_pu[bus.id] = dict(pairs)
+        phasors = np.array(dss.Bus.PuVoltage()).view(complex).tolist()
+        circuit.phasors_pu[bus.id] = dict(zip(dss.Bus.Nodes(), phasors, strict=True))
     for name in each(dss, elements["transformer"] + elements["line"]):
         closed = dss.CktElement.Enabled() and not is_open(dss, network)
         amps = _phase_amps(dss) if closed else 0.0
