@@ -2,15 +2,15 @@
 
 import math
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from relight._case import Case
 from relight._crews import Clock, jobs
 from relight._errors import InputError, warn
-from relight._readers.crews import ROSTER_HOURS, read_crews, read_customers, read_drives
-from relight._readers.damage import read_damage
-from relight._readers.places import Places
-from relight._workflow.settings import CaseSettings
+from relight._workflow.settings import CaseSettings, Config
+
+if TYPE_CHECKING:  # the readers load pandas, which the workflow's start should not wait for
+    from relight._readers.places import Places
 
 _USUAL_KMH = 30.0  # as the crow flies
 _USUAL_DRIVE_HOURS = 0.5
@@ -19,8 +19,17 @@ _MOST_CHOSEN_STEPS = 60
 _SPARE_SHARE = 0.15  # the best order ends later than the quickest, and the last loads need a step
 
 
+def crew_scenarios(config: Config) -> list[str]:
+    """Those that the target `crews` plans."""
+    if names := [name for name, x in config.scenarios.items() if x.crews or x.crew_table]:
+        return names
+    raise InputError("crews: no scenario has any. Add --configfile config/crews.yaml, or your own.")
+
+
 def with_crews(case: Case, settings: CaseSettings) -> Case:
     """The scenario's entries replace the feeder's. Steps that are not given fit the work."""
+    from relight._readers.crews import ROSTER_HOURS
+
     planned = _with_tables(case, settings)
     if not jobs(planned):
         return planned
@@ -37,6 +46,10 @@ def with_crews(case: Case, settings: CaseSettings) -> Case:
 
 
 def _with_tables(case: Case, settings: CaseSettings) -> Case:
+    from relight._readers.crews import read_crews, read_drives
+    from relight._readers.damage import read_damage
+    from relight._readers.places import Places
+
     places = Places(case, settings.coordinates)
     changes: dict[str, Any] = {}
     if settings.damage_table:
@@ -57,7 +70,9 @@ def _with_tables(case: Case, settings: CaseSettings) -> Case:
     return _with_estimated_drives(case, settings, places) if jobs(case) and case.crews else case
 
 
-def _loads(case: Case, settings: CaseSettings, places: Places) -> list[dict[str, Any]]:
+def _loads(case: Case, settings: CaseSettings, places: "Places") -> list[dict[str, Any]]:
+    from relight._readers.crews import read_customers
+
     loads = {load.id: load.to_dict() for load in case.loads}
     table = read_customers(settings.customer_table, places) if settings.customer_table else {}
     counts = {
@@ -72,7 +87,7 @@ def _loads(case: Case, settings: CaseSettings, places: Places) -> list[dict[str,
     return list(loads.values())
 
 
-def _with_estimated_drives(case: Case, settings: CaseSettings, places: Places) -> Case:
+def _with_estimated_drives(case: Case, settings: CaseSettings, places: "Places") -> Case:
     """Join the depots and sites that no given road touches, by coordinates where that can be."""
     speed = settings.crew_speed_kmh
     if case.crew_travel and speed is None:
