@@ -198,7 +198,6 @@ class Scenario(CaseSettings, SolverSettings):
     storage_defaults: StorageDefaults = StorageDefaults()
     survey: Name | None = None
     paper_cost: Positive | None = None
-    on_request: bool = False
 
     def part(self, kind: type[Settings]) -> dict[str, Any]:
         """Just the keys of `kind`, so that a rule reruns only when one of them changes."""
@@ -274,16 +273,6 @@ class Config(SolverSettings):
         return Samples(
             file=self.cold_load, robust=self.cold_load_robust, classes=self.cold_load_classes
         )
-
-    @property
-    def default_scenarios(self) -> dict[str, Scenario]:
-        """Those that the default target solves and the summary compares."""
-        chosen = self.scenarios.items()
-        return {k: x for k, x in chosen if not x.on_request or k == self.main_scenario}
-
-    @property
-    def crew_scenarios(self) -> list[str]:
-        return [name for name, x in self.scenarios.items() if x.crews or x.crew_table]
 
     @property
     def main_scenario(self) -> str:
