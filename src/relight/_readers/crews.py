@@ -9,8 +9,8 @@ from relight._errors import InputError
 from relight._files import StrPath
 from relight._readers.durations import read_hours, timed
 from relight._readers.moments import Moment, read_moments
-from relight._readers.places import COORDINATES, Names, Places
-from relight._readers.tables import Columns, Table, read_table
+from relight._readers.places import COORDINATES, Names, Places, keyword
+from relight._readers.tables import Columns, Table, header_key, read_table
 
 Span = tuple[float, float]
 
@@ -41,6 +41,8 @@ def read_crews(path: StrPath, places: Places) -> list[dict[str, Any]]:
     points, duty = places.read_points(table), list(_duty(table, case.start_time))
     rows: dict[str, list[int]] = {}
     for row, name in enumerate(table.text("crew")):
+        if header_key(name) in ("", "total", "sum"):
+            raise table.error("crew", row, f"{name!r} is no crew's name. Remove the row.")
         rows.setdefault(name, []).append(row)
     crews = []
     for name, own in rows.items():
@@ -52,7 +54,7 @@ def read_crews(path: StrPath, places: Places) -> list[dict[str, Any]]:
                 starts.append(places.nearest_bus(table, row, point))
         if len(set(starts)) > 1:
             raise table.error("depot", own[-1], f"crew {name!r} has two depots. Keep one.")
-        words = (x.strip().casefold() for row in own for x in re.split("[,;/|+]", skills[row]))
+        words = (keyword(x) for row in own for x in re.split("[,;/|+]", skills[row]))
         spans = _merged([span for row in own for span in duty[row]])
         shifts = [{"from_hours": start, "to_hours": end} for start, end in spans]
         crews.append(

@@ -8,7 +8,7 @@ from relight._errors import warn
 from relight._files import StrPath
 from relight._readers.durations import read_hours, timed
 from relight._readers.moments import Moment, read_moments
-from relight._readers.places import COORDINATES, Places, Point
+from relight._readers.places import COORDINATES, Places, Point, keyword
 from relight._readers.tables import Columns, Table, read_table
 
 _WORK: Columns = {
@@ -57,7 +57,7 @@ def read_damage(path: StrPath, places: Places) -> list[dict[str, Any]]:
             entry["site"] = (
                 places.buses.find(table, "site", row, sites[row]) if sites[row] else site
             )
-            entry["skill"] = skills[row].casefold() or None
+            entry["skill"] = keyword(skills[row]) or None
             entry["ready_after_hours"] = _from_start(ready[row])
         entries[line] = _joined(table, row, entries[line], entry) if line in entries else entry
     return list(entries.values())

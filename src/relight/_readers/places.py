@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Literal
+from unicodedata import normalize
 
 import networkx as nx
 import numpy as np
@@ -46,8 +47,13 @@ class Names:
         return found
 
 
+def keyword(text: str) -> str:
+    """A word without its letter case, width, spacing and final full stop."""
+    return " ".join(normalize("NFKC", text).casefold().split()).removesuffix(".")
+
+
 def _loosely(name: str) -> str:
-    return re.sub(r"^(line|load)\.|(?<=\d)\.0$", "", " ".join(name.casefold().split()))
+    return re.sub(r"^(line|load)\.|(?<=\d)\.0$", "", keyword(name))
 
 
 class Places:
