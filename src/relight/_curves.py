@@ -29,11 +29,12 @@ def warn_on_floor(case: Case) -> None:
         rate, floor = case.classes[name].cost_rate, case.min_cost_rate
         ends = {start + (n + 1) * case.step_hours for start in starts for n in range(case.steps)}
         if low := [hours for hours in ends if cost_rate(rate, hours, floor) <= floor]:
+            span = " to ".join(dict.fromkeys(f"{hours:g}" for hours in (min(low), max(low))))
             warn(
                 f"{case.name}: the cost rate of class {name!r} lies on the floor (min_cost_rate, "
-                f"{floor:g}) at outages of {min(low):g} to {max(low):g} h, so a plan may leave "
-                "its loads dark. Give its cost_rate `pieces` for those hours: fit the survey "
-                "again, with the form piecewise if the quadratic dips within the survey."
+                f"{floor:g}) at outages of {span} h, so a plan may leave its loads dark. Give "
+                "its cost_rate `pieces` for those hours: fit the survey again, with the form "
+                "piecewise if the quadratic dips within the survey."
             )
 
 

@@ -72,6 +72,7 @@ def test_no_breakpoint_on_a_fine_grid_fits_better(seed):
     assert weights @ (values - ours) ** 2 <= min(searched) + 1e-9
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_about_as_often_as_they_claim(saved):
     trials, hours = 100, np.repeat(HOURS, 5)
     frame = samples(np.tile(hours, trials), np.repeat(range(trials), len(hours)))
@@ -123,6 +124,7 @@ def test_a_duration_is_never_fitted_below_zero(saved):
     assert row["slope_per_hour"] * row["saturation_hours"] == pytest.approx(3, rel=0.01)
 
 
+@pytest.mark.slow
 def test_any_samples_give_curves_that_a_case_accepts(saved, tmp_path):
     random, classes = np.random.default_rng(2), 30
     name = np.repeat(range(classes), random.integers(3, 7, classes))
@@ -189,6 +191,7 @@ def test_simulated_samples_stay_labelled(raw, saved):
     assert set(fit_cold_load(saved(samples()))["source"]) == {""}
 
 
+@pytest.mark.slow
 def test_the_shipped_samples_are_those_of_the_simulation(raw):
     shipped = pd.read_csv(raw / "cold_load_simulated.csv")
     pd.testing.assert_frame_equal(simulate_samples(), shipped, atol=0.02)

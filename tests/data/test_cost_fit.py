@@ -167,6 +167,7 @@ def test_neither_the_order_of_rows_nor_the_layout_changes_any_column(saved):
 
 
 @pytest.mark.parametrize("scatter", ["even", "growing", "by respondent"])
+@pytest.mark.slow
 def test_intervals_cover_the_truth_about_as_often_as_they_claim(saved, scatter):
     random, trials, people = np.random.default_rng(2), 200, 12
     shape = (trials, people, len(HOURS))
@@ -190,6 +191,7 @@ def test_intervals_cover_the_truth_about_as_often_as_they_claim(saved, scatter):
         assert table[name].mean() == pytest.approx(truth, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_robust_fit_sets_wild_answers_aside_and_no_others(saved):
     random = np.random.default_rng(3)
     hours = np.repeat(HOURS, 60)

@@ -107,6 +107,7 @@ def test_a_mapping_leads_to_another_surveys_classes(fitted):
         load_classes(*tables, OURS, cost_classes={"small_ci": "Shops"})
 
 
+@pytest.mark.slow
 def test_draws_keep_to_the_intervals_and_the_covariance(saved, fitted, tmp_path):
     rates = fit_cost(saved(noisy_survey(["small_ci"], 400)))
     write_csv(rates, tmp_path / "rates.csv")
@@ -184,6 +185,7 @@ def test_figure_4_is_labelled_simulated_and_its_bands_hold_the_curves(raw, fitte
         assert band.contains_points(axes.lines[0].get_xydata()[1:-1]).all()
 
 
+@pytest.mark.slow
 def test_a_figure_of_many_answers_wild_ones_and_odd_names_stays_readable(saved, tmp_path):
     answers = noisy_survey(["$x^$", "=1+1", "a very long name " * 5, "d", "e"], 2000)
     answers.loc[::500, "cost_per_kw"] = 1e6

@@ -45,6 +45,7 @@ def table(folder, name):
     return pd.read_csv(folder / "results/studies" / name, dtype={"name": str})
 
 
+@pytest.mark.slow
 def test_simpler_plans_that_hold_never_beat_the_proven_optimum(finished):
     rows = table(finished, "simpler_models/simpler_models.csv").set_index("model")
     best = load_plan(finished / f"results/{MAIN}/plan.json").objective
@@ -57,6 +58,7 @@ def test_simpler_plans_that_hold_never_beat_the_proven_optimum(finished):
     assert "| No cold load | overloads: cannot be carried out |" in text
 
 
+@pytest.mark.slow
 def test_only_draws_are_pooled(finished):
     rows = table(finished, "sensitivity/sensitivity.csv").set_index("name")
     assert rows.kind.to_dict() == {"1": "draw", "2": "draw", "old": "survey"}
@@ -69,6 +71,7 @@ def test_only_draws_are_pooled(finished):
     assert len(table(finished, "sensitivity/pickups.csv")) == rows.pickups_moved.sum()
 
 
+@pytest.mark.slow
 def test_each_storm_is_solved_with_each_fleet(finished):
     costs = table(finished, "storms/storms.csv").fillna({"fleet": "none"})
     costs = costs.pivot(index="storm", columns="fleet", values="objective")
@@ -80,6 +83,7 @@ def test_each_storm_is_solved_with_each_fleet(finished):
     assert set(table(finished, "storms/damage.csv").storm) == {1, 2}
 
 
+@pytest.mark.slow
 def test_only_what_is_new_or_missing_runs(study):
     assert not {*TARGETS, "solve_storm", "solve_draw"} & set(planned(study))
     assert planned(study, *TARGETS, "--cores", "7") == {}
@@ -89,6 +93,7 @@ def test_only_what_is_new_or_missing_runs(study):
     assert jobs == {"solve_storm": 4, "storms": 1, "solve_draw": 1, "sensitivity": 1}
 
 
+@pytest.mark.slow
 def test_a_job_that_dies_is_reported_and_loses_no_other_storm(study):
     """The rule's interpreter is swapped for one that is killed while it tries storm 3."""
     dying = study / "dying"
@@ -110,6 +115,7 @@ def test_a_job_that_dies_is_reported_and_loses_no_other_storm(study):
     assert "Storm 3: `The job died" in (study / "results/studies/storms/storms.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_studies_have_captions_and_figures(study):
     snakemake(study, *TARGETS, "--report", "report.zip")
     with zipfile.ZipFile(study / "report.zip") as archive:
@@ -120,6 +126,7 @@ def test_the_studies_have_captions_and_figures(study):
         assert (study / f"results/studies/{name}/{name}.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_slurm_profile_keeps_what_the_default_one_sets(finished):
     """It is used in place of the default profile, not on top of it."""
     default, slurm = (

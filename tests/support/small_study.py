@@ -1,9 +1,11 @@
 """A four-bus study in a folder made by `relight init`, and ways to run Snakemake in it."""
 
+import multiprocessing
 import os
 import re
-import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 from relight._cli import main
 
@@ -40,21 +42,37 @@ scenarios:
     storage: []
 """
 MAIN = "tempête 1"
+_IMPORTS = ["pytest", "snakemake.cli", "snakemake.workflow", "relight._workflow.inputs"]
 
 
 def snakemake(folder, *arguments, status=0):
-    """As the README runs it: the environment's own folder is not on PATH."""
-    run = subprocess.run(
-        [sys.executable, "-m", "snakemake", *arguments],
-        cwd=folder,
-        env=os.environ | {"PATH": "/usr/bin:/bin"},
-        capture_output=True,
-        text=True,
-    )
-    output = run.stdout + run.stderr
-    assert run.returncode == status, output
+    """Each run is a new process. Where it can, it forks from one that has done the imports."""
+    forks = "forkserver" in multiprocessing.get_all_start_methods()
+    context = multiprocessing.get_context("forkserver" if forks else "spawn")
+    if forks:
+        context.set_forkserver_preload(_IMPORTS)
+    with tempfile.TemporaryDirectory() as scratch:
+        log = Path(scratch, "log")
+        run = context.Process(target=_run, args=(folder, arguments, log))
+        run.start()
+        run.join()
+        output = log.read_text(errors="replace")
+    assert run.exitcode == status, output
     assert "Traceback" not in output
     return output
+
+
+def _run(folder, arguments, log):
+    """As the README runs it: the environment's own folder is not on PATH."""
+    from snakemake import cli
+
+    os.chdir(folder)
+    os.environ["PATH"] = os.defpath
+    sys.argv = ["snakemake", *arguments]
+    with log.open("wb") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    cli.main(list(arguments))
 
 
 def planned(folder, *arguments):

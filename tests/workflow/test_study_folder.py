@@ -7,11 +7,11 @@ import shutil
 from pathlib import Path
 from pkgutil import resolve_name
 
+import pandas as pd
 import pytest
-from support.small_study import MAIN, new_study, planned, snakemake
+from support.small_study import new_study, snakemake
 
 from relight._cli import main
-from relight._plan import load_plan
 
 OLD = Path(__file__).parent / "folder_0_1"
 
@@ -76,6 +76,7 @@ def test_an_unedited_folder_becomes_a_new_one_and_keeps_the_rest(old, tmp_path, 
 def test_edited_and_added_rules_take_effect(old, capsys):
     rules = old / "workflow/rules"
     edit(rules / "plan.smk", "--gap={scenario(wildcards).gap}", "--gap=0.0375")
+    edit(rules / "fit.smk", "fit-cold-load {params.options}", "fit-cold-load --robust")
     edit(rules / "common.smk", "return 5 + int", "return 50 + int")
     edit(old / "workflow/report/plan.rst", "The plan", "Our plan")
     (rules / "mine.smk").write_text('rule mine:\n    output: touch("mine.txt")\n')
@@ -84,13 +85,15 @@ def test_edited_and_added_rules_take_effect(old, capsys):
     edited = (rules / "plan.smk").read_bytes()
     assert upgrade(old) == 0
     said = capsys.readouterr().out
-    assert re.findall(r"your rule (\w+)", said) == ["solve", "all"]
+    assert re.findall(r"your rule (\w+)", said) == ["fit_cold_load", "solve", "all"]
     assert all(f"{name}: your other edits" in said for name in ("common.smk", "plan.rst"))
     assert (rules / "plan.smk.orig").read_bytes() == edited
     assert "build_case" not in (rules / "plan.smk").read_text("utf-8")
-    assert planned(old)["mine"] == 1
-    snakemake(old, f"results/{MAIN}/plan.json", "--cores", "1")
-    assert load_plan(old / f"results/{MAIN}/plan.json").gap_asked == 0.0375
+    commands = snakemake(old, "--dry-run", "--printshellcmds")
+    assert "--gap=0.0375 --threads 1" in commands
+    assert "rule mine:" in commands
+    snakemake(old, "data/fitted/cold_load.csv", "--cores", "1")
+    assert pd.read_csv(old / "data/fitted/cold_load.csv").set_aside.notna().all()
 
 
 @pytest.mark.slow

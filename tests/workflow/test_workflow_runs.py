@@ -14,6 +14,8 @@ from relight._case import load_case
 from relight._plan import load_plan
 from relight._verify import verify
 
+pytestmark = pytest.mark.slow
+
 PLAN = f"results/{MAIN}/plan.json"
 TABLE = "data/fitted/cost_rates.csv"
 

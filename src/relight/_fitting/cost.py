@@ -25,17 +25,20 @@ class CumulativeCost:
         self.size = size
 
     def solve(self, samples: Samples) -> np.ndarray:
-        from sklearn.linear_model import Ridge
+        from sklearn.linear_model import ridge_regression
 
         means = samples.means()
-        design = self.gradient(np.empty(0), means.hours)[:, -self.size : -1]
-        scale = design[-1]
+        design = self.gradient(np.empty(0), means.hours)[:, -self.size :]
+        roots, scale = np.sqrt(means.weights / means.weights.max()), design[-1]
         # Unpenalised, this is least squares; LinearRegression would drop small singular values.
-        regression = Ridge(alpha=0, solver="svd")
-        regression.fit(
-            design / scale, means.values, sample_weight=means.weights / means.weights.max()
+        found = ridge_regression(
+            roots[:, None] * design / scale,
+            roots * means.values,
+            0,
+            solver="svd",
+            check_input=False,
         )
-        return np.array([0, *regression.coef_ / scale, regression.intercept_])[-4:]
+        return np.append(0, found / scale)[-len(COEFFICIENTS) :]
 
     def predict(self, coefficients: np.ndarray, hours: np.ndarray) -> np.ndarray:
         return np.polyval(coefficients / [3, 2, 1, 1], hours)

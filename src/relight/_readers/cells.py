@@ -1,6 +1,7 @@
 """What one cell says: a header's key, a text, a number."""
 
 import datetime
+import functools
 import re
 import unicodedata
 from typing import Any, NamedTuple
@@ -49,7 +50,12 @@ def header_key(cell: Any) -> str:
 
     "Cost (USD/kW)" and "cost_per_kw" both give "costperkw".
     """
-    text = unicodedata.normalize("NFKC", as_text(cell))
+    return _key(as_text(cell))
+
+
+@functools.lru_cache(4096)  # each row that could be the header is tried against every spelling
+def _key(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text)
     text = _MONEY_WORDS.sub("", _THOUSANDS_OF_MONEY.sub("scaled", text)).replace("/", "per")
     return "".join(char for char in text.casefold() if char.isalnum())
 

@@ -69,11 +69,11 @@ def _match(row: Sequence[Any], wanted: Columns) -> dict[str, list[int]]:
     taken = {header_key(name) for name in wanted}
     for name, aliases in wanted.items():
         for spelling in (name, *aliases):
-            pattern = re.escape(header_key(spelling)) if isinstance(spelling, str) else spelling
+            fits = header_key(spelling).__eq__ if isinstance(spelling, str) else spelling.fullmatch
             places = [
                 i
                 for i, key in enumerate(keys)
-                if key and re.fullmatch(pattern, key) and (spelling is name or key not in taken)
+                if key and fits(key) and (spelling is name or key not in taken)
             ]
             if places:
                 found[name] = places

@@ -29,7 +29,7 @@ def _task(call: str, attempt: str = "1") -> int:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(200_000)  # a job is short, and mostly imports objects that live to its end
+    gc.set_threshold(30_000)  # most of what a job makes is imports, which live to its end
     _LOG = sys.argv.pop(1)
     Path(_LOG).write_bytes(b"")
     sys.stdout = sys.stderr = _Logged(sys.stderr.buffer, None, "backslashreplace", None, True)
