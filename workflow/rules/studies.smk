@@ -169,7 +169,7 @@ rule solve_storm:
     threads: 1
     resources:
         mem_mb=2000,
-        runtime=solver_minutes(storm_solves() * CONFIG.storms.time_limit),
+        runtime=solver_minutes((storm_solves() + 3) * CONFIG.storms.time_limit),
         attempt=lambda wildcards, attempt: attempt,
     conda:
         ENVIRONMENT
@@ -188,6 +188,7 @@ rule storms:
         table=study_file("storms", "storms.csv"),
         fleets=study_file("storms", "fleets.csv"),
         damage=study_file("storms", "damage.csv"),
+        additions=study_file("storms", "additions.csv"),
         text=study_file("storms", "storms.md"),
         figure=study_figure("storms"),
     log:

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from scipy.stats import t as student
 
 from relight._case import load_case
+from relight._crews import jobs
 from relight._csv import write_csv
 from relight._errors import warn
 from relight._files import write_text
@@ -42,6 +43,7 @@ def write_report(
     damage: str,
     text: str,
     figure: list[str],
+    additions: str | None = None,
 ) -> None:
     """The task behind results/studies/storms/."""
     feeder, found = load_case(case), [read_json(path) for path in records]
@@ -51,8 +53,16 @@ def write_report(
     lines = [{"storm": record["storm"]} | item for record in found for item in record["damage"]]
     write_csv(plans, table)
     write_csv(summary, fleets)
-    write_csv(pd.DataFrame(lines, columns=["storm", "line", "repaired_after_step"]), damage)
-    sections = [*_findings(feeder.name, plans, whole, summary), *_failures(plans)]
+    timing = ["repair_hours", "skill"] if jobs(feeder) and feeder.crews else ["repaired_after_step"]
+    write_csv(pd.DataFrame(lines, columns=["storm", "line", *timing]), damage)
+    added = addition_table(found)
+    if additions:
+        write_csv(added, additions)
+    sections = [
+        *_findings(feeder.name, plans, whole, summary),
+        *_additions(added),
+        *_failures(plans),
+    ]
     write_text(text, "\n\n".join(sections) + "\n")
     style.save_figure(draw(whole, summary, feeder.currency), Path(figure[0]).with_suffix(""))
     if failed := len(found) - whole.storm.nunique():
@@ -91,6 +101,24 @@ def fleet_table(whole: pd.DataFrame) -> pd.DataFrame:
             row |= {f"unit_value{key}": value for key, value in _saving(before, now).items()}
         rows.append(row)
     return pd.DataFrame(rows, columns=list(FLEET_COLUMNS))
+
+
+def addition_table(records: list[Row]) -> pd.DataFrame:
+    """What one more crew and one more battery save, over the storms in which all have a plan."""
+    rows = [{"storm": x["storm"]} | row for x in records for row in x.get("additions", [])]
+    plans = pd.DataFrame(rows, columns=["storm", "added", *_NUMBERS])
+    whole = complete_storms(plans.astype(dict.fromkeys(_NUMBERS, float)))
+    groups = {name: it.set_index("storm") for name, it in whole.groupby("added", sort=False)}
+    values = [
+        {"added": name, "storms": len(now), "mean_cost": now.objective.mean()}
+        | {f"value{key}": value for key, value in _saving(groups["nothing"], now).items()}
+        for name, now in groups.items()
+        if name != "nothing"
+    ]
+    ends = ("", "_low", "_high", "_at_least", "_at_most")
+    return pd.DataFrame(
+        values, columns=["added", "storms", "mean_cost", *(f"value{x}" for x in ends)]
+    )
 
 
 def _saving(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, float]:
@@ -167,6 +195,24 @@ def _rivals(plans: pd.DataFrame) -> Iterator[str]:
             mean, low, high, least, most = _saving(*pair).values()
             cells.append([money(units), money(mean), _span(low, high), _span(least, most)])
         yield markdown_table(["Units", "Mean saving", "95 % interval", "Given the gaps"], cells)
+
+
+def _additions(added: pd.DataFrame) -> Iterator[str]:
+    if added.empty:
+        return
+    yield "## One more crew, or one more battery"
+    yield "Each is like the scenario's first, and joins all its crews and storage."
+    yield markdown_table(
+        ["One more", "Mean saving", "95 % interval", "Given the gaps"],
+        [
+            [
+                *(row["added"], money(row["value"])),
+                _span(row["value_low"], row["value_high"]),
+                _span(row["value_at_least"], row["value_at_most"]),
+            ]
+            for row in added.to_dict("records")
+        ],
+    )
 
 
 def _failures(plans: pd.DataFrame) -> Iterator[str]:
