@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, count
 from typing import Any
 
-from relight._case import Case, Damage, Load
-from relight._errors import InputError
+from relight._case import Case, Damage, Line, Load
+from relight._errors import InputError, warn
 from relight._graphs import Groups
 
 
@@ -27,7 +27,45 @@ def with_damage(case: Case, damage: Sequence[Damage], outage_hours: float) -> Ca
         else:
             hours = None if load.bus in live else outage_hours
             loads.append(load.to_dict() | {"outage_hours": hours})
-    return case.replace(loads=loads, generators=generators)
+    return without_backfeed(case.replace(loads=loads, generators=generators))
+
+
+def without_backfeed(case: Case) -> Case:
+    """Keep ties and sources on a lateral from feeding a dark bus above it that has more phases."""
+    if not any(line.feeds_only for line in case.lines):
+        return case
+    live = _live_buses(case)
+    heads = {x.id: x.feeds_only for x in case.lines if x.feeds_only and _above(x) not in live}
+    part = Groups((x.from_bus, x.to_bus) for x in case.lines if x.closed and x.id not in heads).find
+    laterals = {part(heads[x.id]) for x in case.lines if x.closed and x.id in heads}
+    data, changed = case.to_dict(), []
+    for line, entry in zip(case.lines, data["lines"], strict=True):
+        ends = {part(line.from_bus), part(line.to_bus)}
+        feeds_back = line.id in heads or (len(ends) > 1 and ends & laterals)
+        if feeds_back and line.switchable and not line.closed:
+            entry["switchable"] = False
+            changed.append(f"tie {line.id} stays open")
+    for source in (*data["generators"], *data["storage"]):
+        if part(source.get("bus") or source["start"]) in laterals and source.get("grid_forming", 1):
+            source["grid_forming"] = False
+            changed.append(f"{source['id']} cannot form a grid")
+    if any(unit.get("grid_forming", 1) and unit.get("mobile", 1) for unit in data["storage"]):
+        sites = {bus for road in case.travel for bus in (road.from_bus, road.to_bus)}
+        barred = {bus for bus in sites if part(bus) in laterals} - {u.start for u in case.storage}
+        data["travel"] = [x for x in data["travel"] if barred.isdisjoint((x["from"], x["to"]))]
+        changed += [f"bus {bus} is no site for storage" for bus in sorted(barred)]
+    if not changed:
+        return case
+    note = (
+        "Nothing on a lateral may feed the dark buses above it, which have more phases, so "
+        f"{'; '.join(changed)}. With power_flow three_phase, a plan can use them."
+    )
+    warn(f"{case.name}: {note}")
+    return case.replace(**data | {"notes": [*case.notes, note]})
+
+
+def _above(line: Line) -> str:
+    return line.to_bus if line.feeds_only == line.from_bus else line.from_bus
 
 
 def new_id(prefix: str, taken: set[str], first: Iterable[str] = ()) -> str:

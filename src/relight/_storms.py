@@ -11,7 +11,7 @@ from typing import Any
 import networkx as nx
 
 from relight._case import Case, Damage, Line, Load
-from relight._damage import new_id, with_damage
+from relight._damage import new_id, with_damage, without_backfeed
 from relight._errors import InputError
 
 _ISLAND_KW = (1000.0, 1700.0)
@@ -107,7 +107,7 @@ def with_resources(
     unit_kw = min(_UNIT_KW, _rounded(0.6 * max(demands_kw, default=0.0))) or _UNIT_KW
     for _ in range(len(islands) + 1 if units is None else units):
         data["storage"].append(_mobile_unit(new_id("M", taken), depot, unit_kw))
-    return case.replace(**data)
+    return without_backfeed(case.replace(**data))
 
 
 class _Branches:

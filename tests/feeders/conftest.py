@@ -8,6 +8,7 @@ from relight._case import Case
 from relight._errors import RelightWarning
 from relight._feeders import import_feeder
 from relight._feeders.normal_state import replay_normal_state
+from relight._feeders.opendss.circuit import convert
 
 
 @dataclass
@@ -49,3 +50,15 @@ def imported():
 @pytest.fixture(scope="session")
 def ieee33_folder():
     return Path(__file__).parents[2] / "data" / "raw" / "ieee33"
+
+
+@pytest.fixture
+def script(imported, tmp_path, monkeypatch):
+    """Import an OpenDSS script's text. To save time, OpenDSS gets no process of its own."""
+    monkeypatch.setattr("relight._feeders.opendss._convert_apart", convert)
+
+    def run(text):
+        (tmp_path / "feeder.dss").write_text(text, encoding="utf-8")
+        return imported(tmp_path / "feeder.dss")
+
+    return run

@@ -137,6 +137,7 @@ def test_windows_paths_and_coordinates(circuit, tmp_path):
     assert names == ["Master.DSS", "Loads.dss", "BusCoords.dat"]
 
 
+@pytest.mark.slow
 def test_a_script_writes_nothing_and_leaves_the_folder_alone(circuit, tmp_path, monkeypatch):
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
@@ -180,6 +181,7 @@ def test_without_voltage_bases_they_follow_from_the_ratings(circuit):
     assert "at buses head, a, b, c" in feeder.note("no fitting base")
 
 
+@pytest.mark.slow
 def test_a_crash_of_the_engine_is_reported_as_bad_input(circuit, tmp_path, monkeypatch):
     (tmp_path / "opendssdirect.py").write_text("import os\nos._exit(139)")
     monkeypatch.syspath_prepend(tmp_path)

@@ -67,6 +67,7 @@ def assert_same_flow(feeder, net, output_kva=None):
     ],
     ids=["oberrhein", "oberrhein generation", "cigre", "cigre der"],
 )
+@pytest.mark.slow
 def test_only_what_the_notes_name_sets_the_import_apart(saved, build):
     net = build()
     feeder = saved(net)
@@ -82,6 +83,7 @@ def test_only_what_the_notes_name_sets_the_import_apart(saved, build):
     assert not any(generator.grid_forming for generator in feeder.case.generators)
 
 
+@pytest.mark.slow
 def test_the_examples_by_name(imported):
     case = imported("pandapower:mv_oberrhein").case
     assert (len(case.buses), len(case.loads), len(case.substations)) == (179, 147, 2)
@@ -118,6 +120,7 @@ def test_switches_taps_scaling_and_parallel(saved, net):
     assert feeder.note("one end only").endswith(": 0.")
 
 
+@pytest.mark.slow
 def test_without_switches_every_line_gets_one_and_idle_lines_are_ties(saved):
     feeder = saved(networks.case33bw())
     assert feeder.loss_kw() == pytest.approx(202.68, abs=0.005)
@@ -189,3 +192,40 @@ def test_other_json_is_refused(imported, tmp_path, text, message):
     (tmp_path / "net.json").write_text(text)
     with pytest.raises(InputError, match=message):
         imported(tmp_path / "net.json")
+
+
+def test_limits_are_kept_or_named(saved, net):
+    net.switch.loc[1, "in_ka"] = 0.2
+    net.ext_grid["max_p_mw"], net.load["firm_mw"] = 4.0, 1.0
+    feeder = saved(net)
+    assert feeder.line("0").s_max_kva == pytest.approx(3**0.5 * 20 * 200)
+    assert "max_p_mw = 4 of" in feeder.note("substation has no limit")
+    assert feeder.note("Not used: columns") == "Not used: columns load.firm_mw."
+
+
+def test_dispatchable_units_keep_their_nameplate_and_storage_comes_along(saved, net):
+    pp.create_gen(net, 13, 0, max_p_mw=0.8, sn_mva=1, min_q_mvar=-0.2, max_q_mvar=0.5, name="gen")
+    pp.create_sgen(net, 13, 0.05, sn_mva=0.5, controllable=True, name="standby")
+    pp.create_sgen(net, 13, 0.1, sn_mva=0.5, type="PV", name="sun")
+    pp.create_storage(net, 14, 0.1, 2, sn_mva=0.5, soc_percent=60, min_e_mwh=0.2, max_p_mw=0.3)
+    case = saved(net).case
+    assert {g.id: g.p_max_kw for g in case.generators} == {"standby": 500, "sun": 100, "gen": 800}
+    (unit,) = case.storage
+    assert (unit.start, unit.mobile, unit.p_max_kw, unit.charge_max_kw) == ("14", False, 500, 300)
+    assert (unit.energy_kwh, unit.soc_start, unit.soc_min) == (2000, 0.6, 0.1)
+
+
+@pytest.mark.parametrize("grids", ["one", "one on each busbar", "two apart"])
+def test_busbars_fed_by_parallel_transformers_are_one_source(saved, net, grids):
+    net.switch["z_ohm"] = 0.0
+    pp.create_bus(net, 110, index=15)
+    pp.create_switch(net, 10, 15, "b", closed=grids != "two apart")
+    if grids != "one":
+        pp.create_ext_grid(net, 15, vm_pu=1.02)
+    net.trafo.loc[1] = net.trafo.loc[0]
+    net.trafo.loc[1, ["hv_bus", "lv_bus"]] = 15, 12
+    net.trafo = net.trafo.astype({"hv_bus": int, "lv_bus": int, "in_service": bool})
+    feeder = saved(net)
+    assert not feeder.note("not radial")
+    assert (feeder.line("trafo 0").s_max_kva, feeder.line("switch 0").switchable) == (40e3, False)
+    assert_same_flow(feeder, net)

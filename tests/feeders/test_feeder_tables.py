@@ -183,3 +183,55 @@ def test_the_command_refuses_and_loses_nothing(tmp_path, capsys, feeder, out, op
     assert main(["import", str(tmp_path / feeder), "--out", str(tmp_path / out), *options]) == 2
     assert message in capsys.readouterr().err
     assert (tmp_path / out).read_bytes() == before
+
+
+NUMBERED = {
+    "buses": "id,kv,substation_v_pu\n1,10,1.0\n2,10,\nMill 3,10,\n",
+    "lines": "from,to,r_ohm,x_ohm\n1,2,2,0\n2,Mill 3,1,1\n",
+    "loads": "bus,p_kw,q_kvar\n2,100,0\nMill 3,50,0\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new"),
+    [
+        ("buses", "\n2,", "\n2.0,"),
+        ("lines", "\n1,2,", "\n1.0,2.00,"),
+        ("loads", "\n2,", "\n02,"),
+        ("buses", "Mill 3", "Mill\xa03"),
+        ("loads", "Mill 3,50", "Mill\xa03\xa0,\xa050"),
+        ("loads", "50,0\n", "50,0\nTotal,150,0\n"),
+        ("loads", "50,0\n", "50,0\n,150,0\n"),
+        ("loads", "100,0\n", "100,0\nSubtotal north,100,0\n"),
+        ("lines", "1,1\n", "1,1\nИтого:,,3,1\n"),
+        ("buses", "3,10,\n", "3,10,\nTotal,,\n"),
+    ],
+)
+def test_what_a_spreadsheet_leaves_is_read_as_meant(imported, tmp_path, table, old, new):
+    plain = imported(write(tmp_path, **NUMBERED)).case
+    feeder = imported(write(tmp_path, **NUMBERED | {table: NUMBERED[table].replace(old, new)}))
+    assert feeder.case.replace(notes=plain.notes) == plain
+    assert bool(feeder.note("as totals")) == (new.count("\n") > 1)
+
+
+def test_a_bus_named_total_and_a_load_without_a_bus_are_no_totals(imported, tmp_path):
+    named = {name: text.replace("Mill 3", "Total") for name, text in NUMBERED.items()}
+    assert len(imported(write(tmp_path, **named)).case.loads) == 2
+    with pytest.raises(InputError, match=r"A4.*is empty"):
+        imported(write(tmp_path, **NUMBERED | {"loads": NUMBERED["loads"] + ",70,0\n"}))
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *((name, "Windows-1251") for name in ("Подстанция", "ТП-12", "шина", "Село Южное")),
+        *((name, "GBK") for name in ("变电站", "母线3", "城东A线")),
+        *((name, "Windows-1252") for name in ("Größe", "Äänekoski", "Estação São João")),
+    ],
+)
+def test_names_in_a_windows_code_page(imported, tmp_path, name, encoding):
+    for table, text in NUMBERED.items():
+        (tmp_path / f"{table}.csv").write_bytes(text.replace("Mill 3", name).encode(encoding))
+    feeder = imported(tmp_path)
+    assert feeder.case.buses[-1].id == name
+    assert f"read as {encoding}" in feeder.said[0]

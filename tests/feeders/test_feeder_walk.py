@@ -22,6 +22,7 @@ def storm(tmp_path):
         return unfitted_case("oberrhein", config.scenarios["oberrhein"])
 
 
+@pytest.mark.slow
 def test_the_storm_in_the_manual_gets_an_ac_plan_that_uses_the_tie(storm):
     assert storm.power_flow == "ac"
     assert sum(load.p_kw for load in storm.loads if load.outage_hours) == 1560 + 1386

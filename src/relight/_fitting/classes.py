@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relight._case import Case, CustomerClass
+from relight._case import SHUNT_CLASS, Case, CustomerClass
 from relight._errors import InputError, warn
 from relight._files import StrPath
 from relight._fitting import cold_load
@@ -113,7 +113,7 @@ def warn_past_survey(case: Case, cost_table: StrPath, *, cost_classes: ClassMap 
     """Warn where a load could stay dark for longer than the survey's longest outage."""
     longest: dict[str, float] = {}
     for load in case.loads:
-        if load.outage_hours is not None:
+        if load.outage_hours is not None and load.customer_class != SHUNT_CLASS:
             hours = load.outage_hours + case.steps * case.step_hours
             longest[load.customer_class] = max(hours, longest.get(load.customer_class, 0))
     with warnings.catch_warnings(action="ignore"):

@@ -38,9 +38,6 @@ def add_devices(dss: Any, elements: Elements, network: Network) -> None:
 
 
 def _add_loads(dss: Any, elements: Elements, network: Network) -> None:
-    if elements["load"]:  # any edit makes OpenDSS work out a load's admittance anew
-        dss.Text.Command("batchedit load..* puxharm=0")
-        dss.Solution.BuildYMatrix(2, False)
     varying, opened = [], []
     for name in each(dss, elements["load"]):
         if is_open(dss, network):

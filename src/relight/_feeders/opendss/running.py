@@ -37,6 +37,8 @@ def run(dss: Any, script: Script, network: Network, failure: type[Exception]) ->
         )
         dss.Text.Command("set mode=snapshot")
     _check_shapes(dss, script)
+    dss.Text.Command("batchedit load..* puxharm=0")  # any edit renews a load's admittance
+    dss.Solution.BuildYMatrix(2, True)
     dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), 100))
     dss.Solution.MaxControlIterations(max(dss.Solution.MaxControlIterations(), 100))
     for tolerance in sorted({1e-7, dss.Solution.Convergence()}):  # inverters may never settle
