@@ -8,14 +8,14 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from relight._case import Case, Generator, Load
 from relight._crews import with_repair_times
-from relight._errors import InputError
+from relight._errors import InputError, warn
 from relight._graphs import Groups
 from relight._plan import Plan
 from relight._verify import verify
-from relight._verify.result import Island, StepState, Verdict
+from relight._verify.loads import load_states
+from relight._verify.result import Island, LoadState, StepState, Verdict
 
 T = TypeVar("T")
-Runs = Mapping[str, tuple[Case, Plan]]
 
 
 class Spell(NamedTuple):
@@ -139,6 +139,15 @@ class Replay:
             outages[name] = Outage(spells, step, hours, cost, peak, surge_hours)
         return outages
 
+    def picked_up(self, load: Load, step: int) -> list[LoadState]:
+        """A dark load's state in each step, had its last outage ended in `step`."""
+        later = [item for item in self.plan.later_outages if item.load == load.id]
+        if not later:
+            return load_states(self.case, load, step)
+        later.sort(key=lambda item: item.after_step)
+        later[-1] = later[-1].replace(pickup_step=step)
+        return load_states(self.case, load, self.plan.pickup_step.get(load.id), later)
+
     def damaged_after(self) -> frozenset[str]:
         """The lines that are still down when the plan ends."""
         case = with_repair_times(self.case, self.plan.repairs)
@@ -150,6 +159,9 @@ class Replay:
         runs = groupby(self.states(), key=lambda pair: pair[1].damaged)
         steps = [[step for step, _ in run] for _, run in runs]
         return [range(run[0], run[-1] + 1) for run in steps]
+
+
+Runs = Mapping[str, Replay]
 
 
 def once(find: Callable[[Replay], T]) -> Callable[[Replay], T]:
@@ -164,15 +176,19 @@ def once(find: Callable[[Replay], T]) -> Callable[[Replay], T]:
     return kept
 
 
-def replay(case: Case, plan: Plan, source: str = "plan") -> Replay:
+def replay(case: Case, plan: Plan, source: str = "plan", spread: float | None = None) -> Replay:
     """Replay a plan, with or without faults. Raises InputError if it is not for this case."""
+    if spread is not None and not 0 <= spread <= 2:
+        raise InputError(f"spread is {spread:g} but must be 0 to 2. For about ±30 %, give 0.3.")
+    if spread is not None and not plan.repairs:
+        warn(f"{source}: schedules no repair, so the spread changes no restoration time.")
     verdict = verify(case, plan)
     if not verdict.steps:
         raise InputError(
             f"{source}: does not fit the case {case.name!r}: {verdict.faults[0]}. "
             "Give the case that it was solved for."
         )
-    return Replay(case, plan, verdict)
+    return Replay(case, plan, verdict, spread)
 
 
 def multiplier(item: Load | Generator, step: int) -> float:

@@ -1,14 +1,16 @@
 """States that a plan does not hold, put to the verifier: what if the feeder stood like this?"""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from relight._case import Case
 from relight._graphs import Groups
-from relight._plan import Output, StorageState
+from relight._plan import Output, Step, StorageState
 from relight._replay import Replay
-from relight._verify.grid import Grid, GridState
+from relight._verify.grid import GridState
+from relight._verify.replay import grid_for
 from relight._verify.result import Fault, LoadState
 from relight._verify.sources import source_faults
 
@@ -25,6 +27,7 @@ class State:
     references: Mapping[str, float]
     outputs: Mapping[str, complex]  # of the other sources that run
     places: Mapping[str, str | None]  # the bus of each source; None while it is not connected
+    taps: Mapping[str, float]  # of the regulators that are set by hand, or of all in a trial
 
 
 class Trials:
@@ -32,7 +35,7 @@ class Trials:
 
     def __init__(self, run: Replay) -> None:
         self.run, self.case = run, run.case
-        self._grid = Grid(run.case, ac=run.case.power_flow != "linear", rebalance=True)
+        self._grid = grid_for(run.case, ac=False, rebalance=True)
         section = run.sections
         self.switches = {
             line.id: (section[line.from_bus], section[line.to_bus])
@@ -51,7 +54,9 @@ class Trials:
         }
         references = {source: round(v_pu, 4) for source, v_pu in decided.references.items()}
         running = {source: kva for source, kva in outputs.items() if kva}
-        return State(frozenset(decided.closed), references, running, places)
+        phases = self.run.verdict.steps[step - 1].phases
+        taps = {name: phases.taps[name] for name in phases.by_hand} if phases else {}
+        return State(frozenset(decided.closed), references, running, places, taps)
 
     def fed(self, closed: Iterable[str], buses: Iterable[str | None] = ()) -> set[str]:
         """The sections that closed switches join to a substation, or to one of `buses`."""
@@ -63,6 +68,25 @@ class Trials:
     def live(self, state: State) -> set[str]:
         """The live sections."""
         return self.fed(state.closed, (state.places[source] for source in state.references))
+
+    def unsafe(self, damaged: frozenset[str]) -> set[str]:
+        """The sections that must stay dead, because no switch parts them from damage."""
+        solid = (x for x in self.case.lines if x.id in damaged and x.closed and not x.switchable)
+        return {self.run.sections[line.from_bus] for line in solid}
+
+    def overload(self, step: int, state: State, loads: dict[str, LoadState]) -> float:
+        """How badly a state on the way to `step` breaks the limits; 0 if it keeps them all.
+
+        Regulators that move by themselves stand where they do before the step, or after it.
+        """
+        settings = [{}, *(decided.taps for decided in self.run.plan.steps), {}]
+        before, after, least = settings[step - 1], settings[step], math.inf
+        for taps in [after] if before == after else [after, before]:
+            if least:
+                moved = replace(state, taps={**taps, **state.taps})
+                faults = self.solve(min(step, self.case.steps), moved, loads).faults
+                least = min(least, sum(map(severity, faults)))
+        return least
 
     def solve(self, step: int, state: State, loads: dict[str, LoadState]) -> GridState:
         """The power flow of a state, and the limits that it breaks, at the ratings of `step`."""
@@ -77,9 +101,12 @@ class Trials:
             )
             for unit in self.case.storage
         }
-        changes = {"closed": list(state.closed), "references": dict(state.references)}
-        decided = self.run.plan.steps[step - 1].model_copy(
-            update=changes | {"generators": generators, "storage": storage}
+        decided = Step.model_construct(
+            closed=list(state.closed),
+            references=dict(state.references),
+            generators=generators,
+            storage=storage,
+            taps=dict(state.taps),
         )
         grid = self._grid.replay(step, decided, loads)
         grid.faults += source_faults(self.case, grid)

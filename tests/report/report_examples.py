@@ -22,6 +22,11 @@ def priced(case, plan):
     return plan.replace(objective=verdict.objective, interruption_cost=verdict.interruption_cost)
 
 
+def rows(frame, *columns):
+    chosen = frame[list(columns)].round(6).astype(object)
+    return [tuple(row) for row in chosen.where(chosen.notna(), None).to_numpy()]
+
+
 def small_storm(names=("b", "c", "e", "G", "M", "a-b"), **fields):
     """G holds up b and c, with M's help in step 2, until a-b is repaired. Nothing reaches e.
 

@@ -59,6 +59,15 @@ def test_coordinates_keep_their_shape_with_north_up():
     assert layout.middle("a-b") != layout.middle("b-a")
 
 
+def test_a_primary_with_coordinates_is_a_map_however_many_services_lack_them():
+    services = [bus(f"x{number}", kv=0.4) for number in range(9)]
+    lines = [line("s", "a"), *(line("a", item["id"]) for item in services)]
+    layout = lay_out(
+        make_case(lines, [], buses=[bus("s", x=0, y=0), bus("a", x=0, y=5), *services])
+    )
+    assert not layout.schematic and len(set(layout.buses.values())) == 11
+
+
 def test_coordinates_that_are_all_alike_are_ignored():
     case = make_case([line("s", "a")], [], buses=[bus(name, x=0, y=0) for name in "sa"])
     assert lay_out(case).buses == {"s": (0, 0), "a": (1, 0)}

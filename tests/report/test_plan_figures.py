@@ -10,6 +10,7 @@ from report_examples import MARKUP, idle, lone_bus, small_storm, wandering
 from support import ODD_NETWORKS
 
 from relight._errors import InputError, RelightWarning
+from relight._replay import replay
 from relight._report import figures, style
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -46,7 +47,7 @@ def test_the_feeder_names_every_bus_and_source():
 
 
 def test_stages_end_at_each_repair():
-    figure = figures.stages(*small_storm())
+    figure = figures.stages(replay(*small_storm()))
     assert titles(figure) == [
         "(a) Step 2, the last of 1–2: 1 of 4 loads dark",
         "(b) Step 5, the last of 3–5: 1 of 4 loads dark",
@@ -57,7 +58,7 @@ def test_stages_end_at_each_repair():
 
 
 def test_a_route_and_its_charge():
-    route, charge = figures.storage_routes(*small_storm()).axes
+    route, charge = figures.storage_routes(replay(*small_storm())).axes
     sites = [label.get_text() for label in route.get_yticklabels()]
     legs = [(*x.get_xdata(), *(sites[row] for row in x.get_ydata())) for x in route.lines]
     assert legs == [
@@ -72,7 +73,7 @@ def test_a_route_and_its_charge():
 
 def test_cost_rates_compare_runs():
     case, plan = small_storm(currency="$")
-    runs = {"planned": (case, plan), "idle": (case, idle(case))}
+    runs = {"planned": replay(case, plan), "idle": replay(case, idle(case))}
     figure = figures.cost_rates(runs, ["c", "a"])
     assert titles(figure)[::2] == ["(a) Bus c (shop), planned", "(c) Bus c (shop), idle"]
     heights = [[bar.get_height() for bar in axes.patches] for axes in figure.axes[::2]]
@@ -85,7 +86,7 @@ def test_cost_rates_compare_runs():
 
 
 def test_load_phases_flag_all_but_homes():
-    figure = figures.load_phases(*small_storm())
+    figure = figures.load_phases(replay(*small_storm()))
     assert figure.axes[0].collections[0].get_array().tolist() == [
         [3, 3, 3, 3, 3],
         [1, 2, 3, 3, 3],
@@ -96,14 +97,16 @@ def test_load_phases_flag_all_but_homes():
 
 
 def test_restored_loads_run_from_early_to_late():
-    early, late = figures.restored_loads(*small_storm()).axes
+    early, late = figures.restored_loads(replay(*small_storm())).axes
     assert stairs(early)[-1] == pytest.approx([1.5, 1.25, 1, 1, 1])
     assert stairs(late)[-1] == pytest.approx([0, 1.3, 1.15, 1, 1])
 
 
 def test_island_supply_compares_runs():
     case, plan = small_storm()
-    figure = figures.island_supply({"idle": (case, idle(case)), "planned": (case, plan)})
+    figure = figures.island_supply(
+        {"idle": replay(case, idle(case)), "planned": replay(case, plan)}
+    )
     assert texts(figure) == ["This island does not form."]
     axes = figure.axes[1]
     assert [values[:2] for values in stairs(axes)] == [[120, 120], [80, 180], [120, 230]]
@@ -112,7 +115,7 @@ def test_island_supply_compares_runs():
 
 
 def test_progress_rounds_the_gap_up():
-    figure = figures.solver_progress({"base": small_storm()})
+    figure = figures.solver_progress({"base": replay(*small_storm())})
     best, bound = figure.axes[0].lines
     np.testing.assert_equal(best.get_ydata(), [np.nan, 2000, 1082])
     assert list(bound.get_ydata()) == [900, 900, 1070.6]
@@ -127,6 +130,8 @@ def test_with_nothing_to_show_a_figure_says_why():
         ["No load is picked up."],
         ["No load is served in an island."],
         ["The solver's progress was not recorded."],
+        ["The case has no crews."],
+        ["No customer is interrupted."],
     ]
 
 
@@ -148,10 +153,14 @@ def test_nothing_runs_off_the_page(example):
 
 
 def test_the_callers_settings_neither_change_nor_matter(tmp_path):
-    style.save_figure(figures.solver_progress({"$a^$": small_storm()}), tmp_path / "v1.plain")
+    style.save_figure(
+        figures.solver_progress({"$a^$": replay(*small_storm())}), tmp_path / "v1.plain"
+    )
     with matplotlib.rc_context({"font.size": 30, "text.usetex": True, "xtick.color": "red"}):
         before = matplotlib.rcParams.copy()
-        style.save_figure(figures.solver_progress({"$a^$": small_storm()}), tmp_path / "v1.other")
+        style.save_figure(
+            figures.solver_progress({"$a^$": replay(*small_storm())}), tmp_path / "v1.other"
+        )
         assert dict.items(matplotlib.rcParams) == dict.items(before)
     for suffix in ("png", "pdf"):
         plain, other = (tmp_path / f"v1.{name}.{suffix}" for name in ("plain", "other"))
@@ -160,5 +169,7 @@ def test_the_callers_settings_neither_change_nor_matter(tmp_path):
 
 def test_missing_letters_give_one_warning(tmp_path):
     with pytest.warns(RelightWarning, match="font lacks") as caught:
-        style.save_figure(figures.solver_progress({"変電所": small_storm()}), tmp_path / "figure")
+        style.save_figure(
+            figures.solver_progress({"変電所": replay(*small_storm())}), tmp_path / "figure"
+        )
     assert len(caught) == 1

@@ -4,7 +4,7 @@ import csv
 
 import pandas as pd
 import pytest
-from report_examples import lone_bus, small_storm, wandering
+from report_examples import lone_bus, rows, small_storm, wandering
 from support import generator, line, load, make_case, make_plan, step
 
 from relight._errors import InputError
@@ -15,11 +15,6 @@ from relight._report.tables import TABLES, plan_tables, write_csv, write_tables
 @pytest.fixture(scope="module")
 def tables():
     return plan_tables(*small_storm())
-
-
-def rows(frame, *columns):
-    chosen = frame[list(columns)].round(6).astype(object)
-    return [tuple(row) for row in chosen.where(chosen.notna(), None).to_numpy()]
 
 
 def test_loads(tables):
@@ -109,7 +104,7 @@ def test_an_island_keeps_its_number_when_another_ends_and_in_other_runs():
 def test_empty_tables_keep_their_columns_and_types(tables, tmp_path):
     for name, frame in plan_tables(*lone_bus()).items():
         assert frame.dtypes.to_dict() == tables[name].dtypes.to_dict()
-    write_tables(*lone_bus(), tmp_path)
+    write_tables(replay(*lone_bus()), tmp_path)
     for name in TABLES:
         assert list(pd.read_csv(tmp_path / f"{name}.csv")) == list(tables[name])
 

@@ -35,7 +35,7 @@ def test_figures_and_tables_go_into_a_folder(folder):
         kind: {p.stem for p in folder.glob(f"new/out/*.{kind}")} for kind in ("png", "pdf", "csv")
     }
     assert stems["csv"] == set(TABLES)
-    assert stems["png"] == stems["pdf"] and len(stems["png"]) == 8
+    assert stems["png"] == stems["pdf"] and len(stems["png"]) == 10
 
 
 def test_a_plan_with_faults_leaves_no_order_to_follow(folder, capsys):

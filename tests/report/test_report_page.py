@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from report_examples import MARKUP, idle, lone_bus, priced, small_storm, wandering
+from report_examples import MARKUP, crew_storm, idle, lone_bus, priced, small_storm, wandering
 from support import generator, line, load, make_case, make_plan, step
 
 from relight._report.page import write_report
@@ -28,8 +28,8 @@ def visit(browser, tmp_path):
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda message: errors.append(message.text))
 
-    def open_report(case, plan):
-        write_report(case, plan, path)
+    def open_report(case, plan, **options):
+        write_report(case, plan, path, **options)
         page.goto(path.as_uri())
         return page
 
@@ -107,7 +107,7 @@ def test_the_keyboard_alone_drives_it(visit):
     kinds = ".damage", ".dark", ".halo.peak", ".halo", ".driving", ".open"
 
     def tab_to(selector):
-        for _ in range(6):
+        for _ in range(8):
             page.keyboard.press("Tab")
             if page.locator(f"{selector}:focus").count():
                 return
@@ -156,9 +156,26 @@ def test_a_click_selects_a_load(visit):
     page.click("#diagram .dark", force=True)
     assert facts(page, "load")["Back"] == "Not in this plan"
     assert facts(page, "load")["Outage"] == "6 h or more"
+    assert facts(page, "load")["Why"] == "Cut off. No source gets past unrepaired line a-e."
+    assert "unrepaired line a-e" in page.inner_text("#outages")
+    assert facts(page, "customer")["SAIDI"] == "about 135 min or more"
     page.click("#outages button")
     assert facts(page, "load")["Customer"] == "home, 80 kW, at bus b"
     assert drawn(page, ".selected") == [1]
+
+
+def test_crews_customers_and_the_saving(visit):
+    page = visit(*crew_storm(), spread=0.3)
+    assert "20 % below the 200 of the best plan found for the priority" in page.inner_text("#cost")
+    assert facts(page, "customer")["CAIDI"] == "174 min"
+    assert "leaves out slower drives" in page.inner_text("#customers")
+    assert page.locator(".gantt .repairing").all_inner_texts() == ["s-a", "b-c", "b-c", "s-d"]
+    page.locator("#slider").fill("2")
+    assert facts(page, "source") == {
+        "C": "Repairs line s-a, then drives to line b-c, then repairs line b-c",
+        "D": "Repairs line s-d",
+    }
+    assert page.locator("#diagram .crew").all_text_contents() == ["C", "D"]
 
 
 def test_ids_that_look_like_markup_stay_text(visit):

@@ -9,6 +9,8 @@ from relight._errors import InputError
 from relight._files import check_writable
 from relight._words import counted
 
+_FILES, _FOLDERS = ("switching_order", "work_lists", "geojson"), ("tables", "figures")
+
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     """Add this module's commands."""
@@ -25,6 +27,18 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
     )
     parser.add_argument(
         "--switching-order", metavar="ORDER.csv", help="also write the switching order as CSV"
+    )
+    parser.add_argument(
+        "--work-lists", metavar="LISTS.csv", help="also write the crews' work lists"
+    )
+    parser.add_argument(
+        "--geojson", metavar="TIMES.geojson", help="also write the restoration times for a map"
+    )
+    parser.add_argument(
+        "--spread",
+        type=float,
+        metavar="SHARE",
+        help="add likely and late times, for hours of work that vary by this much, such as 0.3",
     )
     parser.add_argument("--tables", metavar="FOLDER", help="also write every table as CSV")
     parser.add_argument("--figures", metavar="FOLDER", help="also write the figures as PNG and PDF")
@@ -50,16 +64,10 @@ def _report(arguments: argparse.Namespace) -> int:
         case = case.replace(start_time=arguments.start_time)
 
     from relight._replay import replay
-    from relight._report import figures, page, tables
+    from relight._report.outputs import write_outputs
 
-    run = replay(case, plan, source=arguments.plan)
-    page.write_report(case, plan, arguments.out)
-    if arguments.switching_order:
-        tables.write_csv(tables.table(run, "switching_order"), arguments.switching_order)
-    if arguments.tables:
-        tables.write_tables(case, plan, arguments.tables)
-    if arguments.figures:
-        figures.write_figures(case, plan, arguments.figures)
+    run = replay(case, plan, arguments.plan, arguments.spread)
+    write_outputs(run, arguments.out, **{x: getattr(arguments, x) for x in (*_FILES, *_FOLDERS)})
     if run.verdict.ok:
         print(f"Wrote {arguments.out}.")
         return 0
@@ -71,11 +79,12 @@ def _report(arguments: argparse.Namespace) -> int:
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Refuse, before anything is written, an output that cannot be had or would destroy a file."""
     taken = {Path(path).resolve() for path in (arguments.case, arguments.plan, arguments.out)}
-    for flag in ("--switching-order", "--tables", "--figures"):
-        if path := getattr(arguments, flag[2:].replace("-", "_")):
+    for name in (*_FILES, *_FOLDERS):
+        if path := getattr(arguments, name):
+            flag = f"--{name.replace('_', '-')}"
             if Path(path).resolve() in taken:
                 raise InputError(f"{path}: is already in use here. Give {flag} another name.")
-            if flag == "--switching-order":
+            if name in _FILES:
                 check_writable(path)
                 taken.add(Path(path).resolve())
             else:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from relight._case import Case, Load
+from relight._circuit import Regulator
 from relight._verify.result import LoadState
 from relight._words import counted, listed, named, start_of, tenths, time_at
 
@@ -56,6 +57,20 @@ def come_on(step: int, section: str, loads: list[Load], demand: dict[str, LoadSt
     who = listed("Load", ids) if len(ids) <= 6 else counted(len(ids), "load")
     text = f"{who} come on with their buses. Expect {tenths(kva.real)} kW{surge}."
     return Action(step, "pick up section", section, text, None, kva.real, kva.imag, loads=ids)
+
+
+def set_tap(step: int, name: str, regulator: Regulator, tap_pu: float | None) -> Action:
+    """Take a regulator in hand, or with no tap give it back."""
+    if tap_pu is None and regulator.control is not None:
+        return Action(step, "release tap", name, f"Return {name} to automatic control.")
+    tap_pu, held = tap_pu or regulator.tap_pu, ", on manual control," * bool(regulator.control)
+    text = f"Set {name}{held} to tap {tap_position(regulator, tap_pu):+d} ({tap_pu:.5g} pu)."
+    return Action(step, "set tap", name, text, v_pu=tap_pu)
+
+
+def tap_position(regulator: Regulator, tap_pu: float) -> int:
+    """Steps above or below the neutral ratio of 1."""
+    return round((tap_pu - 1) / regulator.step_pu)
 
 
 def numbered(actions: list[Action]) -> list[Action]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from relight._crews import SAME_HOURS, Clock, hours_on_duty, repaired_after_step
+from relight._crews import SAME_HOURS, Clock, after_duty, hours_on_duty, repaired_after_step, shifts
 from relight._graphs import Groups
 from relight._orders.actions import Action
 from relight._replay import Replay, once
@@ -42,6 +43,53 @@ def work_lists(run: Replay) -> dict[str, list[Job]]:
             Job(crew, len(done) + 1, line, site, skill, origin, free, drive, start, work, end)
         )
     return lists
+
+
+class Span(NamedTuple):
+    from_hours: float
+    to_hours: float
+    doing: str  # "Driving", "Repairing" or "Off duty"
+    line: str
+
+
+@once
+def timeline(run: Replay) -> tuple[float, dict[str, list[Span]]]:
+    """The end of the horizon or of the last job, and what each crew does until then."""
+    ends = [repair.end_hours for repair in run.plan.repairs]
+    end, found = max([run.case.steps * run.case.step_hours, *ends]), {}
+    for crew in run.case.crews:
+        duty, busy = shifts(crew), []
+        for job in work_lists(run)[crew.id]:
+            arrival = min(after_duty(duty, job.free_hours, job.drive_hours), job.start_hours)
+            busy.append(Span(job.free_hours, arrival, "Driving", job.line))
+            busy.append(Span(job.start_hours, job.end_hours, "Repairing", job.line))
+        edges = [0.0, *(min(hours, end) for shift in duty for hours in shift), end]
+        spans = [Span(a, b, "Off duty", "") for a, b in zip(edges[::2], edges[1::2], strict=True)]
+        spans += [Span(max(x[0], a), min(x[1], b), *x[2:]) for x in busy for a, b in duty]
+        found[crew.id] = [span for span in spans if span.to_hours > span.from_hours]
+    return end, found
+
+
+def crews_at(run: Replay, step: int) -> dict[str, tuple[str, str]]:
+    """Each crew's bus in a step, and what it does during that step, in words."""
+    start, end = (step - 1) * run.case.step_hours, step * run.case.step_hours
+    found = {}
+    for crew in run.case.crews:
+        spans = sorted(timeline(run)[1][crew.id])
+        spans = [
+            x for x in spans if x.from_hours < end - SAME_HOURS and x.to_hours > start + SAME_HOURS
+        ]
+        jobs = work_lists(run)[crew.id]
+        reached = [job for job in jobs if job.start_hours < end - SAME_HOURS]
+        here = next((job for job in reached if job.end_hours > start + SAME_HOURS), None)
+        bus = here.site if here else reached[-1].site if reached else crew.start
+        verbs = {"Driving": "drives to", "Repairing": "repairs", "Off duty": "off duty"}
+        doing = [
+            f"{verbs[x.doing]} {named('line', x.line)}" if x.line else verbs[x.doing] for x in spans
+        ]
+        text = ", then ".join(dict.fromkeys(doing)) or "waits"
+        found[crew.id] = bus, text[0].upper() + text[1:]
+    return found
 
 
 def undone(run: Replay) -> list[str]:

@@ -14,16 +14,16 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
-from relight._trials import OFF, State, Trials, admit, affordable, severity
+from relight._trials import OFF, State, Trials, admit, affordable
 from relight._verify.result import LoadState
 
 _TRIES = 6  # moves of one kind that are tried before the next kind is
 
 
 class Change(NamedTuple):
-    kind: Literal["open", "close", "reference", "output", "shed", "pick up"]
+    kind: Literal["open", "close", "reference", "output", "tap", "shed", "pick up"]
     subject: str
-    value: Any = None  # a reference's voltage, or None to stop it; another source's kVA
+    value: Any = None  # a reference's voltage, or None to stop it; another source's kVA; a tap
 
 
 Move = list[Change]
@@ -51,6 +51,7 @@ class Position(State):
         settings: dict[str, dict[str, Any]] = {
             "reference": dict(self.references),
             "output": dict(self.outputs),
+            "tap": dict(self.taps),
         }
         for kind, subject, value in changes:
             if kind in ("open", "close"):
@@ -67,6 +68,7 @@ class Position(State):
             shed=frozenset(shed),
             references=settings["reference"],
             outputs=settings["output"],
+            taps=settings["tap"],
         )
 
 
@@ -83,9 +85,8 @@ class Moves:
         for position, found in self._known:
             if position == now:
                 return found
-        step = min(self.goal.step, self.trials.case.steps)
         demand = self.goal.demand | dict.fromkeys(now.shed, OFF)
-        found = sum(map(severity, self.trials.solve(step, now, demand).faults))
+        found = self.trials.overload(self.goal.step, now, demand)
         self._known = [(now, found), *self._known[: 5 * _TRIES]]
         return found
 
@@ -119,6 +120,11 @@ class Moves:
         goal = self.goal.state
         kept = [s for s in now.references if s in goal.references and self._stays(now, s)]
         settled = self.trials.fed(now.closed & goal.closed, (now.places[s] for s in kept))
+        if taps := [
+            Change("tap", x, tap) for x, tap in goal.taps.items() if now.taps.get(x) != tap
+        ]:
+            yield taps[:1]
+            yield from [taps] * (len(taps) > 1)
         feeds = list(islice(self._feeds(now, settled), _TRIES))
         for change in feeds:
             yield self._energising(now, change, gently=False)
@@ -130,6 +136,7 @@ class Moves:
         yield from self._loading(now, settled)
         for change in feeds:
             yield self._energising(now, change, gently=True)
+        yield from ([Change("tap", name)] for name in now.taps if name not in goal.taps)
 
     def _feeds(self, now: Position, settled: set[str]) -> Iterator[Change]:
         live, goal = self.trials.live(now), self.goal.state

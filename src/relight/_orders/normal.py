@@ -13,7 +13,9 @@ from relight._trials import OFF, State, Trials, admit, affordable
 from relight._verify.result import LoadState
 from relight._words import listed, named
 
-Wish = tuple[str, str]  # a line to close, a source to stop or a load to pick up, and its id
+Wish = tuple[
+    str, str
+]  # "line", "source", "regulator" or "load", and the id of one to put back to normal
 
 
 def nearest_normal(trials: Trials) -> Goal | None:
@@ -23,11 +25,12 @@ def nearest_normal(trials: Trials) -> Goal | None:
     wishes = [("line", x.id) for x in case.lines if x.closed and x.id not in last.closed]
     everyday = {source.id for source in case.generators if not source.grid_forming}  # such as solar
     wishes += [("source", source) for source in last.outputs if source not in everyday]
+    wishes += [("regulator", name) for name in last.taps]
     wishes += [("load", load.id) for load in case.loads if demand[load.id].phase == "off"]
 
     def holds(granted: list[Wish]) -> bool:
         goal = _goal(trials, last, set(granted))
-        return not trials.solve(case.steps, goal.state, goal.demand).faults
+        return not trials.overload(goal.step, goal.state, goal.demand)
 
     granted = admit(wishes, holds, affordable(case))
     return _goal(trials, last, set(granted)) if granted or holds([]) else None
@@ -36,8 +39,7 @@ def nearest_normal(trials: Trials) -> Goal | None:
 def _goal(trials: Trials, last: State, granted: set[Wish]) -> Goal:
     run, case, section = trials.run, trials.case, trials.run.sections
     damaged = run.damaged_after()
-    solid = [line for line in case.lines if line.closed and not line.switchable]
-    unsafe = {section[line.from_bus] for line in solid if line.id in damaged}
+    unsafe = trials.unsafe(damaged)
     usable = [
         line
         for line in case.lines
@@ -54,6 +56,7 @@ def _goal(trials: Trials, last: State, granted: set[Wish]) -> Goal:
     on_grid = {source for source, bus in last.places.items() if bus and section[bus] in grid}
     state = replace(
         last,
+        taps={name: tap for name, tap in last.taps.items() if ("regulator", name) not in granted},
         closed=(last.closed - touched) | (forest & touched),
         references={name: v_pu for name, v_pu in last.references.items() if name not in on_grid},
         outputs={
@@ -96,5 +99,7 @@ def remains(trials: Trials, state: State, dark: set[str]) -> Iterator[Action]:
     for source in (*state.references, *state.outputs):
         text = f"Leave {source} running. The plan says nothing of how long it can."
         yield Action(step, "leave", source, text, state.places[source])
+    for name in state.taps:
+        yield Action(step, "leave", name, f"Leave {name} on the tap that was set by hand.")
     if loads := [load.id for load in case.loads if load.id in dark]:
         yield Action(step, "leave", loads[0], f"Leave {listed('load', loads)} off.")

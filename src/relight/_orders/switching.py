@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from relight._orders.actions import Action, come_on, numbered, pick_up
+from relight._circuit import regulators
+from relight._orders.actions import Action, come_on, numbered, pick_up, set_tap
 from relight._orders.crews import permits
 from relight._orders.moves import Change, Goal, Move, Moves, Position
 from relight._orders.normal import nearest_normal, remains
@@ -33,10 +34,11 @@ class _Dispatcher:
         self.trials, self.run, self.case = trials, trials.run, case
         self.section, self.loads = self.run.sections, {load.id: load for load in case.loads}
         self.actions: list[Action] = []
+        self.regulators = regulators(case)
         self.parked: dict[str, str | None] = {unit.id: unit.start for unit in case.storage}
         places: dict[str, str | None] = {source.id: source.bus for source in case.generators}
         places |= {unit.id: None if unit.mobile else unit.start for unit in case.storage}
-        self.now = Position(frozenset(x.id for x in case.lines if x.closed), {}, {}, places)
+        self.now = Position(frozenset(x.id for x in case.lines if x.closed), {}, {}, places, {})
         self.damaged: frozenset[str] = frozenset()
         self.untried: set[str] = set()  # lines not energised since their damage
         self.dark = {load.id for load in case.loads if load.outage_hours is not None}
@@ -111,7 +113,7 @@ class _Dispatcher:
         """Write a move down, and tie each action that leaves a limit broken to the next."""
         for change in move:
             action = self._change(change)
-            if change is move[-1] or change.kind == "output":
+            if change is move[-1] or change.kind in ("output", "tap"):
                 action.with_next = self.overloaded = self.moves.overload(self.now) > 0
         self._note_energised()
 
@@ -125,6 +127,8 @@ class _Dispatcher:
             return self._add(pick_up(self.goal.step, self.loads[name], self.goal.demand[name]))
         if kind == "output":
             return self._set_output(name, value)
+        if kind == "tap":
+            return self._add(set_tap(self.goal.step, name, self.regulators[name], value))
         if kind == "close":
             return self._say("close", name, f"Close {named('line', name)}.")
         bus = before.places.get(name) or ""

@@ -5,9 +5,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from relight._case import Case, load_case
-from relight._plan import Plan, load_plan
+from relight._case import load_case
+from relight._plan import load_plan
 from relight._records import parse_record
+from relight._replay import Runs, replay
 from relight._report.figures import diagrams, fits, loads, supply
 from relight._report.style import save_figure
 from relight._workflow.cases import unfitted_case
@@ -36,7 +37,7 @@ def draw_cost_rates(
 ) -> None:
     """Figure 7. Unless `buses` are given, the paper's case shows the paper's buses."""
     runs = _runs(cases, plans)
-    out = [{x.bus for x in case.loads if x.outage_hours is not None} for case, _ in runs.values()]
+    out = [{load.bus for load in run.interrupted} for run in runs.values()]
     if buses is None and paper and all(dark.issuperset(_PAPER_BUSES) for dark in out):
         buses = _PAPER_BUSES
     _save(loads.cost_rates(runs, buses=buses), figure)
@@ -47,9 +48,9 @@ def draw_island_supply(cases: list[str], plans: list[str], figure: list[str]) ->
     _save(supply.island_supply(_runs(cases, plans)), figure)
 
 
-def _runs(cases: list[str], plans: list[str]) -> dict[str, tuple[Case, Plan]]:
+def _runs(cases: list[str], plans: list[str]) -> Runs:
     pairs = zip(map(load_case, cases), map(load_plan, plans), strict=True)
-    return {case.name: (case, plan) for case, plan in pairs}
+    return {case.name: replay(case, plan) for case, plan in pairs}
 
 
 def _save(figure: Figure, files: list[str]) -> None:

@@ -1,5 +1,6 @@
-"""Every figure of a plan. To add one, write a function of a case and a plan, and list it here."""
+"""Every figure of a plan. To add one, write a function of a replay, and list it here."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
@@ -10,11 +11,14 @@ from relight._case import Case
 from relight._errors import InputError
 from relight._files import StrPath
 from relight._plan import Plan
+from relight._replay import Replay, replay
 from relight._report import style
+from relight._report.figures.desk import crews, customers_out
 from relight._report.figures.diagrams import feeder, stages
 from relight._report.figures.loads import cost_rates, load_phases, restored_loads
 from relight._report.figures.progress import solver_progress
 from relight._report.figures.supply import island_supply, storage_routes
+from relight._verify import Verdict
 
 FigureName = Literal[
     "feeder",
@@ -25,21 +29,22 @@ FigureName = Literal[
     "restored_loads",
     "island_supply",
     "progress",
+    "crews",
+    "customers_out",
 ]
 
 # Each figure's file, and how to draw it for one plan.
-_FIGURES: dict[FigureName, tuple[str, Callable[[Case, Plan], Figure]]] = {
-    "feeder": ("fig03_feeder", lambda case, _: feeder(case)),
+_FIGURES: dict[FigureName, tuple[str, Callable[[Replay], Figure]]] = {
+    "feeder": ("fig03_feeder", lambda run: feeder(run.case)),
     "stages": ("fig05_stages", stages),
     "storage_routes": ("fig06_storage_routes", storage_routes),
-    "cost_rates": ("fig07_cost_rates", lambda case, plan: cost_rates({case.name: (case, plan)})),
+    "cost_rates": ("fig07_cost_rates", lambda run: cost_rates({run.case.name: run})),
     "load_phases": ("fig08_load_phases", load_phases),
     "restored_loads": ("fig09_restored_loads", restored_loads),
-    "island_supply": (
-        "fig10_island_supply",
-        lambda case, plan: island_supply({case.name: (case, plan)}),
-    ),
-    "progress": ("solver_progress", lambda case, plan: solver_progress({case.name: (case, plan)})),
+    "island_supply": ("fig10_island_supply", lambda run: island_supply({run.case.name: run})),
+    "progress": ("solver_progress", lambda run: solver_progress({run.case.name: run})),
+    "crews": ("crews", crews),
+    "customers_out": ("customers_out", customers_out),
 }
 
 
@@ -54,15 +59,19 @@ def plot(case: Case, plan: Plan, figure: FigureName) -> Figure:
     - "restored_loads": the surges of early and late pickups
     - "island_supply": each island's demand against its generators and storage
     - "progress": the solver's best cost and bound against time
+    - "crews": each crew's drives and jobs against time
+    - "customers_out": the customers without power over time
 
     Raises InputError for any other name.
     """
     if figure not in _FIGURES:
         raise InputError(f"There is no figure {figure!r}. Choose from {', '.join(_FIGURES)}.")
-    return _FIGURES[figure][1](case, plan)
+    if figure in ("feeder", "progress"):  # these show no step, so the plan need not fit the case
+        return _FIGURES[figure][1](Replay(case, plan, Verdict((), math.nan, math.nan, ())))
+    return _FIGURES[figure][1](replay(case, plan))
 
 
-def write_figures(case: Case, plan: Plan, folder: StrPath) -> None:
+def write_figures(run: Replay, folder: StrPath) -> None:
     """Write each figure of one plan into `folder`, as PNG and PDF."""
-    for name, (stem, _) in _FIGURES.items():
-        style.save_figure(plot(case, plan, name), Path(folder, stem))
+    for stem, draw in _FIGURES.values():
+        style.save_figure(draw(run), Path(folder, stem))

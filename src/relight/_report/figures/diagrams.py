@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from relight._case import Case
-from relight._plan import Plan
-from relight._replay import Replay, number_islands, replay
+from relight._orders.crews import crews_at
+from relight._replay import Replay, number_islands
 from relight._report import style
 from relight._report.figures import panels
 from relight._report.figures.canvas import Canvas, fit
@@ -23,7 +23,7 @@ _WIDTH = style.PAGE_INCHES * 72 - 8
 _MOST_STAGES = 8
 _MOST_LABELS = 150
 _DEAD = "#BDBDBD"
-_GENERATOR, _STORAGE = "#FFFFFF", "#FBF3A6"
+_GENERATOR, _STORAGE, _CREW = "#FFFFFF", "#FBF3A6", "#CDEBDD"
 _OPEN: style.Look = {"color": GREY, "linestyle": (0, (2.5, 2))}
 _CROSS: style.Look = {"marker": "X", "color": RED, "mec": "white", "mew": 0.4}
 
@@ -50,15 +50,16 @@ def feeder(case: Case) -> Figure:
     ring = {"marker": "o", "mfc": _STORAGE, "mec": INK, "mew": 0.5, "zorder": 1.5}
     _buses(canvas, legend, "Storage site", sites, 2.3, **ring)
     _damage(canvas, legend, [item.line for item in case.damage if item.repaired_after_step != 0])
-    _equipment(canvas, legend, case, {unit.id: unit.start for unit in case.storage}, {})
+    depots = {crew.id: crew.start for crew in case.crews}
+    _equipment(canvas, legend, case, {unit.id: unit.start for unit in case.storage}, {}, depots)
     panels.add_legend(figure, legend)
     return figure
 
 
 @styled
-def stages(case: Case, plan: Plan) -> Figure:
+def stages(run: Replay) -> Figure:
     """Islands, damage, dark loads and storage at the end of each repair stage; Figure 5."""
-    run, layout = replay(case, plan), lay_out(case)
+    layout = lay_out(run.case)
     every = run.stages()
     shown, numbered = panels.evenly(every, _MOST_STAGES), number_islands([run])[0]
     width, most = _WIDTH, min(400, 690 / len(shown) - 16)
@@ -122,7 +123,8 @@ def _state(
     _buses(canvas, legend, "Load dark", sorted(dark), 1.1, **hollow)
     _damage(canvas, legend, sorted(state.damaged))
     roles = {str(island.reference): f" (ref. {number})" for number, island in numbered.items()}
-    _equipment(canvas, legend, case, run.places(step), roles)
+    crews = {crew: bus for crew, (bus, _) in crews_at(run, step).items()}
+    _equipment(canvas, legend, case, run.places(step), roles, crews)
     if roles:
         legend["(ref. n): sets island n's voltage"] = Line2D([], [], ls="")
 
@@ -150,7 +152,12 @@ def _damage(canvas: Canvas, legend: Legend, lines: list[str]) -> None:
 
 
 def _equipment(
-    canvas: Canvas, legend: Legend, case: Case, places: dict[str, str | None], roles: dict[str, str]
+    canvas: Canvas,
+    legend: Legend,
+    case: Case,
+    places: dict[str, str | None],
+    roles: dict[str, str],
+    crews: dict[str, str],
 ) -> None:
     """Substations, then bus names, then the sources wherever room is left."""
     substations = [substation.bus for substation in case.substations]
@@ -167,6 +174,7 @@ def _equipment(
     kinds: dict[tuple[str, str, str], dict[str, str | None]] = {
         ("Generator", _GENERATOR, "square"): {source.id: source.bus for source in case.generators},
         ("Storage", _STORAGE, "round"): {unit.id: places[unit.id] for unit in case.storage},
+        ("Crew", _CREW, "round4"): dict(crews),
     }
     for (label, fill, shape), sources in kinds.items():
         names = defaultdict(list)

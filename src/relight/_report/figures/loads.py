@@ -13,11 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
-from relight._case import Case, Load
+from relight._case import Load
 from relight._curves import cost_rate
 from relight._errors import InputError
-from relight._plan import Plan
-from relight._replay import Replay, Runs, replay
+from relight._replay import Replay, Runs
 from relight._report import style
 from relight._report.figures import panels
 from relight._report.figures.panels import PHASE_COLOURS, TIME_LABEL, add_legend, edges, time_axis
@@ -35,18 +34,17 @@ def cost_rates(runs: Runs, buses: Sequence[str] | None = None) -> Figure:
     By default the buses are the two whose outages cost most. Where a bus has several interrupted
     loads, their rates are weighted by normal demand.
     """
-    replays = {label: replay(*pair) for label, pair in runs.items()}
-    known = {bus.id for case, _ in runs.values() for bus in case.buses}
+    known = {bus.id for run in runs.values() for bus in run.case.buses}
     if unknown := [bus for bus in buses or () if bus not in known]:
         raise InputError(f"Bus {unknown[0]!r} of the cost rate figure is in no case. Name another.")
-    buses = buses or _costliest_buses(list(replays.values()))
+    buses = buses or _costliest_buses(list(runs.values()))
     if not buses:
         return panels.blank("No load is interrupted.")
     width = style.PAGE_INCHES if len(buses) > 1 else style.COLUMN_INCHES
     figure = style.new_figure(width, 1.75 * len(runs) + 0.5)
     table = figure.subplots(len(runs), len(buses), sharey="col", squeeze=False)
     legend: dict[str, Artist] = {}
-    for row, (label, run) in enumerate(replays.items()):
+    for row, (label, run) in enumerate(runs.items()):
         for column, bus in enumerate(buses):
             loads = [load for load in run.interrupted if load.bus == bus]
             classes = {load.customer_class for load in loads}
@@ -106,12 +104,12 @@ def _cost_rate(axes: Axes, run: Replay, loads: list[Load]) -> dict[str, Artist]:
 
 
 @styled
-def load_phases(case: Case, plan: Plan) -> Figure:
+def load_phases(run: Replay) -> Figure:
     """Each load's phase in each step, with all but residential loads flagged; Figure 8.
 
     On a large feeder the loads that stay in service are left out.
     """
-    run = replay(case, plan)
+    case = run.case
     loads = case.loads if len(case.loads) <= _ROWS_A_PANEL else run.interrupted
     if not loads:
         return panels.blank("No load is interrupted.")
@@ -164,9 +162,9 @@ def _phases(axes: Axes, run: Replay, loads: list[Load], rows: int) -> dict[str, 
 
 
 @styled
-def restored_loads(case: Case, plan: Plan) -> Figure:
+def restored_loads(run: Replay) -> Figure:
     """Demand as a multiple of normal, for loads picked up from early to late; Figure 9."""
-    run = replay(case, plan)
+    case = run.case
     loads = _typical_loads(run)
     if not loads:
         return panels.blank("No load is picked up.")

@@ -15,11 +15,12 @@ from relight._words import percent_up
 @style.styled
 def solver_progress(runs: Runs) -> Figure:
     """The best objective and the proven bound against the solver's time, a panel for each run."""
-    if not any(plan.history for _, plan in runs.values()):
+    if not any(run.plan.history for run in runs.values()):
         return panels.blank("The solver's progress was not recorded.")
     figure, panes = panels.grid(len(runs), 3, 1.8)
     legend: dict[str, Artist] = {}
-    for index, (axes, (label, (case, plan))) in enumerate(zip(panes, runs.items(), strict=True)):
+    for index, (axes, (label, run)) in enumerate(zip(panes, runs.items(), strict=True)):
+        case, plan = run.case, run.plan
         gap = "no bound" if plan.gap is None else f"gap {percent_up(plan.gap)}"
         title = f"{style.shorten(label)}: {gap}"
         panels.title(axes, title, index if len(runs) > 1 else None)

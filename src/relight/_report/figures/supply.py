@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from relight._case import Case, Storage
-from relight._plan import Plan
-from relight._replay import Replay, Runs, multiplier, number_islands, replay
+from relight._case import Storage
+from relight._replay import Replay, Runs, multiplier, number_islands
 from relight._report import style
 from relight._report.figures import panels
 from relight._report.figures.panels import TIME_LABEL, add_legend, edges, time_axis
@@ -30,9 +29,9 @@ _ROAD: style.Look = {"color": INK, "lw": 0.9, "ls": (0, (2, 1.5))}
 
 
 @styled
-def storage_routes(case: Case, plan: Plan) -> Figure:
+def storage_routes(run: Replay) -> Figure:
     """Each storage unit's route and state of charge over time; Figure 6."""
-    run, units = replay(case, plan), case.storage[:_MOST_UNITS]
+    case, plan, units = run.case, run.plan, run.case.storage[:_MOST_UNITS]
     if not units:
         return panels.blank("The case has no storage.")
     routes = {unit.id: [step.storage[unit.id].at for step in plan.steps] for unit in units}
@@ -95,7 +94,7 @@ def _charge(axes: Axes, run: Replay, unit: Storage) -> dict[str, Artist]:
 @styled
 def island_supply(runs: Runs) -> Figure:
     """Each island's demand against its generators and storage, a row for each run; Figure 10."""
-    replays = [replay(*pair) for pair in runs.values()]
+    replays = list(runs.values())
     numbered = number_islands(replays)
     served: dict[int, float] = {}
     spans: dict[int, list[float]] = {}

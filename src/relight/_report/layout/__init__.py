@@ -12,6 +12,8 @@ import networkx as nx
 from relight._case import Case, Line
 from relight._report.layout.routing import Point, route
 
+PRIMARY_KV = 1.0  # and above; service transformers lead below it
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -51,13 +53,30 @@ class Layout:
 
 
 def lay_out(case: Case) -> Layout:
-    """A map if at least half of the buses have coordinates, else a one-line schematic."""
-    known = {
-        bus.id: (bus.x, -bus.y) for bus in case.buses if bus.x is not None and bus.y is not None
-    }
-    if 2 * len(known) >= len(case.buses) and len(set(known.values())) > 1:
-        return _map(case, known)
+    """A map if half of the buses, or of the primary's, have coordinates; else a schematic."""
+    known = _known(case)
+    primary = [bus for bus in case.buses if bus.kv >= PRIMARY_KV]
+    shares = (
+        sum(x.id in known for x in buses) / len(buses) for buses in (case.buses, primary) if buses
+    )
+    if max(shares) >= 0.5 and len(set(known.values())) > 1:
+        return _map(case, {bus: (x, -y) for bus, (x, y) in coordinates(case).items()})
     return _schematic(case)
+
+
+def coordinates(case: Case) -> dict[str, Point]:
+    """Each bus's x and y; failing that, those of the nearest bus along the lines that has them."""
+    places = _known(case)
+    graph = nx.Graph((line.from_bus, line.to_bus) for line in case.lines)
+    graph.add_edges_from(((), bus) for bus in places)
+    for near, bus in nx.bfs_edges(graph, ()) if places else ():
+        if bus not in places:
+            places[bus] = places[near]
+    return places
+
+
+def _known(case: Case) -> dict[str, Point]:
+    return {bus.id: (bus.x, bus.y) for bus in case.buses if bus.x is not None and bus.y is not None}
 
 
 def _neighbours(case: Case) -> dict[str, list[tuple[str, Line]]]:
@@ -75,11 +94,6 @@ def _map(case: Case, known: dict[str, Point]) -> Layout:
     lengths = [math.dist(a, b) for a, b in pairs if a and b and a != b]
     unit = max(statistics.median(lengths or [extent]), extent / 200)
     buses = {bus: ((x - min(xs)) / unit, (y - min(ys)) / unit) for bus, (x, y) in known.items()}
-    graph = nx.Graph((line.from_bus, line.to_bus) for line in case.lines)
-    graph.add_edges_from(((), bus) for bus in known)
-    for near, bus in nx.bfs_edges(graph, ()):
-        if bus not in buses:  # it starts on top of a neighbour
-            buses[bus] = buses[near]
     stacked: Counter[Point] = Counter()
     for item in case.buses:  # buses in one place spiral out from it
         x, y = buses.get(item.id, (0.0, -1.0))

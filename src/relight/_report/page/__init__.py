@@ -15,7 +15,9 @@ from relight._orders.switching import switching_order
 from relight._plan import Plan
 from relight._replay import Replay, once, replay
 from relight._report.page.data import page_data
+from relight._report.page.desk import crew_part, customer_part, saving
 from relight._verify import Fault, Verdict, verify
+from relight._verify.result import worst_of_each
 from relight._words import counted, duration, money, percent_up, start_of
 
 _MOST_FAULTS = 500
@@ -30,13 +32,21 @@ class _Headline:
     tone: str = ""
 
 
-def write_report(case: Case, plan: Plan, path: StrPath) -> Verdict:
+def write_report(case: Case, plan: Plan, path: StrPath, *, spread: float | None = None) -> Verdict:
     """Write a plan's report, and return the verdict that it shows.
 
     The report of a plan with faults lists them and withholds the switching order. A plan that is
-    not for this case raises InputError.
+    not for this case raises InputError. A `spread` on the crews' hours of work, such as 0.3, adds
+    likely and late restoration times.
     """
-    run = replay(case, plan)
+    run = replay(case, plan, spread=spread)
+    write_page(run, path)
+    return run.verdict
+
+
+def write_page(run: Replay, path: StrPath) -> None:
+    """Write the report of a replay."""
+    case, plan = run.case, run.plan
     script = "\n".join(_asset(name) for name in ("shared.js", "diagram.js", "report.js"))
     data = page_data(run)
     environment = Environment(
@@ -50,16 +60,18 @@ def write_report(case: Case, plan: Plan, path: StrPath) -> Verdict:
         step_length=f"{counted(case.steps, 'step')} of {duration(case.step_hours)}",
         rejected=not run.verdict.ok,
         faults=run.verdict.faults or _ac_faults(run),
+        waived=worst_of_each(run.verdict.waived),
         most_faults=_MOST_FAULTS,
         order=_order(run) if run.verdict.ok else [],
         outages=_outages(data["loads"]),
+        customers=customer_part(run),
+        crews=crew_part(run),
         data=data,
         style=_asset("report.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     write_text(path, page.encode(errors="backslashreplace").decode())
-    return run.verdict
 
 
 def _asset(name: str) -> str:
@@ -70,7 +82,7 @@ def _cost(run: Replay) -> _Headline:
     total, outages = run.verdict.objective, run.verdict.interruption_cost
     detail = (
         f"{money(run.case, outages)} to customers, and {money(run.case, total - outages)} for "
-        "driving, generating and switching."
+        f"driving, generating and switching.{saving(run)}"
     )
     return _Headline("cost", "Total cost", money(run.case, total), detail)
 
@@ -105,6 +117,8 @@ def _verdict(run: Replay) -> _Headline:
         return _Headline("verdict", "Verifier", "⚠ Fails under AC", detail, "bad")
     physics = {"linear": "linear power flow and under AC", "ac": "AC power flow"}
     detail = f"Every rule holds under {physics.get(run.case.power_flow, 'three-phase power flow')}."
+    if waived := worst_of_each(run.verdict.waived):
+        detail += f" Let pass, and listed below: {counted(len(waived), 'limit')}."
     return _Headline("verdict", "Verifier", "✓ Accepted", detail, "good")
 
 

@@ -3,10 +3,12 @@
 from typing import Any
 
 from relight._case import Load
+from relight._orders.crews import crews_at
 from relight._replay import Replay, multiplier, number_islands
+from relight._report.analysis.reasons import reasons
 from relight._report.layout import Layout, lay_out
 from relight._report.layout.routing import Point
-from relight._report.style import ISLAND_COLOURS
+from relight._report.page.phases import phase_data
 from relight._verify.result import Island
 from relight._words import duration, money, named, start_of, tenths
 
@@ -20,15 +22,16 @@ def page_data(run: Replay) -> dict[str, Any]:
     return {
         "bounds": layout.bounds(),
         "schematic": layout.schematic,
-        "colours": ISLAND_COLOURS,
         "times": [start_of(case, step) for step in range(1, case.steps + 2)],
         "buses": [{"id": bus.id, "at": _rounded(layout.buses[bus.id])} for bus in case.buses],
         "substations": [index[substation.bus] for substation in case.substations],
         "lines": _lines(run, layout, index),
         "loads": [_load(run, load) | {"bus": index[load.bus]} for load in case.loads],
+        "phases": phase_data(run),
         "stageEnds": [stage[-1] for stage in run.stages()],
         "steps": [
-            _step(run, step, islands, index) | {"sources": _sources(run, step, index)}
+            _step(run, step, islands, index)
+            | {"sources": _sources(run, step, index), "crews": _crews(run, step, index)}
             for step, islands in enumerate(number_islands([run])[0], 1)
         ],
     }
@@ -57,7 +60,9 @@ def _load(run: Replay, load: Load) -> dict[str, Any]:
         back = start_of(run.case, outage.pickup_step)
     elif outage.hours is not None:
         back, length, surge = "Not in this plan", f"{length} or more", "–"
-    states = [state.loads[load.id] for _, state in run.states()]
+    if len(outage.spells) > 1:
+        length += f", in {len(outage.spells)} outages"
+    states, why = [state.loads[load.id] for _, state in run.states()], reasons(run).get(load.id)
     if outage.pickup_step and outage.surge_hours:
         peak_kw = states[outage.pickup_step - 1].demand_kva.real
         lasting = "to the plan's end"
@@ -74,6 +79,7 @@ def _load(run: Replay, load: Load) -> dict[str, Any]:
         "outage": length,
         "cost": money(run.case, outage.cost),
         "surge": surge,
+        "why": why and f"{why.kind.capitalize()}. {why.text}",
         "phases": "".join(state.phase[0] for state in states),
         "factors": [round(state.factor, 3) for state in states],
     }
@@ -90,7 +96,7 @@ def _step(
     volts = [state.voltage_pu.get(bus) for bus in index]
     return {
         "feeds": [feeds.get(bus, _DEAD) for bus in index],
-        "volts": [None if v_pu is None else round(v_pu, 6) for v_pu in volts],
+        "volts": [None if v_pu is None else round(v_pu, 5) for v_pu in volts],
         "open": [position for position, ln in enumerate(case.lines) if ln.id not in closed],
         "damaged": [position for position, ln in enumerate(case.lines) if ln.id in state.damaged],
         "islands": [{"number": n, "reference": item.reference} for n, item in islands.items()],
@@ -121,6 +127,13 @@ def _sources(run: Replay, step: int, index: dict[str, int]) -> list[dict[str, An
             entry["text"] += f"; ends {100 * share:.0f} % full"
         sources.append(entry)
     return sources
+
+
+def _crews(run: Replay, step: int, index: dict[str, int]) -> list[dict[str, Any]]:
+    return [
+        {"id": crew, "crew": True, "bus": index[bus], "text": text}
+        for crew, (bus, text) in crews_at(run, step).items()
+    ]
 
 
 def _on_the_road(

@@ -4,6 +4,8 @@
 const INK = "#1a1a1a";
 const DEAD_COLOUR = "#bdbdbd";
 const VOLTAGE_COLOURS = ["#8c2d04", "#d55e00", "#e6a532", "#5aa9d6", "#0072b2", "#08306b"];
+const ISLAND_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"]; // as in the figures
+const PHASE_COLOURS = { abc: INK, a: "#e69f00", b: "#0072b2", c: "#009e73", two: "#cc79a7", secondary: "#8c8c8c" };
 const MARGIN = 34;
 const [LEFT, TOP, ACROSS, DOWN] = data.bounds;
 const CENTRE = [LEFT + ACROSS / 2, TOP + DOWN / 2];
@@ -22,12 +24,13 @@ const VOLTAGE_BANDS = (() => {
 
 function feedColour(feed) {
   if (feed === DEAD) return DEAD_COLOUR;
-  return feed === 0 ? INK : data.colours[(feed - 1) % data.colours.length];
+  return feed === 0 ? INK : ISLAND_COLOURS[(feed - 1) % ISLAND_COLOURS.length];
 }
 
 function busColour(scene, bus) {
   const state = data.steps[scene.step - 1];
   if (scene.colourBy === "island" || state.feeds[bus] === DEAD) return feedColour(state.feeds[bus]);
+  if (scene.colourBy === "phases") return PHASE_COLOURS[data.phases.wiring[bus]] ?? PHASE_COLOURS.two;
   const band = Math.floor((state.volts[bus] - VOLTAGE_BANDS.low) / VOLTAGE_BANDS.width + 1e-9);
   return VOLTAGE_COLOURS[clamp(band, 0, VOLTAGE_COLOURS.length - 1)];
 }
@@ -93,7 +96,8 @@ function* drawLines({ state, scene, project, radius }) {
   const open = new Set(state.open);
   for (const line of data.lines.filter((_, index) => !open.has(index))) {
     const [a, b] = line.ends;
-    const stroke = busColour(scene, state.volts[a] < state.volts[b] ? a : b);
+    const rank = (bus) => (scene.colourBy === "phases" ? data.phases.names[bus].length : state.volts[bus]);
+    const stroke = busColour(scene, rank(a) < rank(b) ? a : b);
     const width = state.feeds[a] > 0 ? Math.max(2.2, 0.65 * radius) : Math.max(1, 0.45 * radius);
     yield [{ class: "line", stroke, "stroke-width": width }, outline(line)];
   }
@@ -151,12 +155,12 @@ function along([x0, y0], [x1, y1], share) {
 
 function* drawSources(pen) {
   const groups = new Map();
-  for (const source of pen.state.sources) {
+  for (const source of [...pen.state.sources, ...pen.state.crews]) {
     const key = `${source.storage} ${source.road ?? source.bus}`;
     groups.set(key, [...(groups.get(key) ?? []), source]);
   }
   for (const group of groups.values()) {
-    const [{ road, bus, storage }] = group;
+    const [{ road, bus, storage, crew }] = group;
     let anchor = pen.places[bus];
     if (road) {
       const [from, to] = [pen.places[road[0]], pen.places[road[1]]];
@@ -173,12 +177,12 @@ function* drawSources(pen) {
       clamp(anchor[0], box.x - box.w / 2 + 2, box.x + box.w / 2 - 2),
       clamp(anchor[1], box.y - box.h / 2, box.y + box.h / 2),
     ]);
-    yield badge(box, text, `${storage ? "storage" : "generator"}${road ? " driving" : ""}`);
+    yield badge(box, text, `${crew ? "crew" : storage ? "storage" : "generator"}${road ? " driving" : ""}`);
   }
 }
 
 function badge({ x, y, w, h }, text, kind) {
-  const rx = kind.startsWith("storage") ? 6 : 0;
+  const rx = kind.startsWith("generator") ? 0 : 6;
   const frame = shape("rect", { x: x - w / 2, y: y - h / 2, width: w, height: h, rx });
   return shape("g", { class: `badge ${kind}` }, frame, shape("text", { x, y }, text));
 }
@@ -213,10 +217,13 @@ function legendItems(scene) {
   const box = (kind) => badge({ x: 12, y: 8, w: 20, h: 12 }, "", kind);
   const { low, width } = VOLTAGE_BANDS;
   const edge = (band) => (low + band * width).toFixed(3);
-  const { islands, sources } = data.steps[scene.step - 1];
-  const colours = scene.colourBy === "island"
-    ? [["Fed by a substation", INK], ...islands.map(({ number }) => [`Island ${number}`, feedColour(number)])]
-    : VOLTAGE_COLOURS.map((colour, band) => [`${edge(band)}–${edge(band + 1)} pu`, colour]);
+  const { islands, sources, crews } = data.steps[scene.step - 1];
+  const phaseLabels = { abc: "Three phases", two: "Two phases", secondary: "Secondary" };
+  const colours = {
+    island: [["Fed by a substation", INK], ...islands.map(({ number }) => [`Island ${number}`, feedColour(number)])],
+    voltage: VOLTAGE_COLOURS.map((colour, band) => [`${edge(band)}–${edge(band + 1)} pu`, colour]),
+    phases: Object.entries(PHASE_COLOURS).map(([key, colour]) => [phaseLabels[key] ?? `Phase ${key}`, colour]),
+  }[scene.colourBy];
   const items = [
     ...colours.map(([label, colour]) => [label, stroke(colour)]),
     ["Dead", stroke(DEAD_COLOUR)],
@@ -230,6 +237,7 @@ function legendItems(scene) {
   ];
   if (sources.some((source) => !source.storage)) items.push(["Generator", box("generator")]);
   if (sources.some((source) => source.storage)) items.push(["Storage", box("storage")]);
+  if (crews.length) items.push(["Crew", box("crew")]);
   if (sources.some((source) => source.road)) items.push(["On the road", shape("path", { class: "road", d: "M3 8H23" })]);
   return items.map(([label, symbol]) =>
     html("li", shape("svg", { width: 24, height: 16, "aria-hidden": true }, symbol), label));

@@ -31,30 +31,45 @@ function stepFacts(step) {
     ["Restored", `${amount(state.restoredKw)} kW`],
     ["Dark loads", `${countLoads(step, "off")} of ${data.loads.length}`],
     ["Surging", `${countLoads(step, "peak", "decay")}`],
-    ["Voltage", `${voltage(live[0])} to ${voltage(live.at(-1))}`],
+    ...(data.phases?.steps[step - 1].facts ?? [["Voltage", `${voltage(live[0])} to ${voltage(live.at(-1))}`]]),
     ["Damaged", some(state.damaged.map((line) => data.lines[line].id))],
   ];
 }
 
 function sourceFacts(step) {
-  const { sources, islands } = data.steps[step - 1];
-  return sources.map(({ id, text }) => {
-    const island = islands.find(({ reference }) => reference === id);
+  const { sources, crews, islands } = data.steps[step - 1];
+  return [...sources, ...crews].map(({ id, text, crew }) => {
+    const island = !crew && islands.find(({ reference }) => reference === id);
     return [shorten(id, 24), text + (island ? `; reference of island ${island.number}` : "")];
   });
 }
 
+// Such as "0.981 pu", or phase by phase "a 0.981, b 1.002, c 0.990 pu"; null on a dead bus.
+function voltageAt(bus, step) {
+  const volts = data.steps[step - 1].volts[bus];
+  if (volts === null || !data.phases) return volts === null ? null : `${volts.toFixed(3)} pu`;
+  const each = data.phases.steps[step - 1].volts[bus];
+  return `${each.map((value, index) => `${data.phases.names[bus][index]} ${(value / 1e4).toFixed(3)}`).join(", ")} pu`;
+}
+
+function tapItems(step) {
+  const taps = data.phases?.steps[step - 1].taps ?? [];
+  const items = taps.map(([name, position, byHand]) => html("li", name, html("strong", position), byHand ? "by hand" : ""));
+  return taps.length ? [html("li", html("strong", "Taps")), ...items] : [];
+}
+
 function loadFacts(load, step) {
   const phase = phaseOf(load, step);
-  const volts = data.steps[step - 1].volts[load.bus];
+  const volts = voltageAt(load.bus, step);
   const demand = { off: "Dark", normal: "Normal" }[phase] ?? `${load.factors[step - 1].toFixed(2)} × (${phase})`;
   return [
     ["Customer", `${load.class}, ${load.normal}, at ${named("bus", data.buses[load.bus].id)}`],
     ["Back", load.back + (load.pickup ? `, step ${load.pickup}` : "")],
+    ...(load.why ? [["Why", load.why]] : []),
     ["Outage", load.outage],
     ["Cost", load.cost],
     ["Surge", load.surge],
-    ["Now", `${demand}; bus ${volts === null ? "dead" : `at ${volts.toFixed(3)} pu`}`],
+    ["Now", `${demand}; bus ${volts === null ? "dead" : `at ${volts}`}`],
   ];
 }
 
@@ -99,6 +114,7 @@ function show() {
   drawBars(byId("timeline"), served, normal, () => "", "Demand restored; its normal level is dashed");
   listFacts(byId("step-facts"), stepFacts(step));
   listFacts(byId("source-facts"), sourceFacts(step));
+  byId("taps").replaceChildren(...tapItems(step));
   byId("legend").replaceChildren(...legendItems(scene));
   for (const group of document.querySelectorAll("[data-order-step]")) {
     group.classList.toggle("now", Number(group.dataset.orderStep) === step);
@@ -169,8 +185,7 @@ function pointAt(point) {
     const damage = state.damaged.includes(line) ? ", damaged" : "";
     text = `${named("Line", data.lines[line].id)}: ${state.open.includes(line) ? "open" : "closed"}${damage}`;
   } else if (index >= 0) {
-    const volts = state.volts[index];
-    text = `${named("Bus", data.buses[index].id)}: ${volts === null ? "dead" : `${volts.toFixed(3)} pu`}`;
+    text = `${named("Bus", data.buses[index].id)}: ${voltageAt(index, scene.step) ?? "dead"}`;
   }
   byId("pointed").textContent = text;
 }
