@@ -146,7 +146,8 @@ def test_a_script_writes_nothing_and_leaves_the_folder_alone(circuit, tmp_path, 
         + LOAD
         + "~ daily=day\nNew EnergyMeter.M Line.Main\n",
         BASES
-        + f"Set DataPath={tmp_path}\nSolve mode=daily\nShow voltages\nExport Powers\nSave circuit",
+        + f'Set DataPath="{tmp_path}"\n'
+        + "Solve mode=daily\nShow voltages\nExport Powers\nSave circuit",
         apart=True,
     )
     assert Path.cwd() == tmp_path / "work"

@@ -20,7 +20,8 @@ def read(source: str, *, three_phase: bool = False) -> Network:
     script = read_script(source)
     network = _convert_apart(source, script, three_phase)
     network.note("Parts of the script that were not run: {}.", script.skipped, most=100)
-    network.note("Stated in the script, but not kept in the case: {}.", script.unused, most=100)
+    unused = [name for name in script.unused if not (three_phase and ".emerg" in name)]
+    network.note("Stated in the script, but not kept in the case: {}.", unused, most=100)
     network.note("The data files are missing, but not needed, for {}.", script.lacking)
     if script.found_coordinates:
         network.note("Coordinates were taken from {}.", [script.found_coordinates.name])

@@ -159,9 +159,9 @@ def _select(script: Script, written: str) -> None:
 
 def _option(script: Script, name: str, value: str, place: str) -> Iterator[str]:
     option = _spelled_out(name, words.OPTIONS)
-    if not option and "mark" not in name:  # the many options for a plot's markers
+    if name and not option and "mark" not in name:  # the many options for a plot's markers
         raise InputError(
-            f"{place}: the option {name or value!r:.40} is not supported. Correct or remove it."
+            f"{place}: the option {name!r:.40} is not supported. Correct or remove it."
         )
     if option in ("type", "class", "element", "object"):
         _select(script, value + "." * (option in ("type", "class")))
@@ -171,7 +171,7 @@ def _option(script: Script, name: str, value: str, place: str) -> Iterator[str]:
     if option in words.RUN_OPTIONS:
         yield f"set {option}={value}"
     else:
-        script.skipped[f"set {name}"] = None
+        script.skipped[f"set {name or value}"] = None
 
 
 def _check(script: Script, properties: Parameters, place: str) -> None:

@@ -115,6 +115,7 @@ def _read_loads(network: Network, path: Path) -> None:
     kva = (p_kw + 1j * q_kvar).tolist()
     meters = [None if count is None else round(count) for count in _optional(table, "customers", 0)]
     network.loads = list(map(Demand, _ids(table, buses), buses, kva, classes, switchable, meters))
+    network.note("{} has no rows, so the case has no loads.", [path.name] * (not buses))
     network.note(
         "These loads have a negative p_kw, and are taken to export: {}.",
         [load.id for load in network.loads if load.kva.real < 0],
