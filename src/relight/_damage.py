@@ -18,7 +18,7 @@ def with_damage(case: Case, damage: Sequence[Damage], outage_hours: float) -> Ca
     case = case.replace(damage=[item.to_dict() for item in damage])
     live = _live_buses(case)
     generators = [generator.to_dict() for generator in case.generators]
-    taken = {source.id for source in (*case.generators, *case.storage)}
+    taken = {plant.id for plant in case.generators} | {unit.id for unit in case.storage}
     loads = []
     for load in case.loads:
         if load.bus not in live and load.p_kw < 0:
