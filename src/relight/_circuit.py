@@ -132,6 +132,7 @@ class Source(Record):
 
     element: Element
     angles_deg: list[Annotated[float, Field(ge=-720, le=720)]]
+    kv: Annotated[float, Field(gt=0, le=1e4)] | None = None  # its own 1 pu, line to line
 
     @model_validator(mode="after")
     def _paired(self) -> Self:

@@ -16,7 +16,7 @@ from pathlib import Path
 from relight._errors import InputError, NoPlanError, RelightWarning
 from relight._files import check_writable
 
-_MODULES = ("fit", "feeders", "solve", "verify", "report", "init")
+_MODULES = ("fit", "feeders", "solve", "verify", "report", "export", "init")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

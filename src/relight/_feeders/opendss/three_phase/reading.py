@@ -195,10 +195,13 @@ def _read_sources(dss: Any, elements: Elements, network: Network, circuit: Circu
         for _, own, siemens, _ in units:
             whole[first : first + len(own), first : first + len(own)] = siemens
             first += len(own)
-        source = {
+        source: Data = {
             "element": matrix_data(units[0][0], nodes, [], whole),
             "angles_deg": (np.angle(behind, deg=True).round(4) + 0.0).tolist(),
         }
+        if len(units) == 1:
+            dss.Vsources.Name(units[0][0].partition(".")[2])
+            source["kv"] = round(float(abs(behind[0])) * math.sqrt(3) / 1000 / dss.Vsources.PU(), 6)
         circuit.sources[bus] = source, float(np.abs(behind).mean())
 
 

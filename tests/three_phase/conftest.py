@@ -1,0 +1,22 @@
+import warnings
+
+import pytest
+
+from relight import import_feeder
+
+
+@pytest.fixture(scope="session")
+def imported(tmp_path_factory):
+    """Turns a script's text into its path and its three-phase case."""
+    pytest.importorskip("opendssdirect")
+    known = {}
+
+    def read(text, **options):
+        if (key := (text, *options.items())) not in known:
+            master = tmp_path_factory.mktemp("my feeder") / "master.dss"
+            master.write_text(text)
+            with warnings.catch_warnings(action="ignore"):
+                known[key] = master, import_feeder(master, power_flow="three_phase", **options)
+        return known[key]
+
+    return read
