@@ -4,16 +4,19 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import accumulate, groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from relight._case import Case, Generator, Load, Storage
 from relight._curves import cost_rate, saturating, surge
-from relight._optimize.network.grid import Grid, Lines
+from relight._optimize.effort import Meter
+from relight._optimize.network.grid import Area, Grid, Lines
 from relight._plan import Step
 
 _LOW_COST_SHARE = 0.02
+_ONE_OF_MANY_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Problem:
     """Loads, units and buses go by their place in the case. Step `never` means no pickup."""
 
     def __init__(self, case: Case, past: Past | None = None) -> None:
-        self.case, self.past = case, past or Past()
+        self.case, self.past, self.meter = case, past or Past(), Meter()
         self.grid = grid = Grid(case)
         self.ac = case.power_flow == "ac"
         self.never = case.steps + 1
@@ -57,37 +60,77 @@ class Problem:
             first, second = grid.bus[road.from_bus], grid.bus[road.to_bus]
             self.roads[first][second] = self.roads[second][first] = road.steps
         self.origins = [self._origin(unit) for unit in case.storage]
+        self.drives = bool(self.roads) and any(unit.mobile for unit in case.storage)
         self.closed_before, self.sunk_cost = self._carried_over()
         self._surge = cache(self._tabulate_surge)
+        self._factors = cache(self._tabulate_factors)
+        self.trees: dict[Area, Any] = {}  # a cache for the power flow
+        self.cells = (grid.size + len(case.loads)) * len(self.steps)
 
     @cached_property
-    def steady_demand(self) -> NDArray[np.complex128]:
-        """What the loads in service draw, by bus; the column is the step's number."""
-        demand = np.zeros((self.grid.size, self.never), complex)
-        for load, bus in zip(self.case.loads, self.load_bus, strict=True):
-            if load.outage_hours is None:
-                demand[bus, 1:] += complex(load.p_kw, load.q_kvar) * np.array(load.profile or 1.0)
+    def normal(self) -> NDArray[np.complex128]:
+        """What each load draws when it has no surge; the column is the step's number."""
+        demand = np.zeros((len(self.load_bus), self.never), complex)
+        for number, load in enumerate(self.case.loads):
+            demand[number, 1:] = complex(load.p_kw, load.q_kvar) * np.array(load.profile or 1.0)
         return demand
 
     @cached_property
-    def varying_buses(self) -> set[int]:
-        """Buses whose net demand can differ between steps or between plans."""
-        loads = zip(self.case.loads, self.load_bus, strict=True)
-        buses = {bus for load, bus in loads if load.profile or load.outage_hours is not None}
-        return buses.union(self.generator_bus, *map(self.sites, range(len(self.origins))))
+    def steady_demand(self) -> NDArray[np.complex128]:
+        """What the loads in service draw, by bus and step."""
+        demand = np.zeros((self.grid.size, self.never), complex)
+        for load, bus in enumerate(self.load_bus):
+            if load not in self.cost:
+                demand[bus] += self.normal[load]
+        return demand
+
+    @cached_property
+    def waiting(self) -> list[int]:
+        """The interrupted loads that were not picked up in the past."""
+        return [load for load in self.cost if self.window(load)[1] == self.never]
+
+    @cached_property
+    def source_buses(self) -> set[int]:
+        """Those at which a generator stands, or a storage unit could."""
+        return set(self.generator_bus).union(*map(self.sites, range(len(self.origins))))
 
     @cached_property
     def low_cost_loads(self) -> set[int]:
-        """Waiting loads with a switch whose whole outage costs little beside the costliest one's."""
-        limit = _LOW_COST_SHARE * max((cost[-1] for cost in self.cost.values()), default=0.0)
-        waiting = (load for load in self.cost if self.window(load)[1] == self.never)
-        return {n for n in waiting if self.cost[n][-1] < limit and self.case.loads[n].switchable}
+        """Waiting loads with a switch that change the cost little if they are served in part.
+
+        Such a load costs little beside the costliest, in all and by the kWh, or is one of many.
+        """
+        loads, cost = self.case.loads, {load: self.cost[load][-1] for load in self.waiting}
+        rate = {n: cost[n] / max(self.normal[n].real.sum(), 1e-9) for n in cost}
+        most, top = (_LOW_COST_SHARE * max(x.values(), default=0.0) for x in (cost, rate))
+        of_class: dict[str, float] = defaultdict(float)
+        for load in cost:
+            of_class[loads[load].customer_class] += cost[load]
+        return {
+            n
+            for n in cost
+            if (cost[n] < most and rate[n] < top)
+            or cost[n] <= _ONE_OF_MANY_SHARE * of_class[loads[n].customer_class]
+            if loads[n].switchable
+        }
+
+    @cached_property
+    def block_loads(self) -> dict[int, list[int]]:
+        """By section, the interrupted loads that have no switch and so return with it."""
+        blocks = defaultdict(list)
+        for load in self.interrupted:
+            if not self.case.loads[load].switchable:
+                blocks[self.grid.section[self.load_bus[load]]].append(load)
+        return dict(blocks)
 
     @cached_property
     def load_blocks(self) -> set[int]:
-        """Those that cannot be live without picking up a load, because it has no switch."""
-        loads = self.case.loads
-        return {self.grid.section[self.load_bus[n]] for n in self.cost if not loads[n].switchable}
+        """The sections that cannot be live without picking up a load."""
+        return set(self.block_loads)
+
+    @cached_property
+    def sections_in_service(self) -> set[int]:
+        return {self.grid.section[b] for n, b in enumerate(self.load_bus) if n not in self.cost}
 
     def interruption_cost(self, pickup: dict[int, int]) -> float:
         return sum(self.cost[load][step] for load, step in pickup.items())
@@ -109,6 +152,11 @@ class Problem:
         factors = self.surge(load, pickup)
         return factors[step - pickup] if step - pickup < len(factors) else 1.0
 
+    def factors(self, load: int, pickup: int) -> NDArray[np.float64]:
+        """The same for every step, indexed by its number; nothing in the steps carried out."""
+        item = self.case.loads[load]
+        return self._factors(item.customer_class, item.outage_hours, pickup)
+
     def most_factor(self, load: int, step: int) -> float:
         """No pickup up to `step` has a higher peak, since the curve runs one way."""
         item = self.case.loads[load]
@@ -118,8 +166,11 @@ class Problem:
         return max(1.0, saturating(curve, hours), saturating(curve, latest))
 
     def normal_demand(self, load: int, step: int) -> complex:
-        item = self.case.loads[load]
-        return complex(item.p_kw, item.q_kvar) * shape(item, step)
+        return complex(self.normal[load, step])
+
+    def consumes_kvar(self, area: Area) -> bool:
+        """Whether no line yields kvar, as a series capacitor does under AC."""
+        return not self.ac or self.grid.capacitive.isdisjoint(area.lines)
 
     def sites(self, unit: int) -> set[int]:
         """The buses at which a unit could ever stand."""
@@ -142,6 +193,13 @@ class Problem:
     def _tabulate_surge(self, name: str, outage_hours: float, pickup: int) -> list[float]:
         hours = outage_hours + (pickup - 1) * self.case.step_hours
         return surge(self.case, self.case.classes[name].cold_load, hours, self.never - pickup)
+
+    def _tabulate_factors(self, name: str, outage_hours: float, pickup: int) -> NDArray[np.float64]:
+        factors, surging = np.zeros(self.never), self._surge(name, outage_hours, pickup)
+        factors[pickup:] = 1.0
+        factors[pickup : pickup + len(surging)] = surging
+        factors[: self.steps.start] = 0.0
+        return factors
 
     def _origin(self, unit: Storage) -> Origin:
         site, road_steps, energy = unit.start, 0, unit.soc_start * unit.energy_kwh

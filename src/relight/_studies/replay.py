@@ -1,19 +1,17 @@
 """A plan under curves that it was not made for: what it costs, and whether it holds."""
 
-import time
 from dataclasses import dataclass
 
 from relight._case import Case
-from relight._optimize.dispatch.incumbent import Incumbent
+from relight._optimize import effort
 from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.dispatch.topology import choose_forests, stepwise_forests
 from relight._optimize.run.replanning import resumed
 from relight._optimize.solvers import find_solver
 from relight._plan import Plan, relative_gap
 from relight._verify import Fault, Verdict, verify
 from relight._verify.result import CLAIMS, POWER_TOLERANCE
-
-_REDISPATCH_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
@@ -75,12 +73,13 @@ def share(amount: float | None, whole: float | None) -> float | None:
 def _redispatched(case: Case, plan: Plan, solver: str) -> Plan | None:
     """A verified plan with the same pickups and routes, on the plan's own trees or on new ones."""
     problem, wanted = resumed(case, plan, 0)
-    incumbent = Incumbent(0.0, time.monotonic() + _REDISPATCH_SECONDS)
-    planner = Planner(problem, find_solver(solver), incumbent)
+    shared = SharedState(0.0)
+    planner = Planner(problem, find_solver(solver), shared)
+    planner.inserts = False
     planner.dispatch(wanted, stepwise_forests(problem, wanted, None))
-    if incumbent.best is None:
-        planner.dispatch(wanted, choose_forests(problem, wanted, incumbent.deadline)[0])
-    return incumbent.best.plan if incumbent.best else None
+    if shared.incumbent is None:
+        planner.dispatch(wanted, choose_forests(problem, wanted, effort.LONGEST_MOVE)[0])
+    return shared.incumbent.plan if shared.incumbent else None
 
 
 def _is_overload(case: Case, verdict: Verdict, fault: Fault) -> bool:

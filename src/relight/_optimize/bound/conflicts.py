@@ -5,11 +5,11 @@ area, and every later model gets one short row a step in return.
 """
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
+from relight._optimize import effort
 from relight._optimize.bound.snapshot import Demands, like_steps, snapshot
 from relight._optimize.decisions import Decisions, Scope
 from relight._optimize.dispatch.planner import Planner
@@ -20,7 +20,6 @@ from relight._optimize.model.state import Model, plates
 from relight._optimize.network.grid import Area
 from relight._optimize.solvers.request import Request
 
-_SNAPSHOT_SECONDS = 3.0
 _MOST_LOOPS = 15  # past this a snapshot takes too long
 
 
@@ -28,16 +27,16 @@ class Conflicts:
     """Adds what it proves to the planner's cuts."""
 
     def __init__(self, planner: Planner) -> None:
-        self.planner, self.problem, self.incumbent = planner, planner.problem, planner.incumbent
+        self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
         self._unrefuted: dict[tuple[Area, int], list[Demands]] = defaultdict(list)
-        self._deadline = 0.0
+        self._end = 0.0
 
-    def find(self, target: Decisions, seconds: float) -> bool:
+    def find(self, target: Decisions) -> bool:
         """Learn conflicts until the cheapest pickups that avoid them break none. True if any."""
         conflicts, pickup = self.planner.cuts.conflicts, target.pickup
         known, costly = len(conflicts), self._costly(target)
-        self._deadline = min(time.monotonic() + seconds, self.incumbent.deadline)
-        while self.incumbent.open and (conflict := next(self._broken(pickup, costly), None)):
+        self._end = self.shared.after(effort.CONFLICTS)
+        while not self.shared.proven and (conflict := next(self._broken(pickup, costly), None)):
             conflicts.append(conflict)
             pickup = self._cheapest(target, costly)
         return len(conflicts) > known
@@ -72,8 +71,8 @@ class Conflicts:
         for unit in model.fleets:
             model.program.costs += [(kw, 1.0) for kw, _ in model.discharge[unit, 1].values()]
             model.program.costs += [(at, 10.0) for at in model.at[unit, 1].values()]
-        request = Request(min(_SNAPSHOT_SECONDS, self.incumbent.seconds_left), 0.2, aim="plan")
-        if (values := self.planner.solver(model.program, request).values) is None:
+        request = Request(effort.SNAPSHOT, 0.2, aim="plan")
+        if (values := self.planner.solve(model.program, request).values) is None:
             return None
         found = read(model, values)
         lines, buses = (
@@ -84,7 +83,7 @@ class Conflicts:
 
     def _costly(self, target: Decisions) -> list[int]:
         """The loads whose delay could move the cost by a good part of the gap."""
-        small = self.problem.interruption_cost(target.pickup) * self.incumbent.gap / 2
+        small = self.problem.interruption_cost(target.pickup) * self.shared.gap / 2
         return [load for load in target.pickup if self.problem.cost[load][-1] > small]
 
     def _cheapest(self, target: Decisions, costly: list[int]) -> dict[int, int]:
@@ -92,11 +91,12 @@ class Conflicts:
         problem = self.problem
         windows = {n: (s, problem.never if n in costly else s) for n, s in target.pickup.items()}
         model = Model(problem, plates(problem), self.planner.cuts, True, Scope(windows))
+        model.groups = [[load] for load in costly if len(set(model.window(load))) > 1]
         pickups.pickup_variables(model)
         pickups.known_conflicts(model)
-        values = self.planner.solver(model.program, Request(_SNAPSHOT_SECONDS, aim="quick")).values
+        values = self.planner.solve(model.program, Request(effort.SNAPSHOT, aim="quick")).values
         if values is None:
-            self._deadline = 0.0
+            self._end = 0.0
             return target.pickup
         return read(model, values).pickup
 
@@ -125,14 +125,14 @@ class Conflicts:
     def _too_much(self, area: Area, step: int, demands: Demands) -> bool:
         """True only if it is proven that the area cannot carry these demands."""
         unrefuted = self._unrefuted[area, step]
-        seconds = min(_SNAPSHOT_SECONDS, self._deadline - time.monotonic())
-        if seconds <= 0 or any(
+        ticks = min(effort.SNAPSHOT, self._end - self.shared.ticks)
+        if ticks <= 0 or any(
             all(factor <= more.get(load, 0) for load, factor in demands.items())
             for more in unrefuted
         ):
             return False
         program = snapshot(self.problem, area, step, demands).program
-        if self.planner.solver(program, Request(seconds, aim="quick")).bound == math.inf:
+        if self.planner.solve(program, Request(ticks, aim="quick")).bound == math.inf:
             return True
         unrefuted.append(demands)
         return False

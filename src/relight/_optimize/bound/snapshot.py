@@ -32,6 +32,7 @@ def snapshot(problem: Problem, area: Area, step: int, demands: Demands) -> Model
     Its buses and lines are those of the area and its substations, in the same order.
     """
     small = Problem(_case(problem, area, step, demands))
+    small.meter = problem.meter
     roots = small.grid.substations.keys()
     layout: Layout = {
         1: [(part, "plate" if part.buses <= roots else "network") for part, _ in plates(small)[1]]

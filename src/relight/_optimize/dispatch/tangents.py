@@ -1,7 +1,6 @@
 """Run decisions through the power flow of fixed trees, and learn from the limits they break."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,25 +14,30 @@ Forests = dict[int, Lines]  # the closed lines of each step
 
 TOLERANCES = (2e-5, 2e-5, 0.005)  # voltage² low and high, kVA; a tenth of the verifier's or less
 _BALANCE_KW = 0.01
-_NUDGE_KW = 0.05
-_LIMITS_AT_ONCE = 8
+_FLAT = 1e-5  # a slope below this would only make rows dense
+_VOLTAGES_AT_ONCE = 8  # further ones mostly fall into place; overloads are each a case apart
+_OVERLOADS_AT_ONCE = 100
 
 
-def trees(problem: Problem, forests: Forests) -> Iterator[tuple[Tree, list[int]]]:
+def standing(problem: Problem, forests: Forests) -> dict[Area, list[int]]:
     """Each tree that has a line, with the steps in which it stands."""
     steps: dict[Area, list[int]] = defaultdict(list)
     for step, lines in forests.items():
         for area in problem.grid.areas(lines):
             if area.lines:
                 steps[area].append(step)
-    for area, held in steps.items():
-        yield tree_of(problem, area), held
+    return steps
 
 
-def learn(problem: Problem, cuts: Cuts, forests: Forests, decisions: Decisions) -> bool:
+def learn(
+    problem: Problem, cuts: Cuts, forests: Forests, decisions: Decisions, islands: bool = True
+) -> bool:
     """Whether the decisions hold. Where they do not, `cuts` gains tangents that say why."""
     demand, holds = net_demand(problem, decisions), True
-    for tree, steps in trees(problem, forests):
+    for area, steps in standing(problem, forests).items():
+        if not (area.fed or islands):
+            continue
+        tree = tree_of(problem, area)
         patterns = demand[np.ix_(tree.buses, steps)]
         flow = tree.flow(patterns, problem.ac)
         active = np.abs(patterns).max(axis=0) > 1e-6
@@ -52,50 +56,45 @@ def learn(problem: Problem, cuts: Cuts, forests: Forests, decisions: Decisions) 
 
 
 class _Slopes:
-    """The power flow at one point, and with each bus whose demand can vary nudged in turn."""
+    """The power flow at one point, and its tangents there."""
 
     def __init__(self, problem: Problem, tree: Tree, point: Powers) -> None:
         for _ in range(40):  # past voltage collapse there is no slope: step back towards no load
-            base = tree.flow(point[:, None], problem.ac)
-            if base.solved[0]:
+            self.flow = tree.flow(point[:, None], problem.ac)
+            if self.flow.solved[0]:
                 break
             point = point * 0.85
-        self.tree, self.point = tree, point
-        self.rows = [row for row, bus in enumerate(tree.buses) if bus in problem.varying_buses]
-        count = len(self.rows)
-        patterns = np.repeat(point[:, None], 2 * count + 1, axis=1)
-        patterns[self.rows, 1 + np.arange(count)] += _NUDGE_KW
-        patterns[self.rows, 1 + count + np.arange(count)] += _NUDGE_KW * 1j
-        self.flow = tree.flow(patterns, problem.ac, int(base.anchor[0]))
+        self.tree, self.point, self.ac = tree, point, problem.ac
+        order = np.argsort(tree.buses)
+        self._order = order[order > 0] if tree.fed else order  # the rows of the area's buses
 
     def learn_limits(self, cuts: Cuts) -> None:
-        for kind, excess in enumerate(self.tree.excess(self.flow)):
-            for row in self._peaks(excess[:, 0], TOLERANCES[kind]):
-                steepest = np.abs(excess[row] - excess[row, 0]).max() / _NUDGE_KW
-                tangent = self._tangent(excess[row] / max(steepest, 1e-7))
-                cuts.learn_limit(self.tree.area, (kind, row), tangent)
+        excess = self.tree.excess(self.flow)
+        broken = [(kind, row) for kind in range(3) for row in self._peaks(excess[kind][:, 0], kind)]
+        slopes = self.tree.limit_slopes(self.flow, self.ac, broken)
+        for (kind, row), slope in zip(broken, slopes.T, strict=True):
+            steepest = max(np.abs(slope.real).max(), np.abs(slope.imag).max(), 1e-7)
+            tangent = self._tangent(excess[kind][row, 0] / steepest, slope / steepest)
+            cuts.learn_limit(self.tree.area, (kind, row), tangent)
 
-    def _peaks(self, excess: Reals, tolerance: float) -> list[int]:
+    def _peaks(self, excess: Reals, kind: int) -> list[int]:
         """The worst rows that are worse than their neighbours, whose limits would say the same."""
         peaks: list[int] = []
         worse, above_worse = set(), set()
-        for row in np.argsort(-excess)[: np.count_nonzero(excess > tolerance)].tolist():
+        for row in np.argsort(-excess)[: np.count_nonzero(excess > TOLERANCES[kind])].tolist():
             parent = self.tree.parent[row]
             if row not in above_worse and parent not in worse:
                 peaks.append(row)
             worse.add(row)
             above_worse.add(parent)
-        return peaks[:_LIMITS_AT_ONCE]
+        return peaks[: _OVERLOADS_AT_ONCE if kind == 2 else _VOLTAGES_AT_ONCE]
 
     def learn_loss(self, cuts: Cuts, step: int) -> None:
-        loss = self.flow.loss
-        cuts.learn_loss(self.tree.area, step, self._tangent(loss.real), self._tangent(loss.imag))
+        loss, (kw, kvar) = self.flow.loss[0], self.tree.loss_slopes(self.flow).T
+        tangents = self._tangent(loss.real, kw), self._tangent(loss.imag, kvar)
+        cuts.learn_loss(self.tree.area, step, *tangents)
 
-    def _tangent(self, values: Reals) -> Tangent:
-        slopes = np.zeros((2, len(self.tree.buses)))
-        slopes[:, self.rows] = ((values[1:] - values[0]) / _NUDGE_KW).reshape(2, -1)
-        slopes[np.abs(slopes) < 1e-6] = 0.0
-        slopes[:, 0] *= not self.tree.fed
-        constant = values[0] - slopes[0] @ self.point.real - slopes[1] @ self.point.imag
-        order = [row for row in np.argsort(self.tree.buses) if row or not self.tree.fed]
-        return Tangent(float(constant), slopes[0, order], slopes[1, order])
+    def _tangent(self, value: float, slopes: Powers) -> Tangent:
+        pair = np.array([slopes.real, slopes.imag])[:, self._order]
+        pair[np.abs(pair) < _FLAT] = 0.0
+        return Tangent(value - float(Tangent(0.0, *pair).at(self.point[self._order])), *pair)

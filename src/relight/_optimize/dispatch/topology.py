@@ -1,21 +1,24 @@
 """Choose the trees on which given decisions hold, by branch exchange from the last ones."""
 
-import time
-from collections.abc import Iterable, Iterator
+import math
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from relight._graphs import Groups
+from relight._optimize import effort
 from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.powerflow import Powers, Tree, net_demand, tree_of
+from relight._optimize.dispatch.exchange import KVA_PER_VOLTAGE, Side, relief
+from relight._optimize.dispatch.powerflow import Flow, Powers, Tree, net_demand, tree_of
 from relight._optimize.dispatch.tangents import TOLERANCES, Forests
 from relight._optimize.network.grid import Area, Lines
 from relight._optimize.problem import Problem
 
-_KVA_PER_VOLTAGE = 2e3  # weighs a bus's voltage² against a line's overload
 _PATTERN_WEIGHTS = (1.0, 30.0, 1e3)  # low-cost loads can wait, and loads in service cannot
 _SWITCHING_WEIGHT = 1e-3
+_TRIED_IN_FULL = 6  # of the exchanges whose estimates are best
 
 
 def dark_until(problem: Problem, decisions: Decisions) -> list[int]:
@@ -30,11 +33,12 @@ def dark_until(problem: Problem, decisions: Decisions) -> list[int]:
 
 
 def choose_forests(
-    problem: Problem, target: Decisions, deadline: float, known: Forests | None = None
+    problem: Problem, target: Decisions, ticks: float, known: Forests | None = None
 ) -> tuple[Forests, list[tuple[Area, list[int]]]]:
     """One spanning forest for each repair stage, and the trees in it that still break a limit.
 
-    `known` forests are tried as starting points beside the stage before's.
+    `known` forests are tried as starting points beside the stage before's. A stage may use
+    half of the `ticks` that are left, or the last all of them.
     """
     demand, dark = _patterns(problem, target), dark_until(problem, target)
     forests: Forests = {}
@@ -43,8 +47,10 @@ def choose_forests(
     for steps in problem.stages:
         stage = _Stage(problem, steps, demand, dark, before)
         hints = [hint[step] for hint in (known, target.closed) if hint for step in steps]
-        starts = dict.fromkeys(stage.span(hint) for hint in [frozenset(), *hints])
-        before = stage.improve(min(starts, key=stage.score), deadline)
+        starts = dict.fromkeys(map(stage.span, dict.fromkeys([frozenset(), *hints])))
+        before, started = min(starts, key=stage.score), problem.meter.ticks
+        before = stage.improve(before, ticks if steps is problem.stages[-1] else ticks / 2)
+        ticks -= problem.meter.ticks - started
         forests |= dict.fromkeys(steps, before)
         strained += [
             (area, steps) for area in problem.grid.areas(before) if stage.strain(area).total
@@ -67,19 +73,25 @@ def stepwise_forests(problem: Problem, target: Decisions, forests: Forests | Non
     return result
 
 
-def without_the_dark(problem: Problem, target: Decisions, forests: Forests) -> Forests:
-    """Cut out the sections that are to stay dark, so that islands may form on both sides."""
+def around_the_dark(problem: Problem, target: Decisions, forests: Forests) -> Forests:
+    """Span each island without the load blocks that are dark, so that it may fall into several."""
+    if not problem.load_blocks:
+        return forests
     grid, dark = problem.grid, dark_until(problem, target)
-    return {
-        step: frozenset(
-            n for n in lines if n in grid.solid or max(dark[bus] for bus in grid.ends[n]) <= step
-        )
-        for step, lines in forests.items()
-    }
+    result: Forests = {}
+    before = problem.closed_before
+    for step, lines in forests.items():
+        unfed = [area.lines for area in grid.areas(grid.usable(step)) if not area.fed]
+        switches, groups = grid.switches & frozenset().union(*unfed), Groups[int]()
+        lit = [n for n in switches if max(dark[bus] for bus in grid.ends[n]) <= step]
+        lit.sort(key=lambda line: (line not in lines, line not in before, line))
+        joining = {line for line in lit if groups.join(*grid.section_ends[line])}
+        result[step] = before = lines - switches | joining
+    return result
 
 
 def _patterns(problem: Problem, target: Decisions) -> list[Powers]:
-    """Net demand with the target pickups, with only the high-cost loads among them, and with none."""
+    """Net demand with the target pickups, with only the high-cost ones, and with none."""
     fewer = replace(
         target, pickup=target.pickup | dict.fromkeys(problem.low_cost_loads, problem.never)
     )
@@ -90,6 +102,7 @@ def _patterns(problem: Problem, target: Decisions) -> list[Powers]:
 class _Strain:
     total: float
     tree: Tree
+    flow: Flow
     lines: frozenset[int]  # those whose flow it would help to lighten
 
 
@@ -106,9 +119,17 @@ class _Stage:
     ) -> None:
         self.problem, self.grid, self.before, self.dark = problem, problem.grid, before, dark
         self.usable, self.first = problem.grid.usable(steps[0]), steps[0]
-        self.demand = np.hstack([pattern[:, steps] for pattern in demand])
-        self.weights = np.repeat(_PATTERN_WEIGHTS, len(steps))
-        self.unlit = np.array(dark)[:, None] > np.array(steps * len(demand))
+        patterns = np.hstack([pattern[:, steps] for pattern in demand])
+        unlit = np.array(dark)[:, None] > np.array(steps * len(demand))
+        weights = np.repeat(_PATTERN_WEIGHTS, len(steps))
+        like = defaultdict(list)
+        for column, weight in enumerate(weights):
+            like[weight, patterns[:, column].tobytes(), unlit[:, column].tobytes()].append(column)
+        columns = [group[0] for group in like.values()]
+        self.demand, self.unlit = patterns[:, columns], unlit[:, columns]
+        self.weights = weights[columns] * [len(group) for group in like.values()]
+        # An island's sources are set for the target pickups, and for no others.
+        self.island_weights = self.weights * (np.array(columns) < len(steps))
         self._strains: dict[Area, _Strain] = {}
 
     def span(self, preferred: Lines, references: Iterable[int] = ()) -> Lines:
@@ -117,16 +138,19 @@ class _Stage:
         The islands of `references` are left apart.
         """
         grid = self.grid
-        groups = Groups[int]()
-        for bus in (*grid.substations, *references):
-            groups.join(min(grid.substations), bus)
+        self.problem.meter.spend(effort.PER_TREE_BUS * len(grid.switches))
+        root = grid.section[min(grid.substations)]
+        groups = Groups((root, grid.section[bus]) for bus in (*grid.substations, *references))
 
-        def rank(line: int) -> tuple[bool, int, bool, bool, bool, float, int]:
+        def rank(line: int) -> tuple[int, bool, bool, bool, float, int]:
             lit = max(self.first, *(self.dark[bus] for bus in grid.ends[line]))
             new = line not in preferred, line not in self.before, line not in grid.normal
-            return line in grid.switches, lit, *new, abs(grid.impedance[line]), line
+            return lit, *new, abs(grid.impedance[line]), line
 
-        return frozenset(n for n in sorted(self.usable, key=rank) if groups.join(*grid.ends[n]))
+        switches = sorted(self.usable & grid.switches, key=rank)
+        return self.usable & grid.solid | {
+            n for n in switches if groups.join(*grid.section_ends[n])
+        }
 
     def score(self, lines: Lines) -> float:
         strain = sum(self.strain(area).total for area in self.grid.areas(lines) if area.lines)
@@ -143,49 +167,74 @@ class _Stage:
             unlit = self.unlit[tree.buses]
             over += np.abs(flow.sent) * (unlit | unlit[tree.parent])
             over[0] = 0.0
-            # An island's sources are set for the target pickups, and for no others.
-            weights = self.weights if area.fed else self.weights == _PATTERN_WEIGHTS[0]
-            voltage, overload = (low + high) @ weights * _KVA_PER_VOLTAGE, over @ weights
+            weights = self.weights if area.fed else self.island_weights
+            voltage, overload = (low + high) @ weights * KVA_PER_VOLTAGE, over @ weights
             rows = {*np.flatnonzero(overload), *np.flatnonzero(voltage)}
             if voltage.any():
                 rows.update(tree.path(int(voltage.argmax())))
             lines = frozenset(tree.lines[row] for row in rows)
-            self._strains[area] = _Strain(float(voltage.sum() + overload.sum()), tree, lines)
+            self._strains[area] = _Strain(float(voltage.sum() + overload.sum()), tree, flow, lines)
         return self._strains[area]
 
-    def improve(self, lines: Lines, deadline: float) -> Lines:
-        """Make the best exchange of an open line for a closed one, until none helps."""
-        while True:
-            best, gain = lines, 1e-9
-            for closing, opening, areas in self._exchanges(lines):
-                if time.monotonic() > deadline:
-                    return best
-                members = frozenset().union(*(area.lines for area in areas)) - {opening} | {closing}
-                parts = self.grid.split(members, [bus for area in areas for bus in area.buses])
-                saved = sum(self.strain(area).total for area in areas)
-                saved -= sum(self.strain(part).total for part in parts)
-                saved += (
-                    2 * _SWITCHING_WEIGHT * ((closing in self.before) - (opening in self.before))
-                )
-                if saved > gain:
-                    best, gain = lines - {opening} | {closing}, saved
-            if best == lines:
-                return lines
-            lines = best
+    def improve(self, lines: Lines, ticks: float) -> Lines:
+        """Exchange open lines for closed ones, until none helps or the work is done."""
+        meter, grid = self.problem.meter, self.grid
+        end, areas = meter.after(ticks), set(grid.areas(lines))
+        while meter.ticks < end:
+            for closing, opening, touched in self._exchanges(lines, areas)[:_TRIED_IN_FULL]:
+                members = frozenset().union(*(area.lines for area in touched))
+                buses = [bus for area in touched for bus in area.buses]
+                parts = grid.split(members - {opening} | {closing}, buses)
+                saved = math.fsum(self.strain(area).total for area in touched)
+                saved -= math.fsum(self.strain(part).total for part in parts)
+                if saved + self._switching_saved(closing, opening) > 1e-9:
+                    lines, areas = lines - {opening} | {closing}, areas - touched | set(parts)
+                    break
+            else:
+                break
+        return lines
 
-    def _exchanges(self, lines: Lines) -> Iterator[tuple[int, int, set[Area]]]:
-        """Those that relieve a strained line, and those that undo switching."""
-        grid = self.grid
-        owner = {bus: area for area in grid.areas(lines) for bus in area.buses}
+    def _switching_saved(self, closing: int, opening: int) -> float:
+        return 2 * _SWITCHING_WEIGHT * ((closing in self.before) - (opening in self.before))
+
+    def _exchanges(self, lines: Lines, areas: set[Area]) -> list[tuple[int, int, set[Area]]]:
+        """Those that promise to relieve a strained line or to undo switching, the best first."""
+        grid, found = self.grid, []
+        owner = {bus: area for area in areas for bus in area.buses}
         for closing in sorted((self.usable - lines) & grid.switches):
-            areas = {owner[bus] for bus in grid.ends[closing] if bus not in grid.substations}
-            paths = []
-            for bus in grid.ends[closing]:
-                tree = self.strain(owner[bus]).tree
-                paths.append({tree.lines[row] for row in tree.path(tree.buses.index(bus))})
-            strained = frozenset().union(*(self.strain(area).lines for area in areas))
-            for side in (paths[0] - paths[1], paths[1] - paths[0]):
-                helps = not strained.isdisjoint(side)
-                for opening in sorted(side & grid.switches):
-                    if helps or (closing in self.before and opening not in self.before):
-                        yield closing, opening, areas
+            touched = {owner[bus] for bus in grid.ends[closing] if bus not in grid.substations}
+            strained = frozenset().union(*(self.strain(area).lines for area in touched))
+            if not strained and closing not in self.before:
+                continue
+            ends = [self.strain(owner[bus]) for bus in grid.ends[closing]]
+            rows = [
+                x.tree.buses.index(bus) for x, bus in zip(ends, grid.ends[closing], strict=True)
+            ]
+            paths = [x.tree.path(row) for x, row in zip(ends, rows, strict=True)]
+            both = set(paths[0]) & set(paths[1]) if ends[0] is ends[1] else set()
+            sides = [
+                Side(x.tree, x.flow, row, [on for on in path if on not in both])
+                for x, row, path in zip(ends, rows, paths, strict=True)
+            ]
+            for giving, taking in (sides, sides[::-1]):
+                side = [giving.tree.lines[row] for row in giving.rows]
+                if side and (closing in self.before or not strained.isdisjoint(side)):
+                    self.problem.meter.spend(effort.PER_EXCHANGE)
+                    weights = self.weights if giving.tree.fed else self.island_weights
+                    z, kva = grid.impedance[closing], grid.rating[closing]
+                    saved = relief(giving, taking, z, kva) @ weights + self._unlit(giving)
+                    ranked = [
+                        (-round(amount + self._switching_saved(closing, line), 6), closing, line)
+                        for amount, line in zip(saved.tolist(), side, strict=True)
+                        if line in grid.switches
+                    ]
+                    found += [(*x, touched) for x in sorted(ranked)[:2] if x[0] < 0]
+        return [item[1:] for item in sorted(found, key=lambda item: item[:3])]
+
+    def _unlit(self, side: Side) -> np.ndarray:
+        """For each opening, the power that would no longer have to cross dark load blocks."""
+        if not self.problem.load_blocks:
+            return np.zeros(len(side.rows))
+        dark = self.unlit[[side.tree.buses[row] for row in side.rows]]
+        above = np.logical_or.accumulate(dark[::-1])[::-1]
+        return (np.abs(side.flow.sent[side.rows]) * above) @ self.weights

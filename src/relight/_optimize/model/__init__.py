@@ -1,13 +1,25 @@
 """The default formulation: the list of its constraint families. See docs/model.md."""
 
-from relight._optimize.model import balance, liveness, network, pickups, routes, sources, switching
+from relight._optimize import effort
+from relight._optimize.model import (
+    balance,
+    liveness,
+    network,
+    pickups,
+    routes,
+    sections,
+    sources,
+    switching,
+)
 from relight._optimize.model.state import Model
 
 
 def build(model: Model) -> Model:
     """Add every variable, row and cost to an empty model."""
     problem = model.problem
+    problem.meter.spend(effort.PER_CELL * problem.cells)
     model.program.charge(problem.sunk_cost)
+    pickups.group_like_loads(model)
     pickups.pickup_variables(model)
     pickups.cold_load_demand(model)
     pickups.known_conflicts(model)
@@ -25,11 +37,14 @@ def build(model: Model) -> Model:
         for area, detail in parts:
             if detail == "plate":
                 balance.copper_plate(model, area, step)
+            elif detail == "sections":
+                sections.section_flows(model, area, step)
             elif detail == "tree":
                 balance.fixed_tree(model, area, step)
             else:
                 network.full_network(model, area, step)
-    if model.exact:
+    balance.known_cutsets(model)
+    if model.prices_switching:
         switching.every_operation(model)
     else:
         switching.unavoidable_operations(model)
@@ -39,7 +54,7 @@ def build(model: Model) -> Model:
 def _last_step_for_storage(model: Model) -> int:
     """Once substations supply every site without limit, storage has nothing more to give."""
     problem = model.problem
-    if model.exact or any(origin.road_steps for origin in problem.origins):
+    if model.prices_switching or any(origin.road_steps for origin in problem.origins):
         return problem.steps[-1]
     sites = {site for unit in range(len(problem.origins)) for site in problem.sites(unit)}
     needed = [step for step in problem.steps if not sites <= model.unconstrained[step]]

@@ -22,6 +22,10 @@ class Tangent:
     per_kw: NDArray[np.float64]
     per_kvar: NDArray[np.float64]
 
+    def at(self, demand: NDArray[np.complex128]) -> NDArray[np.float64]:
+        """Its value under each pattern of demand, whose rows are the area's buses in order."""
+        return self.constant + self.per_kw @ demand.real + self.per_kvar @ demand.imag
+
     def is_like(self, other: "Tangent") -> bool:
         apart = np.abs(self.per_kw - other.per_kw) + np.abs(self.per_kvar - other.per_kvar)
         return abs(self.constant - other.constant) < 1e-4 and bool(apart.max() < 1e-7)
@@ -35,6 +39,24 @@ class Conflict:
     demands: dict[int, float]
 
 
+@dataclass(frozen=True)
+class Cutset:
+    """In `steps`, the buses' net demand along `direction` is at most the rating of the lines in.
+
+    `sources` holds, for each source that can stand among the buses, where and its kVA.
+    """
+
+    steps: tuple[int, ...]
+    buses: frozenset[int]
+    direction: complex
+    rating_kva: float
+    sources: tuple[tuple[frozenset[int], float], ...]
+
+    def is_like(self, other: "Cutset") -> bool:
+        near = abs(self.direction - other.direction) < 0.05
+        return near and (self.steps, self.buses) == (other.steps, other.buses)
+
+
 class Cuts:
     """One process's knowledge. Tangents on trees serve plans only; the rest is always valid."""
 
@@ -44,6 +66,7 @@ class Cuts:
         self.angles: dict[Hashable, list[float]] = defaultdict(list)  # on a rating's circle
         self.currents: dict[Hashable, list[complex]] = defaultdict(list)  # kVA / voltage²
         self.conflicts: list[Conflict] = []
+        self.cutsets: list[Cutset] = []
         self.one_way = False  # whether storage needs binaries against charging while discharging
 
     def limits(self, tree: Area) -> list[Tangent]:

@@ -23,10 +23,10 @@ def live_sections(model: Model, step: int) -> None:
     """on[load] ≤ live[its section], with equality for a load that has no switch."""
     problem, program, section = model.problem, model.program, model.problem.grid.section
     tied: dict[int, Term] = {section[bus]: 1.0 for bus in problem.grid.substations}
-    for load, bus in enumerate(problem.load_bus):
-        if load not in problem.cost or not problem.case.loads[load].switchable:
-            on = model.on.get((load, step), 1.0)
-            program.equal(tied.setdefault(section[bus], on), on)
+    tied |= dict.fromkeys(problem.sections_in_service, 1.0)
+    for block, loads in problem.block_loads.items():
+        for load in loads:
+            program.equal(tied.setdefault(block, model.on[load, step]), model.on[load, step])
     for dead in problem.grid.dead_sections(step):
         program.equal(tied.get(dead, 0.0), 0.0)
         model.live[dead, step] = 0.0
@@ -34,14 +34,15 @@ def live_sections(model: Model, step: int) -> None:
         sections = sorted({section[bus] for bus in area.buses})
         if len(sections) == 1 and (sections[0], step) in model.live:
             continue
-        if detail == "network":
+        if detail in ("network", "sections"):
             sourced = area.fed or any((bus, step) in model.formers for bus in area.buses)
             for item in sections:
                 live = tied[item] if item in tied else program.variable() if sourced else 0.0
                 model.live[item, step] = live
         else:
             _live_behind_blocks(model, area, detail, step, sections, tied)
-    for load in problem.interrupted:
+    settled = [load for load in problem.interrupted if is_number(model.on[load, step], 1)]
+    for load in settled + [group[0] for group in model.groups]:
         live = model.live[section[problem.load_bus[load]], step]
         if not is_number(live, 1) and live is not model.on[load, step]:
             program.at_most(model.on[load, step], live)
@@ -56,7 +57,8 @@ def _live_behind_blocks(
     one root, so that its live part is connected; a plate from every source, to stay a relaxation.
     """
     grid = model.problem.grid
-    formers = {bus: model.formers[bus, step] for bus in area.buses if (bus, step) in model.formers}
+    buses = sorted(area.buses & model.problem.source_buses)
+    formers = {bus: model.formers[bus, step] for bus in buses if (bus, step) in model.formers}
     roots = sorted(grid.feeding(area.lines))
     roots += sorted(formers, key=lambda bus: (not any(map(is_number, formers[bus])), bus))
     blocks = {item for item in sections if not is_number(tied.get(item, 1.0), 1)}
@@ -74,6 +76,9 @@ def _live_behind_blocks(
             }
     present = [term for terms in formers.values() for term in terms]
     sourced = 1.0 if area.fed or any(map(is_number, present)) else total(present)
+    if is_number(sourced, 1) and not blocks:
+        model.live |= dict.fromkeys(((item, step) for item in sections), 1.0)
+        return
     for item in sections:
         limit = tied[behind[item]] if item in behind else sourced
         if item in tied:

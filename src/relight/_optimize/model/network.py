@@ -139,7 +139,7 @@ def _shared_demand(
 
 def _limits(model: Model, area: Area, step: int, forest: Forest) -> _Limits:
     grid, ac = model.problem.grid, model.problem.ac
-    bundle = {bus: model.demand_span(bus, step) for bus in area.buses}
+    bundle = {bus: model.demand_span([bus], step) for bus in area.buses}
     spans = np.array(list(bundle.values()))
     flow = np.array([spans[:, 0].clip(max=0).sum(axis=0), spans[:, 1].clip(min=0).sum(axis=0)])
     for twig, parent in forest.twigs.items():
@@ -151,7 +151,7 @@ def _limits(model: Model, area: Area, step: int, forest: Forest) -> _Limits:
         if not is_number(model.live[grid.section[twig], step], 1):  # it could have been opened
             ends = voltage[twig] + voltage[parent]
             voltage[twig] = min(ends), max(ends)
-    inductive = all(grid.impedance[line].imag >= 0 for line in area.lines)
+    inductive = grid.capacitive.isdisjoint(area.lines)
     if (
         area.fed
         and inductive

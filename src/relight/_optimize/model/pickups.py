@@ -1,7 +1,54 @@
 """When each load returns, what that costs and what it then draws: rules 1 and 2."""
 
+from collections import defaultdict
+from collections.abc import Hashable
+from itertools import accumulate
+
 from relight._optimize.model.state import Model
 from relight._optimize.solvers.program import Term, weighted
+
+
+def group_like_loads(model: Model) -> None:
+    """Loads that no row tells apart share their variables, which then count how many are on.
+
+    They have one class, outage and window, and stand on the same copper plates. Whole loads must
+    also be of one size. A pooled model overlooks the kvar of low-cost ones: in a relaxation each
+    draws the least kvar per kW of its group.
+    """
+    problem, loads = model.problem, model.problem.case.loads
+    free = [load for load in problem.waiting if len(set(model.window(load))) > 1]
+    buses = {problem.load_bus[load] for load in free}
+    places: dict[int, list[int]] = defaultdict(list)
+    apart = {load for conflict in model.cuts.conflicts for load in conflict.demands}
+    apart_buses = set()
+    parts = dict.fromkeys(part for parts in model.layout.values() for part in parts)
+    for number, (area, detail) in enumerate(parts):
+        if detail in ("network", "sections") or (detail == "tree" and model.cuts.limits(area)):
+            apart_buses |= area.buses
+        for bus in area.buses & buses:
+            places[bus].append(number)
+    for number, cutset in enumerate(model.cuts.cutsets):
+        for bus in cutset.buses & buses:
+            places[bus].append(-1 - number)
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for load in free:
+        item, bus = loads[load], problem.load_bus[load]
+        if problem.load_blocks or load in apart or bus in apart_buses or item.p_kw <= 0:
+            groups[load] = [load]
+            continue
+        roughly = model.pooled and load in problem.low_cost_loads
+        size = (item.p_kw, roughly or item.q_kvar) if load not in model.scope.divisible else 0
+        kind = item.customer_class, item.outage_hours, item.weight, tuple(item.profile or ())
+        groups[kind, size, model.window(load), tuple(places[bus])].append(load)
+    for group in groups.values():
+        group.sort(key=lambda load: loads[load].q_kvar / (loads[load].p_kw or 1))
+        model.groups.append(group)
+        if model.relaxed and len(group) > 1:
+            first = loads[group[0]]
+            for load in group:
+                model.normal[load] = problem.normal[load].real * (
+                    1 + 1j * first.q_kvar / first.p_kw
+                )
 
 
 def pickup_variables(model: Model) -> None:
@@ -11,21 +58,21 @@ def pickup_variables(model: Model) -> None:
     """
     problem, program = model.problem, model.program
     for load in problem.interrupted:
-        earliest, latest = problem.window(load)
-        if earliest < latest:
-            earliest, latest = model.scope.pickup.get(load, (earliest, latest))
-        cost = problem.cost[load]
-        program.charge(cost[latest])
-        for step in problem.steps:
-            if earliest <= step < latest:
-                model.on[load, step] = on = program.variable(
-                    integer=load not in model.scope.divisible
-                )
-                program.charge(on, cost[step] - cost[step + 1])
-                if step > earliest:
-                    program.at_most(model.on[load, step - 1], on)
-            else:
-                model.on[load, step] = float(step >= latest)
+        latest = model.window(load)[1]
+        program.charge(problem.cost[load][latest])
+        model.on |= {(load, step): float(step >= latest) for step in problem.steps}
+    for group in model.groups:
+        first, whole = group[0], group[0] not in model.scope.divisible
+        earliest, latest = model.window(first)
+        for step in range(earliest, latest):
+            on = program.variable(0, len(group) if whole else 1, integer=whole)
+            on = weighted([(on, 1 / len(group))]) if whole and len(group) > 1 else on
+            model.on |= {(load, step): on for load in group}
+            program.charge(
+                on, sum(problem.cost[n][step] - problem.cost[n][step + 1] for n in group)
+            )
+            if step > earliest:
+                program.at_most(model.on[first, step - 1], on)
 
 
 def cold_load_demand(model: Model) -> None:
@@ -35,14 +82,23 @@ def cold_load_demand(model: Model) -> None:
     pickup steps whose surge reaches step t.
     """
     problem = model.problem
-    for load, bus in enumerate(problem.load_bus):
-        interrupted, reach = load in problem.cost, 0
-        for step in problem.steps:
-            if interrupted:
-                reach = max(reach, len(problem.surge(load, step)))
-            if bus not in model.unconstrained[step]:
-                multiple = _multiple(model, load, step, reach) if interrupted else 1.0
-                model.add_load(load, step, multiple)
+    model.settled += problem.steady_demand
+    for load in problem.interrupted:
+        earliest, latest = model.window(load)
+        if earliest == latest:
+            model.settled[problem.load_bus[load]] += (
+                problem.factors(load, latest) * problem.normal[load]
+            )
+    limited = {bus for cutset in model.cuts.cutsets for bus in cutset.buses}
+    for group in model.groups:
+        first, bus = group[0], problem.load_bus[group[0]]
+        steps = range(model.window(first)[0], problem.never)
+        reaches = accumulate((len(problem.surge(first, step)) for step in steps), max)
+        for step, reach in zip(steps, reaches, strict=True):
+            if bus not in model.unconstrained[step] or bus in limited:
+                multiple = _multiple(model, first, range(max(steps[0], step - reach), step + 1))
+                for load in group:
+                    model.add_load(load, step, multiple)
 
 
 def known_conflicts(model: Model) -> None:
@@ -58,12 +114,8 @@ def known_conflicts(model: Model) -> None:
             model.program.at_most(weighted(heavy), len(conflict.demands) - 1.0)
 
 
-def _multiple(model: Model, load: int, step: int, reach: int) -> Term:
-    problem = model.problem
-    earliest, latest = problem.window(load)
-    if earliest == latest:
-        return problem.factor(load, earliest, step)
+def _multiple(model: Model, load: int, pickups: range) -> Term:
+    factor, step = model.problem.factor, pickups[-1]
     return weighted(
-        (model.on[load, s], problem.factor(load, s, step) - problem.factor(load, s + 1, step))
-        for s in range(max(earliest, step - reach), step + 1)
+        (model.on[load, s], factor(load, s, step) - factor(load, s + 1, step)) for s in pickups
     )

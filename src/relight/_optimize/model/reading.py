@@ -1,12 +1,11 @@
 """From a model's variables to decisions, and back."""
 
-from collections import Counter, defaultdict
-
-import pulp
+from collections import Counter
+from itertools import accumulate
 
 from relight._optimize.decisions import Decisions, Key
-from relight._optimize.model.state import Model, Power, Stop
-from relight._optimize.solvers.program import Term, Values, value
+from relight._optimize.model.state import Model, Power
+from relight._optimize.solvers.program import Term, Values, is_number, value, weighted
 
 
 def read(model: Model, values: Values) -> Decisions:
@@ -22,11 +21,14 @@ def read(model: Model, values: Values) -> Decisions:
             items[step] += [item] * (value(term, values) > 0.5)
         return items
 
-    def first_on(load: int) -> int:
-        steps = range(problem.window(load)[0], problem.never)
-        served = (step for step in steps if value(model.on.get((load, step), 1.0), values) > 0.5)
-        return next(served, problem.never)
-
+    pickup = {load: model.window(load)[1] for load in problem.interrupted}
+    for group in model.groups or ([load] for load in problem.waiting):
+        steps, sizes = range(*model.window(group[0])), [problem.case.loads[n].p_kw for n in group]
+        shares = [value(model.on[group[0], step], values) for step in steps]
+        for load, size, upto in zip(group, sizes, accumulate(sizes), strict=True):
+            needed = (upto - size / 2) / sum(sizes) if len(group) > 1 else 0.5
+            served = (step for step, share in zip(steps, shares, strict=True) if share > needed)
+            pickup[load] = next(served, steps.stop)
     place: dict[Key, int | None] = {}
     discharge: dict[Key, complex] = {}
     for first, units in model.fleets.items():
@@ -38,7 +40,7 @@ def read(model: Model, values: Values) -> Decisions:
                     shared = power(model.discharge[first, step][site])
                     discharge[unit, step] = shared / sites.count(site)
     return Decisions(
-        {load: first_on(load) for load in problem.interrupted},
+        pickup,
         place,
         {key: power(pair) for key, pair in model.generation.items()},
         discharge,
@@ -48,37 +50,23 @@ def read(model: Model, values: Values) -> Decisions:
 
 
 def _places(model: Model, first: int, values: Values) -> dict[Key, int | None]:
-    """A fleet's routes. At each stop, the fullest unit takes the leg that carries the most.
-
-    Without whole legs there are no routes, and only the number of units at each site holds.
-    """
+    """One unit's route. Of a pool only the number of units at each site holds."""
     units, steps = model.fleets[first], model.problem.steps
     place: dict[Key, int | None] = {(unit, step): None for unit in units for step in steps}
-    if len(units) == 1 or not model.whole_legs:
-        for step in steps:
-            counts = {site: round(value(at, values)) for site, at in model.at[first, step].items()}
-            sites = Counter(counts).elements()
-            place |= {(unit, step): site for unit, site in zip(units, sites, strict=False)}
-        return place
-    departures: dict[Stop | None, list[tuple[float, Stop | None]]] = defaultdict(list)
-    for leg in model.legs[first]:
-        if count := round(value(leg.used, values)):
-            departures[leg.tail] += [(value(leg.carried_kwh, values) / count, leg.head)] * count
-    arrivals: dict[Stop | None, list[tuple[float, int]]] = defaultdict(list)
-    arrivals[None] = [(0.0, unit) for unit in units]
-    for stop, leaving in departures.items():  # legs are in the order of time
-        leaving.sort(key=lambda pair: pair[0])
-        for (_, unit), (kwh, head) in zip(sorted(arrivals[stop]), leaving, strict=True):
-            arrivals[head].append((kwh, unit))
-            if stop:
-                until = stop[1] + 1 if head else steps.stop
-                place |= {(unit, step): stop[0] for step in range(stop[1], until)}
+    for step in steps:
+        counts = {site: round(value(at, values)) for site, at in model.at[first, step].items()}
+        sites = Counter(counts).elements()
+        place |= {(unit, step): site for unit, site in zip(units, sites, strict=False)}
     return place
 
 
 def start_values(model: Model, decisions: Decisions) -> Values:
     """The pickups and places of known decisions, for the solver to start from."""
-    wanted = [(on, decisions.pickup[load] <= step) for (load, step), on in model.on.items()]
+    known: list[tuple[Term, float]] = []
+    for group in model.groups:
+        for step in range(*model.window(group[0])) if group[0] not in model.scope.divisible else ():
+            (on,) = weighted([(model.on[group[0], step], 1.0)])
+            known.append((on, sum(decisions.pickup[load] <= step for load in group)))
     for key, sites in model.at.items():
-        wanted += [(at, decisions.place[key] == site) for site, at in sites.items()]
-    return {term.name: float(yes) for term, yes in wanted if isinstance(term, pulp.LpVariable)}
+        known += [(at, decisions.place[key] == site) for site, at in sites.items()]
+    return {term.name: float(number) for term, number in known if not is_number(term)}

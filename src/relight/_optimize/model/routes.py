@@ -1,41 +1,55 @@
 """Where each storage unit stands and drives: a path through a network of sites and steps."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from relight._optimize.model.state import Leg, Model, Stop
+from relight._optimize.model.state import Leg, Model, Stay, Stop
 from relight._optimize.solvers.program import is_number, total
 
 
 def route(model: Model, unit: int, last: int) -> None:
-    """Rule 5: as many legs enter and leave a stop as the unit is parked there.
+    """Rule 5: as many legs enter and leave a stop as units are parked there.
 
-    After step `last` storage has nothing to give, and the unit stays where it is.
+    A pool keeps the units that have just arrived apart from those that were there before, or an
+    empty one could hand its place to a full one and leave with that one's charge at once. Only
+    its number at each stop is whole. After step `last` storage has nothing to give, and stays.
     """
     problem, program = model.problem, model.program
-    pairs, count = _open_legs(model, unit, last), float(len(model.fleets[unit]))
-    spans = [(tail[1] if tail else problem.steps.start - 1, head[1] if head else last + 1)
-             for tail, head in pairs]  # fmt: skip
-    crossing: dict[int, int] = defaultdict(int)
-    for leaves, arrives in spans:
-        for step in range(leaves, arrives):
-            crossing[step] += 1
-    model.legs[unit], whole = [], count > 1 and model.whole_legs
+    count, first = float(len(model.fleets[unit])), problem.steps.start
+    stays: dict[Stop | None, dict[Stay | None, None]] = defaultdict(dict, {None: {None: None}})
+    pairs: list[tuple[Stay | None, Stay | None]] = []
+    for tail, head in _open_legs(model, unit, last):
+        stay = None
+        if head:
+            drove = tail is None or tail[0] != head[0]
+            stay = (*head, count > 1 and drove and head[0] not in model.unconstrained[head[1]])
+        pairs += [(before, stay) for before in stays[tail]]
+        stays[head][stay] = None
+    spans = [
+        (tail[1] if tail else first - 1, head[1] if head else last + 1) for tail, head in pairs
+    ]
+    crossing = Counter(step for leaves, arrives in spans for step in range(leaves, arrives))
+    model.legs[unit] = []
     entering, leaving = defaultdict(list), defaultdict(list)
-    for (tail, head), (leaves, arrives) in zip(pairs, spans, strict=True):
-        used = count if crossing[leaves] == 1 else program.variable(0, count, integer=whole)
-        road_steps = arrives - leaves - 1 + (0 if tail or head else problem.steps[-1] - last)
+    for (before, stay), (leaves, arrives) in zip(pairs, spans, strict=True):
+        used = count if crossing[leaves] == 1 else program.variable(0, count)
+        road_steps = arrives - leaves - 1 + (0 if before or stay else problem.steps[-1] - last)
         program.charge(used, problem.case.prices.travel_step * road_steps)
-        model.legs[unit].append(Leg(tail, head, used))
-        entering[head].append(used)
-        leaving[tail].append(used)
+        model.legs[unit].append(Leg(before, stay, used))
+        entering[stay].append(used)
+        leaving[before].append(used)
     program.equal(total(leaving[None]), count)
-    for stop in [stop for stop in entering if stop]:
-        arrived, left = total(entering[stop]), total(leaving[stop])
-        certain = is_number(arrived) or is_number(left)
+    for stop, kinds in stays.items():
+        if stop is None:
+            continue
+        arrived, left = ([total(legs[stay]) for stay in kinds] for legs in (entering, leaving))
+        certain = is_number(total(arrived)) or is_number(total(left))
         parked = count if certain else program.variable(0, count, integer=True)
-        program.equal(arrived, parked)
-        program.equal(left, parked)
+        program.equal(total(arrived), parked)
+        shares = [parked] if len(kinds) == 1 else arrived
+        for stay, share, gone in zip(kinds, shares, left, strict=True):
+            program.equal(gone, share)
+            model.parked[unit, stop][stay] = share
         for step in range(stop[1], problem.never if stop[1] == last else stop[1] + 1):
             model.at[unit, step][stop[0]] = parked
 

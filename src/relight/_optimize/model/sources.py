@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from relight._optimize.decisions import Decisions
 from relight._optimize.model.ratings import source_rating
-from relight._optimize.model.state import Model, Stop
+from relight._optimize.model.state import Model, Stay
 from relight._optimize.problem import shape
 from relight._optimize.solvers.program import Term, extremes, is_number, total, weighted
 
@@ -45,7 +45,7 @@ def stored_energy(model: Model, unit: int) -> None:
     program, storage = model.program, model.problem.case.storage[unit]
     usable = (storage.soc_max - storage.soc_min) * storage.energy_kwh
     start = model.problem.origins[unit].energy_kwh - storage.soc_min * storage.energy_kwh
-    balance: dict[Stop | None, list[tuple[Term, float]]] = defaultdict(list)
+    balance: dict[Stay | None, list[tuple[Term, float]]] = defaultdict(list)
     for leg in model.legs[unit]:
         if leg.tail is None:
             carried = weighted([(leg.used, min(max(start, 0.0), usable))])
@@ -53,32 +53,38 @@ def stored_energy(model: Model, unit: int) -> None:
             carried = program.variable(0, usable * len(model.fleets[unit]))
             if not is_number(leg.used):
                 program.at_most(carried, weighted([(leg.used, usable)]))
-        leg.carried_kwh = carried
         balance[leg.head].append((carried, 1.0))
         balance[leg.tail].append((carried, -1.0))
-    for stop, terms in balance.items():
-        if stop is not None:
-            program.equal(weighted(terms), _storage_output(model, unit, *stop))
+    for stop in dict.fromkeys(stay[:2] for stay in balance if stay):
+        for stay, kwh in _storage_output(model, unit, *stop).items():
+            program.equal(weighted(balance[stay]), kwh)
 
 
-def _storage_output(model: Model, unit: int, site: int, step: int) -> Term:
+def _storage_output(model: Model, unit: int, site: int, step: int) -> dict[Stay | None, Term]:
     """Charge, discharge and kvar at one stop, (18a) to (18e). Returns the kWh drawn."""
     problem, program = model.problem, model.program
     storage, hours = problem.case.storage[unit], problem.case.step_hours
     parked, live = model.at[unit, step][site], model.live[problem.grid.section[site], step]
+    stays, count = model.parked[unit, (site, step)], len(model.fleets[unit])
     if is_number(live, 0):
-        return 0.0
+        return dict.fromkeys(stays, 0.0)
     needed = site not in model.unconstrained[step]
     most_in = min(storage.charge_max_kw, storage.s_max_kva)
     most_out = min(storage.p_max_kw, storage.s_max_kva) * needed
     most_kvar = min(storage.q_max_kvar, storage.s_max_kva) * needed
     signed = site in model.absorbing[step]
-    count = len(model.fleets[unit])
-    charge, discharge = program.variable(0, most_in * count), program.variable(0, most_out * count)
+    flows, drawn = [], {}
+    for stay, share in stays.items():
+        kw_in, kw_out = program.variable(0, most_in * count), program.variable(0, most_out * count)
+        _only_when(model, share, [(kw_in, most_in), (kw_out, most_out)], 0.0, 0.0, signed)
+        flows.append((kw_in, kw_out))
+        rates = -hours * storage.charge_efficiency, hours / storage.discharge_efficiency
+        drawn[stay] = weighted(zip(flows[-1], rates, strict=True))
+    charge, discharge = map(total, zip(*flows, strict=True))
     kvar = program.variable(-most_kvar * count * signed, most_kvar * count)
-    active = [(charge, most_in), (discharge, most_out)]
-    _only_when(model, parked, active, kvar, most_kvar, signed)
-    if not is_number(live):
+    _only_when(model, parked, [], kvar, most_kvar, signed)
+    if not is_number(live) and not _implied(live, parked):
+        active = [(charge, most_in), (discharge, most_out)]
         _only_when(model, live * count, active, kvar, most_kvar, signed)
     if model.one_way and count == 1 and most_in and most_out:  # a pool may do both
         charging = program.binary()
@@ -91,12 +97,12 @@ def _storage_output(model: Model, unit: int, site: int, step: int) -> Term:
     model.discharge[unit, step][site] = kw, kvar
     if needed:
         model.add_source(site, step, kw, kvar)
-    return weighted(
-        [
-            (discharge, hours / storage.discharge_efficiency),
-            (charge, -hours * storage.charge_efficiency),
-        ]
-    )
+    return drawn
+
+
+def _implied(live: Term, parked: Term) -> bool:
+    """Whether the island is live through these very units."""
+    return not is_number(parked) and weighted([(live, 1.0)]).get(parked, 0) >= 1
 
 
 def stay_near(model: Model, earlier: Decisions, price: float) -> None:

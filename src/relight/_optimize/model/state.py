@@ -1,6 +1,7 @@
 """What the constraint families share: the settings of one model and its variables."""
 
 from collections import defaultdict
+from collections.abc import Iterable, KeysView
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,12 +12,13 @@ from relight._optimize.decisions import Key, Scope
 from relight._optimize.model.cuts import Cuts
 from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem
-from relight._optimize.solvers.program import Program, Term, extremes, is_number, total, weighted
+from relight._optimize.solvers.program import Program, Term, extremes, is_number, weighted
 
-Detail = Literal["plate", "tree", "network"]
+Detail = Literal["plate", "sections", "tree", "network"]
 """How an area's lines are modelled in one step.
 
 plate: not at all, a copper plate; a relaxation.
+sections: switches, and the power that passes them; a relaxation.
 tree: fixed, with the limits and losses learnt from power flows; a restriction.
 network: switches, flows and voltages; exact.
 """
@@ -25,16 +27,16 @@ Layout = dict[int, list[tuple[Area, Detail]]]
 Power = tuple[Term, Term]  # kW, kvar
 Span = NDArray[np.float64]  # [[least kW, least kvar], [most kW, most kvar]]
 Stop = tuple[int, int]  # (site, step)
+Stay = tuple[int, int, bool]  # a stop, and in a pool whether these units have just arrived
 
 
 @dataclass
 class Leg:
     """From one parked step to the next. No tail: from the start. No head: to the end."""
 
-    tail: Stop | None
-    head: Stop | None
+    tail: Stay | None
+    head: Stay | None
     used: Term  # by how many units
-    carried_kwh: Term = 0.0
 
 
 @dataclass(frozen=True)
@@ -48,15 +50,33 @@ class Branch:
     at_head: Term = 0.0
 
 
+@dataclass(frozen=True)
+class _Drawn:
+    """term × power, where the term lies between `least` and `most`."""
+
+    term: Term
+    power: complex
+    least: float
+    most: float
+
+
 def plates(problem: Problem) -> Layout:
-    """Every area that working lines could connect, as a copper plate."""
-    grid = problem.grid
-    return {t: [(area, "plate") for area in grid.areas(grid.usable(t))] for t in problem.steps}
+    """Every area that working lines could connect, as a copper plate.
+
+    An island with load blocks is taken section by section, since one that is dark parts it.
+    """
+    grid, blocks = problem.grid, problem.load_blocks
+
+    def detail(area: Area) -> Detail:
+        parted = not (area.fed or blocks.isdisjoint(area.buses) or area.lines <= grid.solid)
+        return "sections" if parted else "plate"
+
+    return {t: [(a, detail(a)) for a in grid.areas(grid.usable(t))] for t in problem.steps}
 
 
 @dataclass
 class Model:
-    """`relaxed` models give bounds and the others plans. `exact` ones price every switching."""
+    """`relaxed` models give bounds and the others plans. An `exact` one is the whole problem."""
 
     problem: Problem
     layout: Layout
@@ -64,12 +84,15 @@ class Model:
     relaxed: bool
     scope: Scope = field(default_factory=Scope)
     pooled: bool = False  # identical storage units share one route model; a relaxation
-    whole_legs: bool = True  # if not, only a pool's number at each stop is whole; a relaxation
     caution_kw: float = 0.0  # kept clear of the learnt rows, which err on the hopeful side
     program: Program = field(default_factory=Program)
 
+    groups: list[list[int]] = field(default_factory=list)  # loads that share their variables
     on: dict[Key, Term] = field(default_factory=dict)  # (load, step)
     at: dict[Key, dict[int, Term]] = field(default_factory=lambda: defaultdict(dict))
+    parked: dict[tuple[int, Stop], dict[Stay | None, Term]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
     legs: dict[int, list[Leg]] = field(default_factory=dict)  # by the first unit of each fleet
     generation: dict[Key, Power] = field(default_factory=dict)
     discharge: dict[Key, dict[int, Power]] = field(default_factory=lambda: defaultdict(dict))
@@ -81,48 +104,76 @@ class Model:
 
     def __post_init__(self) -> None:
         problem = self.problem
-        self.exact = all(kind == "network" for parts in self.layout.values() for _, kind in parts)
+        details = {detail for parts in self.layout.values() for _, detail in parts}
+        self.exact = details == {"network"}
+        self.prices_switching = self.exact or details == {"sections"}
+        self.normal = problem.normal.copy()
+        self.settled = np.zeros((problem.grid.size, problem.never), complex)  # needs no variable
         self.one_way = self.cuts.one_way  # as it was when this model was built
         alike = defaultdict(list)
         for unit, storage in enumerate(problem.case.storage):
             key = storage.model_copy(update={"id": ""}), problem.origins[unit]
             alike[key if self.pooled else unit].append(unit)
         self.fleets = {units[0]: units for units in alike.values()}
-        self._drawn: dict[Key, list[tuple[Power, tuple[complex, complex] | None]]] = defaultdict(
-            list
-        )
+        self._drawn: dict[int, dict[int, list[_Drawn]]] = {t: {} for t in problem.steps}
         self.unconstrained: dict[int, set[int]] = {}
         self.absorbing: dict[int, set[int]] = {}
         leading = {problem.load_bus[n] for n, x in enumerate(problem.case.loads) if x.q_kvar < 0}
         for step, parts in self.layout.items():
             self.unconstrained[step], self.absorbing[step] = set(problem.grid.substations), set()
             for area, detail in parts:
-                limited = detail == "network" or (detail == "tree" and self.cuts.limits(area))
+                limited = detail in ("network", "sections") or (
+                    detail == "tree" and self.cuts.limits(area)
+                )
                 if area.fed and not limited:
                     self.unconstrained[step] |= area.buses
                 elif limited or not leading.isdisjoint(area.buses):
                     self.absorbing[step] |= area.buses
 
+    def window(self, load: int) -> tuple[int, int]:
+        """The earliest and latest pickup step that this model allows."""
+        earliest, latest = window = self.problem.window(load)
+        return self.scope.pickup.get(load, window) if earliest < latest else window
+
+    def varying(self, step: int) -> KeysView[int]:
+        """The buses whose net demand holds a variable."""
+        return self._drawn[step].keys()
+
     def net_demand(self, bus: int, step: int) -> Power:
         """Loads less sources at a bus."""
-        parts = [power for power, _ in self._drawn.get((bus, step), ())]
-        return total(kw for kw, _ in parts), total(kvar for _, kvar in parts)
+        return self.total_demand([bus], step)
 
-    def demand_span(self, bus: int, step: int) -> Span:
-        """The least and the most that the net demand at a bus can be."""
-        span = np.zeros((2, 2))
-        for power, ends in self._drawn.get((bus, step), ()):
-            pairs = [(end.real, end.imag) for end in ends] if ends else None
-            span += np.sort(pairs or np.transpose([extremes(part) for part in power]), axis=0)
-        return span
+    def total_demand(self, buses: Iterable[int], step: int) -> Power:
+        """The same for several buses together."""
+        parts, settled = self._parts(buses, step)
+        kw = weighted([(1.0, settled.real), *((x.term, x.power.real) for x in parts)])
+        return kw, weighted([(1.0, settled.imag), *((x.term, x.power.imag) for x in parts)])
+
+    def demand_span(self, buses: Iterable[int], step: int) -> Span:
+        """The least and the most that the net demand of these buses can be."""
+        parts, settled = self._parts(buses, step)
+        span = [[settled.real, settled.imag], [settled.real, settled.imag]]
+        for item in parts:
+            for part, size in enumerate((item.power.real, item.power.imag)):
+                span[size < 0][part] += size * item.least
+                span[size >= 0][part] += size * item.most
+        return np.array(span)
 
     def add_load(self, load: int, step: int, multiple: Term) -> None:
         """A load draws a multiple of its normal demand; kvar scales with kW, (20e)."""
-        normal = self.problem.normal_demand(load, step)
-        power = weighted([(multiple, normal.real)]), weighted([(multiple, normal.imag)])
-        ends = None if is_number(multiple) else (0j, normal * self.problem.most_factor(load, step))
-        self._drawn[self.problem.load_bus[load], step].append((power, ends))
+        bus, normal = self.problem.load_bus[load], complex(self.normal[load, step])
+        if is_number(multiple):
+            self.settled[bus, step] += multiple * normal
+        else:
+            drawn = _Drawn(multiple, normal, 0.0, self.problem.most_factor(load, step))
+            self._drawn[step].setdefault(bus, []).append(drawn)
 
     def add_source(self, bus: int, step: int, kw: Term, kvar: Term) -> None:
         """A source delivers power to a bus: (20a) and (20b)."""
-        self._drawn[bus, step].append(((-kw, -kvar), None))
+        parts = [_Drawn(term, unit, *extremes(term)) for term, unit in ((kw, -1), (kvar, -1j))]
+        self._drawn[step].setdefault(bus, []).extend(parts)
+
+    def _parts(self, buses: Iterable[int], step: int) -> tuple[list[_Drawn], complex]:
+        ordered, drawn = sorted(buses), self._drawn[step]
+        parts = [part for bus in ordered if bus in drawn for part in drawn[bus]]
+        return parts, complex(self.settled[ordered, step].sum())

@@ -2,7 +2,7 @@
 
 from relight._graphs import Groups
 from relight._optimize.model.state import Model
-from relight._optimize.solvers.program import Term, is_number, total
+from relight._optimize.solvers.program import Term, is_number, total, weighted
 
 
 def every_operation(model: Model) -> None:
@@ -29,17 +29,26 @@ def unavoidable_operations(model: Model) -> None:
     """A piece of the feeder with no source of its own takes a closing before it is served."""
     problem, program, grid = model.problem, model.program, model.problem.grid
     pieces = Groups(grid.ends[line] for line in sorted(problem.closed_before))
-    last = problem.steps[-1]
+    last, price = problem.steps[-1], problem.case.prices.switch_operation
     sourced = {pieces.find(bus) for bus in grid.substations}
     for generator, bus in zip(problem.case.generators, problem.generator_bus, strict=True):
         sourced |= {pieces.find(bus)} if generator.grid_forming else set()
     for unit, storage in enumerate(problem.case.storage):
         sourced |= {pieces.find(bus) for bus in problem.sites(unit) if storage.grid_forming}
     closing: dict[int, Term] = {}
-    for load, bus in enumerate(problem.load_bus):
-        piece = pieces.find(bus)
-        if piece not in sourced:
-            if piece not in closing:
-                closing[piece] = program.variable()
-                program.charge(closing[piece], problem.case.prices.switch_operation)
-            program.at_most(model.on.get((load, last), 1.0), closing[piece])
+
+    def closed(load: int) -> Term:
+        piece = pieces.find(problem.load_bus[load])
+        if piece not in closing:
+            closing[piece] = 1.0 if piece in sourced else program.variable()
+            program.charge(closing[piece], price * (piece not in sourced))
+        return closing[piece]
+
+    free = {load for group in model.groups for load in group}
+    for load in range(len(problem.load_bus)):
+        if load not in free and model.on.get((load, last), 1.0):
+            program.at_most(1.0, closed(load))
+    for group in model.groups:
+        sizes = [problem.case.loads[load].p_kw or 1.0 for load in group]
+        reached = weighted((closed(n), kw / sum(sizes)) for n, kw in zip(group, sizes, strict=True))
+        program.at_most(model.on[group[0], last], reached)

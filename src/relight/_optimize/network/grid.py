@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relight._case import Case
 from relight._graphs import Groups
@@ -24,6 +25,10 @@ class Area:
     buses: frozenset[int]
     lines: Lines
     fed: bool
+
+    @cached_property
+    def ordered(self) -> NDArray[np.intp]:
+        return np.array(sorted(self.buses))
 
 
 class Grid:
@@ -46,8 +51,10 @@ class Grid:
         self.lowest = np.array([bus.v_min for bus in case.buses]) ** 2
         self.highest = np.array([bus.v_max for bus in case.buses]) ** 2
         self.substations = {self.bus[item.bus]: item.v_pu for item in case.substations}
+        self._heads = {n for n, ends in enumerate(self.ends) if self.substations.keys() & ends}
         self.switches = frozenset(n for n, line in enumerate(case.lines) if line.switchable)
         self.normal = frozenset(n for n, line in enumerate(case.lines) if line.closed)
+        self.capacitive = frozenset(n for n, z in enumerate(self.impedance) if z.imag < 0)
         self.solid = self.normal - self.switches
         groups = Groups[int]()
         looped = [self.ends[n][0] for n in sorted(self.solid) if not groups.join(*self.ends[n])]
@@ -102,7 +109,8 @@ class Grid:
 
     def feeding(self, lines: Iterable[int]) -> set[int]:
         """The substation buses at the ends of these lines."""
-        return {bus for line in lines for bus in self.ends[line] if bus in self.substations}
+        heads = self._heads.intersection(lines)
+        return {bus for line in heads for bus in self.ends[line] if bus in self.substations}
 
     def neighbours(self, lines: Iterable[int]) -> dict[int, list[tuple[int, int]]]:
         """For each bus, the (other bus, line) pairs among these lines."""

@@ -61,7 +61,9 @@ def linear_distflow(model: Model, step: int) -> None:
     """The substation's bus has no balance: it supplies whatever is left."""
     grid, program = model.problem.grid, model.program
     demand = {b: model.net_demand(b, step) for b in range(grid.size) if b not in grid.substations}
-    most = [float(sum(abs(model.demand_span(b, step)[:, k]).max() for b in demand)) for k in (0, 1)]
+    most = [
+        float(sum(abs(model.demand_span([b], step)[:, k]).max() for b in demand)) for k in (0, 1)
+    ]
     voltage: dict[int, Term] = {bus: SCALE * v_pu**2 for bus, v_pu in grid.substations.items()}
     for bus in demand:
         limits = float(SCALE * grid.lowest[bus]), float(SCALE * grid.highest[bus])

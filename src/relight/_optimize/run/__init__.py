@@ -5,22 +5,25 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from relight._case import Case
 from relight._curves import warn_on_floor
 from relight._errors import InputError, NoPlanError, warn
 from relight._optimize import paper
 from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.incumbent import Incumbent
+from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Problem
 from relight._optimize.run import diagnosis, workers
-from relight._optimize.run.roles import Job, roles
+from relight._optimize.run.roles import Job, finishing, roles
 from relight._optimize.solvers import find_solver
 from relight._plan import Plan, Progress, Replanned
 from relight._verify import verify
 
 FORMULATIONS = ("default", "paper", "one-piece")
 _MOST_DEFAULT_THREADS = 4
+_MOST_THREADS = 16  # each holds the case in memory, and further searches find nothing new
+_FINISH_SHARE, _MOST_FINISH_SECONDS = 0.03, 3.0  # of the time limit, kept for the last pickups
 
 
 @dataclass(frozen=True)
@@ -62,27 +65,40 @@ def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) 
         warn(f"Before any damage, in the feeder's normal state, {fault}")
 
     deadline = settings.started + settings.time_limit - _wind_up_seconds(problem.case, settings)
-    incumbent, history = Incumbent(settings.gap, deadline), _History(settings)
-    team = roles(job, settings.formulation, _threads(settings))
-    try:
-        interrupted = workers.run(team, incumbent, lambda: history.note(incumbent))
-    except ChildProcessError as error:
-        if incumbent.best is None:
-            raise NoPlanError(f"No plan was found. {error}") from None
-        warn(f"The solve ended early with its best plan so far. {error}")
-        interrupted = False
-    if incumbent.best is None:
-        raise NoPlanError(_failure(problem, incumbent, already, interrupted))
-    if incumbent.bound > incumbent.objective * (1 + 1e-3) + 0.01:
+    history, threads = _History(settings), _threads(settings)
+    team, default = roles(job, settings.formulation, threads), settings.formulation == "default"
+    last = deadline - min(_FINISH_SHARE * settings.time_limit, _MOST_FINISH_SECONDS) * default
+    ending = workers.run(team, threads, SharedState(settings.gap, last), history.note)
+    state = ending.state
+    if state.incumbent is None:
+        raise NoPlanError(_failure(problem, ending, already))
+    history.keep_up_to(state)
+    if default and ending.cause in ("done", "time"):
+        ending = _finished(job, state, deadline)
+    if ending.cause == "error":
+        warn(f"The solve ended early with its best plan so far. {ending.message}")
+    if state.bound > state.objective * (1 + 1e-3) + 0.01:
         warn("The solver's bound lies above a verified plan, so it is wrong and is left out.")
-        incumbent.bound, history.entries = -math.inf, []
-    history.note(incumbent, final=True)
-    return _stated(problem, settings, incumbent, history.entries, job.solver.name)
+        state.bound, history.entries = -math.inf, []
+    history.note(state, final=True)
+    return _stated(problem, settings, state, history.entries, job.solver.name)
+
+
+def _finished(job: Job, state: SharedState, deadline: float) -> workers.Ending:
+    """Improve the state's incumbent by its last pickups."""
+    unproven = SharedState(state.gap, deadline)
+    unproven.incumbent = state.incumbent
+    ending = workers.run([partial(finishing, job)], 1, unproven, lambda _: None)
+    state.incumbent = ending.state.incumbent
+    return ending
 
 
 def _threads(settings: Settings) -> int:
+    """A number that was asked for stands whatever the cores, since the plan depends on it."""
+    if settings.threads:
+        return min(settings.threads, _MOST_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(settings.threads or _MOST_DEFAULT_THREADS, cores or 1)
+    return min(cores or 1, _MOST_DEFAULT_THREADS)
 
 
 def _wind_up_seconds(case: Case, settings: Settings) -> float:
@@ -97,13 +113,13 @@ class _History:
         self.settings = settings
         self.entries: list[Progress] = []
 
-    def note(self, incumbent: Incumbent, final: bool = False) -> None:
-        objective = incumbent.objective if incumbent.best else None
-        bound = (
-            min(max(incumbent.bound, 0.0), incumbent.objective)
-            if math.isfinite(incumbent.bound)
-            else None
-        )
+    def keep_up_to(self, state: SharedState) -> None:
+        """Drop what a worker posted after the round that ended the solve."""
+        self.entries = [x for x in self.entries if (x.objective or math.inf) >= state.objective]
+
+    def note(self, state: SharedState, final: bool = False) -> None:
+        objective = state.objective if state.incumbent else None
+        bound = min(max(state.bound, 0.0), state.objective) if math.isfinite(state.bound) else None
         seconds = round(time.monotonic() - self.settings.started, 3)
         now = Progress(seconds=seconds, objective=objective, bound=bound)
         last = self.entries[-1] if self.entries else Progress(seconds=0, objective=None, bound=None)
@@ -115,15 +131,15 @@ class _History:
 
 
 def _stated(
-    problem: Problem, settings: Settings, incumbent: Incumbent, history: list[Progress], solver: str
+    problem: Problem, settings: Settings, state: SharedState, history: list[Progress], solver: str
 ) -> Plan:
     """A replanned plan's bound holds only given its past, so it proves nothing of the whole."""
-    assert incumbent.best is not None
+    assert state.incumbent is not None
     bound, kept = history[-1].bound, len(problem.past.steps)
     highest = math.inf if bound is None else bound
-    plan = incumbent.best.plan.model_copy(
+    plan = state.incumbent.plan.model_copy(
         update={
-            "status": "optimal" if incumbent.proven and not kept else "feasible",
+            "status": "optimal" if state.proven and not kept else "feasible",
             "bound": None if kept else bound,
             "replanned": Replanned(after_step=kept, bound=bound) if kept else None,
             "solver": solver,
@@ -140,14 +156,16 @@ def _stated(
     return plan
 
 
-def _failure(problem: Problem, incumbent: Incumbent, already: list[str], interrupted: bool) -> str:
-    if interrupted:
+def _failure(problem: Problem, ending: workers.Ending, already: list[str]) -> str:
+    if ending.cause == "error":
+        return f"No plan was found. {ending.message}"
+    if ending.cause == "interrupt":
         return "Interrupted before a plan was found."
     faults = diagnosis.likely_faults(problem)
     if faults and already:
         earlier = [f"the feeder is out of limits before any damage: {text}" for text in already]
         faults = earlier + faults * bool(problem.case.damage)
-    if incumbent.bound == math.inf:
+    if ending.state.bound == math.inf:
         fallback = "the loads that must stay on cannot be served within every limit at once."
         return _explained("No plan exists", faults or [fallback])
     return _explained("No plan was found", [*faults, "a longer time limit may find one."])

@@ -1,12 +1,12 @@
 """Why a case has no plan, in terms of the loads and limits at fault."""
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from relight._optimize import effort
 from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.powerflow import Powers, net_demand, tree_of
 from relight._optimize.dispatch.topology import choose_forests
@@ -47,7 +47,7 @@ def likely_faults(problem: Problem) -> list[str]:
     least = fewest_pickups(problem)
     demand, grid = net_demand(problem, least), problem.grid
     found = []
-    forests, _ = choose_forests(problem, least, time.monotonic() + 0.05)
+    forests, _ = choose_forests(problem, least, effort.FIRST_MOVE)
     for steps in problem.stages:
         areas = [area for area in grid.areas(forests[steps[0]]) if area.lines]
         when = f"from step {steps[0]}, with only the loads that must be on, "

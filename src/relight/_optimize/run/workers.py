@@ -1,41 +1,68 @@
-"""Run the roles in processes of their own, so that the time limit and Ctrl-C always hold."""
+"""Run the roles in processes of their own, so that the time limit and Ctrl-C always hold.
+
+Each role counts its work in rounds. When all have ended a round, what they posted in it is merged
+in the order of the roles and sent back. A solve ends at the first merged round that proves it, so
+its result does not depend on which process ran faster.
+"""
 
 import contextlib
+import copy
 import multiprocessing
 import os
+import queue
 import shutil
 import signal
 import sys
 import tempfile
 import threading
+import time
 import traceback
+from collections import deque
 from collections.abc import Callable, Sequence
-from multiprocessing.connection import Connection, wait
-from multiprocessing.process import BaseProcess
-from typing import Any
+from dataclasses import dataclass
+from multiprocessing.connection import wait
+from typing import Any, Literal
 
-from relight._optimize.dispatch.incumbent import Incumbent
-from relight._optimize.run.roles import Role
+from relight._optimize.dispatch.shared import News, SharedState
+from relight._optimize.solvers.request import SolverError
 
+Role = Callable[[SharedState], None]
+Pipe = Any  # a Connection, or on Windows a PipeConnection
+
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _POLL_SECONDS = 0.1
 
 
-def run(roles: Sequence[Role], incumbent: Incumbent, tick: Callable[[], None]) -> bool:
-    """Relay news between the workers until the incumbent closes. Returns whether Ctrl-C ended it."""
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    workers: dict[Connection, BaseProcess] = {}
+@dataclass(frozen=True)
+class Ending:
+    """`state` is the merged one if the work ended by itself, and else all that had been posted."""
+
+    state: SharedState
+    cause: Literal["done", "time", "interrupt", "error"]
+    message: str = ""
+
+
+def run(
+    roles: Sequence[Role], threads: int, state: SharedState, show: Callable[[SharedState], None]
+) -> Ending:
+    """Work until the state is proven or a role returns. Roles that share a process take turns."""
+    context: Any = multiprocessing.get_context(START_METHOD)
+    workers: dict[Pipe, Any] = {}
+    relay = _Relay(len(roles), state)
     with tempfile.TemporaryDirectory(prefix="relight-", ignore_cleanup_errors=True) as scratch:
         try:
-            for role in roles:
+            for first in range(min(threads, len(roles))):
                 ours, theirs = context.Pipe()
-                arguments = role, incumbent, theirs, [ours, *workers], scratch
+                inherited = [ours, *workers] if START_METHOD == "fork" else []
+                own = dict(list(enumerate(roles))[first::threads])
+                arguments = own, state, theirs, inherited, scratch
                 process = context.Process(target=_work, args=arguments, daemon=True)
                 process.start()
                 workers[ours] = process
                 theirs.close()
-            _relay(list(workers), incumbent, tick)
+            return relay.run(list(workers), show)
         except KeyboardInterrupt:
-            return True
+            return Ending(relay.posted, "interrupt")
         finally:
             for process in workers.values():
                 _kill_group(process.pid)
@@ -43,56 +70,108 @@ def run(roles: Sequence[Role], incumbent: Incumbent, tick: Callable[[], None]) -
             for pipe, process in workers.items():
                 process.join()
                 pipe.close()
-    return False
 
 
-def _relay(pipes: list[Connection], incumbent: Incumbent, tick: Callable[[], None]) -> None:
-    while incumbent.open:
-        for pipe in wait(pipes, min(_POLL_SECONDS, incumbent.seconds_left)):
-            assert isinstance(pipe, Connection)
+class _Relay:
+    def __init__(self, count: int, state: SharedState) -> None:
+        self.merged, self.posted = copy.copy(state), copy.copy(state)
+        self._rounds: list[deque[list[News]]] = [
+            deque([[]]) for _ in range(count)
+        ]  # the last: open
+        self._returned: set[int] = set()
+
+    def run(self, pipes: list[Pipe], show: Callable[[SharedState], None]) -> Ending:
+        while (left := self.posted.deadline - time.monotonic()) > 0:
+            ready: list[Pipe] = list(wait(pipes, min(_POLL_SECONDS, left)))
+            for pipe in sorted(ready, key=pipes.index):
+                try:
+                    role, kind, content = pipe.recv()
+                except (EOFError, OSError):
+                    kind, content = "error", "A solver process died; memory may have run out."
+                if kind == "error":
+                    return Ending(self.posted, "error", content)
+                if kind == "news":
+                    self.posted.take(content)
+                    self._rounds[role][-1].append(content)
+                else:
+                    self._rounds[role].append([])
+                    self._returned |= {role} if kind == "returned" else set()
+                    if self._merge(pipes):
+                        return Ending(self.merged, "done")
+            show(self.posted)
+        return Ending(self.posted, "time")
+
+    def _merge(self, pipes: list[Pipe]) -> bool:
+        """Send out the rounds that all have ended. True once the work is over."""
+        while all(len(rounds) > 1 for rounds in self._rounds):
+            posts = [
+                (role, news)
+                for role, rounds in enumerate(self._rounds)
+                for news in rounds.popleft()
+                if self.merged.take(news)
+            ]
+            if self.merged.proven or any(len(self._rounds[n]) == 1 for n in self._returned):
+                return True
+            for pipe in pipes:
+                with contextlib.suppress(OSError):
+                    pipe.send(posts)
+        return False
+
+
+class _Link:
+    """A role holds its process's `turn` except while it waits for a round."""
+
+    def __init__(self, role: int, pipe: Pipe, turn: threading.Lock) -> None:
+        self._role, self._pipe, self._turn = role, pipe, turn
+        self.rounds: queue.SimpleQueue[list[tuple[int, News]]] = queue.SimpleQueue()
+
+    def send(self, news: News) -> None:
+        self._pipe.send((self._role, "news", news))
+
+    def end_round(self) -> None:
+        self._pipe.send((self._role, "round", None))
+
+    def receive(self) -> list[News]:
+        self._turn.release()
+        posts = self.rounds.get()
+        self._turn.acquire()
+        return [news for role, news in posts if role != self._role]
+
+    def play(self, role: Role, state: SharedState) -> None:
+        state.link = self
+        with self._turn, contextlib.suppress(OSError):
             try:
-                news = pipe.recv()
-            except (EOFError, OSError):
-                news = "A solver process died; the machine may be out of memory."
-            if news is None:
-                return
-            if isinstance(news, str):
-                raise ChildProcessError(news)
-            if incumbent.take(news):
-                for other in pipes:
-                    with contextlib.suppress(OSError):
-                        if other is not pipe:
-                            other.send(news)
-        tick()
+                role(state)
+            except SolverError as error:
+                self._pipe.send((self._role, "error", str(error)))
+            except Exception:
+                self._pipe.send((self._role, "error", traceback.format_exc()))
+            else:
+                self._pipe.send((self._role, "returned", None))
 
 
 def _work(
-    role: Role, incumbent: Incumbent, pipe: Connection, foreign: list[Connection], scratch: str
+    roles: dict[int, Role], state: SharedState, pipe: Pipe, inherited: list[Pipe], scratch: str
 ) -> None:
-    """Listen in this thread and solve in another. Leave, with any solver, when the parent does.
+    """Listen in this thread and solve in others. Leave, with any solver, when the parent does.
 
     A new thread also gets a HiGHS scheduler of its own, whatever the parent has run before.
     """
-    if hasattr(os, "setsid"):
-        os.setsid()
+    if hasattr(os, "setpgid"):  # a new session would escape the user's `nice`
+        os.setpgid(0, 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for other in foreign:
+    for other in inherited:
         other.close()
     tempfile.tempdir = os.environ["TMPDIR"] = scratch
-    incumbent.send = pipe.send
-
-    def solve() -> None:
-        with contextlib.suppress(BrokenPipeError):
-            try:
-                role(incumbent)
-            except Exception:
-                pipe.send(traceback.format_exc())
-            pipe.send(None)
-
-    threading.Thread(target=solve, daemon=True).start()
+    turn = threading.Lock()
+    links = [_Link(number, pipe, turn) for number in roles]
+    for link, role in zip(links, roles.values(), strict=True):
+        threading.Thread(target=link.play, args=(role, copy.copy(state)), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
-            incumbent.take(pipe.recv())
+            posts = pipe.recv()
+            for link in links:
+                link.rounds.put(posts)
     shutil.rmtree(scratch, ignore_errors=True)
     _kill_group(os.getpid())
     os._exit(1)

@@ -50,7 +50,7 @@ def nearby_stops(problem: Problem, best: Decisions, size: float, random: Random)
 
 
 def all_routes(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
-    """Any unit may drive anywhere. Some high-cost loads, and all low-cost ones, may return at any time."""
+    """Any unit may drive anywhere. Some high-cost loads and all others may return at any time."""
     waiting = [n for n, step in best.pickup.items() if step > problem.steps.start]
     high_cost = [load for load in waiting if load not in problem.low_cost_loads]
     loads = random.sample(

@@ -1,5 +1,6 @@
 """One way to call any MILP solver."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -7,9 +8,9 @@ from functools import partial
 import pulp
 
 from relight._errors import InputError
-from relight._optimize.solvers import external, highs
+from relight._optimize.solvers import cbc, highs, named
 from relight._optimize.solvers.program import Program, weighted
-from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_below
+from relight._optimize.solvers.request import Outcome, Request, none_below
 
 
 @dataclass(frozen=True)
@@ -20,17 +21,13 @@ class Solver:
     streams: bool
     _run: Callable[[Program, pulp.LpAffineExpression, Request], Outcome]
 
-    def slack(self, seconds: float) -> float:
-        """How much sooner to stop it, so that its answer still arrives within `seconds`."""
-        return 0.0 if self.streams else min(0.15 * seconds, 5.0)
-
     def __call__(self, program: Program, request: Request) -> Outcome:
         objective = pulp.LpAffineExpression(weighted(program.costs))
         if program.impossible:
             return none_below(float("inf"))
         if not program.variables:
             return Outcome({}, objective.constant, objective.constant, finished=True)
-        return self._run(program, objective, request) if request.seconds > 0.01 else NOTHING
+        return self._run(program, objective, request)
 
 
 def find_solver(name: str) -> Solver:
@@ -38,16 +35,14 @@ def find_solver(name: str) -> Solver:
     if name.lower() == "highs":
         return Solver("highs", True, highs.solve)
     if name.lower() in ("cbc", "pulp_cbc_cmd", "coin_cmd"):
-        if path := external.cbc_path():
-            return Solver("cbc", False, partial(external.solve_cbc, path))
+        if path := cbc.find():
+            return Solver("cbc", False, partial(cbc.solve, path))
         raise InputError("solver: CBC does not run here. Put `cbc` on the PATH, or use highs.")
-    others = [
-        found
-        for found in pulp.listSolvers(onlyAvailable=True)
-        if found not in ("HiGHS", "PULP_CBC_CMD", "COIN_CMD")
-    ]
-    for found in others:
+    with warnings.catch_warnings(action="ignore"):  # of solvers that were not asked for
+        installed = pulp.listSolvers(onlyAvailable=True)
+    others = [found for found in installed if found not in ("HiGHS", "PULP_CBC_CMD", "COIN_CMD")]
+    for found in sorted(others, key=lambda found: found.endswith("_CMD")):  # these give no bound
         if name.upper() in (found.upper(), found.upper().removesuffix("_CMD").removesuffix("_PY")):
-            return Solver(found, False, partial(external.solve_named, found))
+            return Solver(found, False, partial(named.solve, found))
     choices = ", ".join(["highs", "cbc", *others])
     raise InputError(f"solver: {name!r} is not installed. Choose one of: {choices}.")

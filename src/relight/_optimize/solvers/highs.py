@@ -7,31 +7,29 @@ import highspy
 import numpy as np
 import pulp
 
+from relight._optimize import effort
 from relight._optimize.solvers.program import Program
-from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_below
+from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_below, ticks_per_node
 
+# On these small models, restarts, sub-MIPs and strong branching cost more than they save.
+_LEAN = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
+_BRANCH_ONLY = _LEAN | {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "plain": {},
-    "proof": {"mip_heuristic_run_feasibility_jump": False},
-    "quick": {
-        "mip_heuristic_run_feasibility_jump": False,
-        "mip_heuristic_run_rins": False,
-        "mip_heuristic_run_rens": False,
-        "mip_heuristic_run_root_reduced_cost": False,
-        "mip_find_analytic_centre": False,
-        "mip_allow_restart": False,
-        "mip_pscost_minreliable": 0,
-        "mip_pool_soft_limit": 1,
-        "mip_detect_symmetry": False,
-    },
-    "plan": {
-        "mip_find_analytic_centre": False,
-        "mip_pool_soft_limit": 50,
-        "mip_heuristic_run_feasibility_jump": False,
-        "mip_allow_restart": False,
-        "mip_pscost_minreliable": 1,
-        "mip_detect_symmetry": False,
-    },
+    "proof": _BRANCH_ONLY | {"mip_heuristic_effort": 0.0, "mip_pool_soft_limit": 30},
+    "quick": _BRANCH_ONLY | {"mip_pool_soft_limit": 1},
+    "plan": _LEAN | {"mip_pool_soft_limit": 50, "mip_pscost_minreliable": 1},
 }
 
 
@@ -40,11 +38,10 @@ def solve(program: Program, objective: pulp.LpAffineExpression, request: Request
     options = {
         "output_flag": False,
         "threads": request.threads,
-        "time_limit": float(request.seconds),
         "mip_rel_gap": float(request.gap),
         "random_seed": request.seed,
     }
-    integer = any(variable.cat == pulp.LpInteger for variable in program.variables)
+    integer = program.is_integer
     if integer:
         options["objective_bound"] = float(request.cutoff)
     for name, setting in (options | _OPTIONS[request.aim]).items():
@@ -54,13 +51,16 @@ def solve(program: Program, objective: pulp.LpAffineExpression, request: Request
     if request.start and integer:
         columns = np.array([column[name] for name in request.start], np.int32)
         highs.setSolution(len(columns), columns, np.array(list(request.start.values())))
-    _subscribe(highs, request, list(column))
+    watch = _Watch(program, request)
+    highs.cbMipImprovingSolution.subscribe(watch.improved)
+    highs.cbMipInterrupt.subscribe(watch.polled)
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()
+    watch.reach(effort.PER_ROW_AND_ITERATION * len(program.rows) * info.simplex_iteration_count)
     if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):  # every variable is bounded
         return none_below(request.cutoff if integer else math.inf)
-    if status.name not in ("kOptimal", "kTimeLimit", "kInterrupt"):
+    if status.name not in ("kOptimal", "kInterrupt"):
         return NOTHING
     finished, reached = status.name == "kOptimal", info.objective_function_value
     bound = min(info.mip_dual_bound, request.cutoff) if integer else reached
@@ -100,18 +100,28 @@ def _pass_model(
     highs.passModel(model)
 
 
-def _subscribe(highs: highspy.Highs, request: Request, names: list[str]) -> None:
-    def improved(event: Any) -> None:
-        if request.on_solution:
-            request.on_solution(dict(zip(names, event.data_out.mip_solution.tolist(), strict=True)))
+class _Watch:
+    """HiGHS polls after each node and each round of cuts, at the same points in every run."""
 
-    def polled(event: Any) -> None:
+    def __init__(self, program: Program, request: Request) -> None:
+        self._request, self._names = request, [variable.name for variable in program.variables]
+        self._per_poll, self._ticks = ticks_per_node(program), 0.0
+
+    def reach(self, ticks: float) -> None:
+        """Report the work done, if it is more than has been reported."""
+        more, self._ticks = ticks - self._ticks, max(ticks, self._ticks)
+        if more > 0 and self._request.spend:
+            self._request.spend(more)
+
+    def improved(self, event: Any) -> None:
+        if self._request.on_solution:
+            solution = event.data_out.mip_solution.tolist()
+            self._request.on_solution(dict(zip(self._names, solution, strict=True)))
+
+    def polled(self, event: Any) -> None:
+        request = self._request
         if request.on_bound:
             request.on_bound(min(event.data_out.mip_dual_bound, request.cutoff))
-        if request.abandon and request.abandon():
+        self.reach(self._ticks + self._per_poll)
+        if self._ticks > request.ticks or (request.abandon and request.abandon()):
             event.interrupt()
-
-    if request.on_solution:
-        highs.cbMipImprovingSolution.subscribe(improved)
-    if request.on_bound or request.abandon:
-        highs.cbMipInterrupt.subscribe(polled)

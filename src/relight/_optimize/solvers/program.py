@@ -68,6 +68,18 @@ class Program:
         self.variables.append(self._owner.add_variable(f"v{len(self.variables)}", low, high, kind))
         return self.variables[-1]
 
+    @property
+    def is_integer(self) -> bool:
+        return any(variable.cat == pulp.LpInteger for variable in self.variables)
+
+    def shape(self) -> tuple[int, int, int, int]:
+        """The numbers of variables, of whole ones, of rows and of coefficients."""
+        whole = sum(variable.cat == pulp.LpInteger for variable in self.variables)
+        return len(self.variables), whole, len(self.rows), sum(len(row.expr) for row in self.rows)
+
+    def objective(self, values: Values) -> float:
+        return value(weighted(self.costs), values)
+
     def binary(self) -> Term:
         return self.variable(integer=True)
 

@@ -1,27 +1,53 @@
 """What is asked of a MILP solver and what it answers, the same for every solver."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from relight._optimize.solvers.program import Values
+from relight._optimize import effort
+from relight._optimize.solvers.program import Program, Values
+
+_HANDOVER_SECONDS = 2.0  # for a solver to write its answer, and for that to become a plan
+
+
+class SolverError(RuntimeError):
+    """A solver refused its work, for example for want of a licence."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """`cutoff`: only solutions below it are wanted. The callbacks are for solvers that can."""
+    """`ticks` limits the work. Only solutions below `cutoff` are wanted.
 
-    seconds: float
+    A solver that streams reports its work to `spend` as it goes, and calls the other callbacks.
+    Any other can only be told to end before the `deadline`.
+    """
+
+    ticks: float = math.inf
     gap: float = 0.0
     cutoff: float = math.inf
     aim: Literal["quick", "plan", "proof", "plain"] = "plain"
     start: Values | None = None
     threads: int = 1
     seed: int = 0
+    deadline: float = math.inf
+    spend: Callable[[float], None] | None = None
     on_solution: Callable[[Values], None] | None = None
     on_bound: Callable[[float], None] | None = None
     abandon: Callable[[], bool] | None = None
+
+    def nodes(self, program: Program) -> int:
+        """The nodes of branch and bound that the ticks pay for."""
+        return math.ceil(min(self.ticks / ticks_per_node(program), 2**30))
+
+    def seconds(self) -> float:
+        left = self.deadline - time.monotonic()
+        return min(max(left - _HANDOVER_SECONDS, left / 2, 0.1), 1e7)
+
+
+def ticks_per_node(program: Program) -> float:
+    return effort.PER_ROW_AND_NODE * (len(program.rows) + 100)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,133 @@
+"""Pick loads up sooner wherever they fit, by power flows alone. Routes and outputs stay."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from relight._optimize import effort
+from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.powerflow import net_demand, tree_of
+from relight._optimize.dispatch.tangents import Forests, learn, standing
+from relight._optimize.model.cuts import Cuts
+from relight._optimize.problem import Problem
+
+Move = dict[int, int]  # new pickup steps that go together
+
+_FREE_TRIES = 8  # after so many selections that broke a limit, each takes half as many moves
+
+
+def sooner(problem: Problem, cuts: Cuts, decisions: Decisions, forests: Forests) -> Decisions:
+    """Return each load that a substation can reach as soon as the limits allow.
+
+    The costliest per kW go first. Learnt tangents say what may fit; a power flow then confirms
+    the selection, or gives further tangents. `decisions` must hold on `forests`.
+    """
+    fed = _Fed(problem, forests)
+    refused: set[int] = set()
+    failures, most = 0, len(problem.waiting)
+    while moves := _Selection(problem, cuts, decisions, fed).moves(refused, most):
+        pickup = decisions.pickup | {n: s for _, move in moves for n, s in move.items()}
+        trial = replace(decisions, pickup=pickup)
+        if learn(problem, cuts, forests, trial, islands=False):
+            decisions = trial
+            if len(moves) < most:
+                break
+            most *= 2
+        elif (failures := failures + 1) > _FREE_TRIES:
+            refused |= {moves[0][0]} if len(moves) == 1 else set()
+            most = max(1, len(moves) // 2)
+    return decisions
+
+
+class _Fed:
+    """Which buses a substation reaches in each step, and through which load blocks."""
+
+    def __init__(self, problem: Problem, forests: Forests) -> None:
+        grid = problem.grid
+        self.areas = {area: steps for area, steps in standing(problem, forests).items() if area.fed}
+        self.reached = np.zeros((grid.size, problem.never), bool)
+        self.reached[list(grid.substations), problem.steps.start :] = True
+        self.blocks: dict[int, dict[int, frozenset[int]]] = {step: {} for step in forests}
+        for area, steps in self.areas.items():
+            self.reached[np.ix_(area.ordered, steps)] = True
+            if problem.load_blocks:
+                tree = tree_of(problem, area)
+                passed: list[frozenset[int]] = []
+                for bus, parent in zip(tree.buses, tree.parent, strict=True):
+                    above = passed[parent] if passed else frozenset()
+                    passed.append(above | problem.load_blocks & {grid.section[bus]})
+                for step in steps:
+                    self.blocks[step] |= zip(tree.buses, passed, strict=True)
+
+
+class _Selection:
+    """One pass over the waiting loads, against the room that each tangent has in each step."""
+
+    def __init__(self, problem: Problem, cuts: Cuts, decisions: Decisions, fed: _Fed) -> None:
+        self.problem, self.fed, self.pickup = problem, fed, dict(decisions.pickup)
+        self.late = [n for n in problem.waiting if self.pickup[n] > problem.steps.start]
+        self.column = {load: number for number, load in enumerate(self.late)}
+        buses, demand = np.array(problem.load_bus, int)[self.late], net_demand(problem, decisions)
+        rooms, steps, slopes = [np.zeros(0)], [np.zeros(0, int)], [np.zeros((0, len(buses)))]
+        for area, held in fed.areas.items():
+            places = np.searchsorted(area.ordered, buses).clip(max=len(area.buses) - 1)
+            normal = (problem.normal[np.ix_(self.late, held)].T) * (area.ordered[places] == buses)
+            patterns = demand[np.ix_(area.ordered, held)]
+            for tangent in cuts.limits(area):
+                rooms.append(-tangent.at(patterns))
+                steps.append(np.array(held))
+                kw, kvar = tangent.per_kw[places], tangent.per_kvar[places]
+                slopes.append(kw * normal.real + kvar * normal.imag)
+        self.room, self.step = np.concatenate(rooms).clip(0) + 1e-6, np.concatenate(steps)
+        self.slopes = np.ascontiguousarray(np.vstack(slopes).T)  # by load, then row
+        problem.meter.spend(effort.PER_FLOW_CELL * self.slopes.size + effort.PER_TRIAL * len(buses))
+
+    def moves(self, refused: set[int], most: int) -> list[tuple[int, Move]]:
+        problem, found = self.problem, list[tuple[int, Move]]()
+
+        def cost_per_kw(load: int) -> float:
+            return problem.cost[load][-1] / max(np.abs(problem.normal[load]).sum(), 1e-9)
+
+        for load in sorted(self.late, key=cost_per_kw, reverse=True):
+            if len(found) < most and load not in refused and (move := self._soonest(load)):
+                found.append((load, move))
+        return found
+
+    def _soonest(self, load: int) -> Move | None:
+        problem, now = self.problem, self.pickup[load]
+        barred = ~self.fed.reached[problem.load_bus[load]]
+        least = min(1.0, *problem.surge(load, problem.steps.start), 1.0)
+        barred[self.step[self.slopes[self.column[load]] * least > self.room]] = True
+        for step in range(int(np.flatnonzero(barred[:now])[-1]) + 1, now):
+            problem.meter.spend(effort.PER_TRIAL)
+            if problem.cost[load][step] < problem.cost[load][now] and (
+                move := self._with_blocks(load, step)
+            ):
+                taken = sum(
+                    self.slopes[self.column[n]]
+                    * (problem.factors(n, s) - problem.factors(n, self.pickup[n]))[self.step]
+                    for n, s in move.items()
+                )
+                if (taken <= self.room).all():
+                    self.room -= taken
+                    self.pickup |= move
+                    return move
+        return None
+
+    def _with_blocks(self, load: int, step: int) -> Move | None:
+        """A load returns with the dark load blocks on its way; None if one cannot stay fed."""
+        problem, move, pending = self.problem, {load: step}, [load]
+        while problem.load_blocks and pending:
+            moved = pending.pop()
+            bus, steps = problem.load_bus[moved], range(move[moved], problem.never)
+            if not self.fed.reached[bus, steps.start :].all():
+                return None
+            for later in steps:
+                for block in self.fed.blocks[later].get(bus, ()):
+                    loads = problem.block_loads[block]
+                    if move.get(loads[-1], self.pickup[loads[-1]]) > later or (
+                        load in loads and not move.keys() >= set(loads)
+                    ):
+                        move |= dict.fromkeys(loads, later)
+                        pending.append(loads[0])
+        return move

@@ -1,0 +1,110 @@
+"""What the workers of one solve know together: the incumbent, the bound and a relaxed solution."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+from relight._optimize import effort
+from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.tangents import Forests
+from relight._plan import Plan
+
+_SMALLEST_GAP = 1e-6  # solvers' tolerances allow no finer proof
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A plan that the verifier has accepted, with the spanning forests it was found on."""
+
+    plan: Plan
+    decisions: Decisions
+    forests: Forests
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """A relaxation's solution and its objective."""
+
+    decisions: Decisions
+    objective: float
+
+
+News = Candidate | float | Relaxed  # a float is a proven bound
+
+
+class Link(Protocol):
+    """A worker's line to the others."""
+
+    def send(self, news: News) -> None: ...
+
+    def end_round(self) -> None: ...
+
+    def receive(self) -> list[News]:
+        """All that was posted in the next round not yet read; waits until that round has ended."""
+
+
+class SharedState(effort.Meter):
+    """Each worker holds a copy. News of the others arrives only while ticks are spent.
+
+    `deadline`, on the monotonic clock, is for solvers that lose their answer when they are killed.
+    Without a link the state is one process's own.
+    """
+
+    def __init__(self, gap: float, deadline: float = math.inf) -> None:
+        super().__init__()
+        self.gap, self.deadline = max(gap, _SMALLEST_GAP), deadline
+        self.incumbent: Candidate | None = None
+        self.bound = -math.inf
+        self.relaxed: Relaxed | None = None  # the latest that the search has not yet taken up
+        self.link: Link | None = None
+        self._ended = self._read = 0
+
+    @property
+    def objective(self) -> float:
+        return self.incumbent.plan.objective if self.incumbent else math.inf
+
+    @property
+    def forests(self) -> Forests | None:
+        return self.incumbent.forests if self.incumbent else None
+
+    @property
+    def cutoff(self) -> float:
+        """A bound this high proves the incumbent within the gap."""
+        return self.objective * (1 - self.gap * (1 - 1e-6)) - 1e-7
+
+    @property
+    def proven(self) -> bool:
+        """Whether the incumbent is within the gap, or no plan exists."""
+        return self.bound >= self.cutoff
+
+    def take(self, news: News) -> bool:
+        """Keep the news if it is better than what is known."""
+        if isinstance(news, Relaxed):
+            self.relaxed = news
+        elif isinstance(news, Candidate) and news.plan.objective < self.objective - 1e-6:
+            self.incumbent = news
+        elif isinstance(news, float) and news > self.bound:
+            self.bound = news
+        else:
+            return False
+        return True
+
+    def post(self, news: News) -> None:
+        if self.take(news) and self.link:
+            self.link.send(news)
+
+    def reserve(self, ticks: float) -> None:
+        """Count work that is about to be done in one piece, so that no one waits for it."""
+        self.ticks += ticks
+        while self.link and self._ended < self.ticks // effort.ROUND:
+            self._ended += 1
+            self.link.end_round()
+
+    def spend(self, ticks: float) -> None:
+        """Count work done, and read the rounds that have fallen due."""
+        self.reserve(ticks)
+        delay = max(effort.LEAST_DELAY_ROUNDS, int(effort.DELAY_SHARE * self._ended))
+        while self.link and self._read < self._ended - delay:
+            self._read += 1
+            for news in self.link.receive():
+                self.take(news)

@@ -1,0 +1,68 @@
+"""How much work each part of a solve may do, and how that work is counted.
+
+Work is counted in ticks, from rows, nodes, iterations and buses, and never from the clock. A solve
+therefore takes the same path on a busy machine as on an idle one. The weights make a tick about a
+millisecond on one core; an error in them leaves one worker waiting for another, and no more.
+"""
+
+# What work costs.
+PER_CALL = 1.0  # any call of a solver, so that a loop of trivial ones still ends its round
+PER_COEFFICIENT = 0.006  # building a model and handing it over
+PER_CELL = 0.002  # a bus or a load in one step, while a model is built
+PER_CHECKED_CELL = 0.012  # the same, while a plan is assembled and verified
+PER_ROW_AND_NODE = 0.003  # a node of branch and bound
+PER_ROW_AND_ITERATION = 0.00013  # a simplex iteration
+PER_FLOW = 0.15  # one sweep of a power flow, besides its cells
+PER_FLOW_CELL = 0.0001  # a bus under one pattern of demand in such a sweep
+PER_TRIAL = 0.03  # trying one load in one step against the tangents
+PER_EXCHANGE = 0.25  # estimating the exchanges on one side of a loop
+PER_CUT_NODE = 0.05  # a bus in a minimum cut
+PER_TREE_BUS = 0.003  # ordering a tree or spanning a forest
+
+# The workers exchange results after each round. A worker reads a round some rounds later, so that
+# none waits through another's long task; the delay is a small share of the work done so far.
+ROUND = 40.0
+LEAST_DELAY_ROUNDS = 3
+DELAY_SHARE = 0.12
+
+# The search.
+FIRST_MOVE = 400.0  # enough to settle one neighbourhood of a case of `_SMALL_CELLS`
+_SMALL_CELLS = 1200
+LONGEST_MOVE = 8000.0  # past this, many short tries beat one long one
+PATIENCE = 8  # tries without a gain, after which each try gets `GROWTH` times the work
+GROWTH = 1.5
+ROUTING_MOVES = 4  # routes are the hard part of a plan, and get this many moves' work
+ROUNDING = 600.0  # making whole the low-cost loads that were served in part
+FINISH = 400.0  # the last pickups: each solve is small, and follows the proof
+
+# The proof.
+SNAPSHOT = 3000.0  # one area in one step; one that takes longer seldom ends in a conflict
+CONFLICTS = 15000.0  # all the snapshots between two relaxations
+TREES = 1000.0  # branch exchange, before a relaxed solution is judged too much for the network
+# A solver that reports only at its end gets little work at first, and more each time it runs out.
+FIRST_BLIND_RUN = 150.0
+BLIND_GROWTH = 4.0
+LONGEST_BLIND_RUN = 1e9
+# Its work is counted beforehand: a start, the root, and no more nodes than so many roots cost.
+PER_BLIND_CALL = 10.0
+PER_BLIND_ROW = 0.05
+MOST_BLIND_ROOTS = 5.0
+
+
+def first_move(cells: int) -> float:
+    """The work for a neighbourhood grows with the root of the case's size."""
+    return FIRST_MOVE * min(max(1.0, cells / _SMALL_CELLS) ** 0.5, 4.0)
+
+
+class Meter:
+    """The ticks spent on one problem."""
+
+    def __init__(self) -> None:
+        self.ticks = 0.0
+
+    def spend(self, ticks: float) -> None:
+        self.ticks += ticks
+
+    def after(self, ticks: float) -> float:
+        """The reading at which so much more work will have been done."""
+        return self.ticks + ticks
