@@ -80,8 +80,14 @@ class Trials:
         Regulators that move by themselves stand where they do before the step, or after it.
         """
         settings = [{}, *(decided.taps for decided in self.run.plan.steps), {}]
-        before, after, least = settings[step - 1], settings[step], math.inf
-        for taps in [after] if before == after else [after, before]:
+        phases = self.run.verdict.steps[step - 1].phases if step <= self.case.steps else None
+        by_hand = phases.by_hand if phases else ()
+        before, least = settings[step - 1], math.inf
+        after = {name: tap for name, tap in settings[step].items() if name not in by_hand}
+        after |= {name: before[name] for name in by_hand if name in before}
+        for taps in (
+            [after] if {**before, **state.taps} == {**after, **state.taps} else [after, before]
+        ):
             if least:
                 moved = replace(state, taps={**taps, **state.taps})
                 faults = self.solve(min(step, self.case.steps), moved, loads).faults

@@ -113,6 +113,36 @@ def crew_storm(**fields):
     return case, priced(case, plan)
 
 
+def regulated(*taps):
+    """One phase, a step for each tap. The control wants 5,800 ± 50 V; the neutral tap gives 5,773.
+
+    The regulator is overloaded, as it was before the storm.
+    """
+    control = {"across": [1, 0], "volts": 5800, "band_volts": 100}
+    winding = {
+        "name": "transformer.reg",
+        "from_nodes": [1],
+        "to_nodes": [1],
+        "g_siemens": [50, -50, -50, 50],
+        "b_siemens": [-50, 50, 50, -50],
+        "transformer": True,
+        "regulator": {"tap_pu": 1, "min_pu": 0.9, "max_pu": 1.1, "steps": 32, "control": control},
+        "max_amps": 10,
+        "accepted_amps": 20,
+    }
+    behind = {"name": "vsource", "from_nodes": [1], "g_siemens": [0], "b_siemens": [-1000]}
+    connection = {"legs": [[1, 0]], "kv": 5.7735, "v_max": 1.1}
+    case = make_case(
+        [line("s", "a", elements=[winding])],
+        [load("a", 100, outage_hours=None, connection=connection)],
+        buses=[bus(name, phases=[1]) for name in "sa"],
+        substations=[{"bus": "s", "v_pu": 1, "source": {"element": behind, "angles_deg": [0]}}],
+        power_flow="three_phase",
+        steps=len(taps),
+    )
+    return case, make_plan({}, [step(["s-a"]) | {"taps": {"transformer.reg": x}} for x in taps])
+
+
 def tightened(case, plan):
     """The case with each line and source rated at just what the plan asks of it."""
     states, data = verify(case, plan).steps, case.to_dict()

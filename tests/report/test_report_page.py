@@ -3,7 +3,16 @@
 import shutil
 
 import pytest
-from report_examples import MARKUP, crew_storm, idle, lone_bus, priced, small_storm, wandering
+from report_examples import (
+    MARKUP,
+    crew_storm,
+    idle,
+    lone_bus,
+    priced,
+    regulated,
+    small_storm,
+    wandering,
+)
 from support import generator, line, load, make_case, make_plan, step
 
 from relight._report.page import write_report
@@ -176,6 +185,19 @@ def test_crews_customers_and_the_saving(visit):
         "D": "Repairs line s-d",
     }
     assert page.locator("#diagram .crew").all_text_contents() == ["C", "D"]
+
+
+def test_phases_taps_and_limits_let_pass(visit):
+    page = visit(*regulated(1.05))
+    assert "three-phase power flow. Let pass, and listed below: 1" in page.inner_text("#verdict")
+    assert facts(page, "step")["Highest"] == "1.050 pu on phase a of bus a"
+    assert facts(page, "step")["Most loaded"] == "173 % on phase a of line s-a"
+    assert page.inner_text("#taps").split() == ["Taps", "transformer.reg", "+8", "by", "hand"]
+    assert page.locator("#waived li").count() == 1
+    page.select_option("#load", "0")
+    assert facts(page, "load")["Now"] == "Normal; bus at a 1.050 pu"
+    page.click("[value=phases]")
+    assert page.get_attribute("#diagram .line", "stroke") == "#e69f00"
 
 
 def test_ids_that_look_like_markup_stay_text(visit):

@@ -64,7 +64,7 @@ def set_tap(step: int, name: str, regulator: Regulator, tap_pu: float | None) ->
     if tap_pu is None and regulator.control is not None:
         return Action(step, "release tap", name, f"Return {name} to automatic control.")
     tap_pu, held = tap_pu or regulator.tap_pu, ", on manual control," * bool(regulator.control)
-    text = f"Set {name}{held} to tap {tap_position(regulator, tap_pu):+d} ({tap_pu:.5g} pu)."
+    text = f"Set {name}{held} to tap {tap_position(regulator, tap_pu):+d} ({tap_pu:.6g} pu)."
     return Action(step, "set tap", name, text, v_pu=tap_pu)
 
 

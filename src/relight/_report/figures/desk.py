@@ -24,12 +24,12 @@ def crews(run: Replay) -> Figure:
         return panels.blank("The case has no crews.")
     names, horizon = list(work_lists(run))[:_MOST_CREWS], panels.edges(run.case)[-1]
     end, spans = timeline(run)
-    figure = style.new_figure(style.PAGE_INCHES, 0.36 * len(names) + 1)
+    figure = style.new_figure(style.PAGE_INCHES, 0.42 * len(names) + 1)
     axes, legend = figure.subplots(), dict[str, Artist]()
     for row, crew in enumerate(names):
         for start, stop, doing, line in spans[crew]:
             look: style.Look = {"fc": _COLOURS[doing], "ec": INK, "lw": 0.4 * bool(line)}
-            axes.barh(row, stop - start, 0.3 if doing == "Driving" else 0.7, start, **look)
+            axes.barh(row, stop - start, 0.3 if doing == "Driving" else 0.8, start, **look)
             legend[doing] = Patch(**look)
             if doing == "Repairing":
                 _name(axes, line, (start + stop) / 2, row, 450 * (stop - start) / end)
@@ -37,7 +37,7 @@ def crews(run: Replay) -> Figure:
         legend["End of the plan"] = axes.axvline(horizon, color=style.RED, ls="--", lw=0.8)
     axes.set_yticks(range(len(names)), [shorten(name) for name in names])
     axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=panels.TIME_LABEL, ylabel="Crew")
-    panels.time_axis(axes, end)
+    panels.time_axis(axes, 1.005 * end)
     panels.add_legend(figure, dict(sorted(legend.items(), reverse=True)))
     notes = [f"Not scheduled: {counted(len(undone(run)), 'job')}."] * bool(undone(run))
     if len(names) < len(run.case.crews):
@@ -52,6 +52,8 @@ def _name(axes: Axes, line: str, hours: float, row: int, room_points: float) -> 
     most = int(room_points / 3.6)
     if most >= min(len(line), 5):
         axes.text(hours, row, shorten(line, most), size=5.5, ha="center", va="center")
+    elif room_points >= 6:
+        axes.text(hours, row, shorten(line, 7), size=4.5, ha="center", va="center", rotation=90)
 
 
 @styled

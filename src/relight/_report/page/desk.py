@@ -6,7 +6,7 @@ from relight._orders.crews import timeline, undone, work_lists
 from relight._replay import Replay
 from relight._report.analysis import spread
 from relight._report.analysis.restoration import customers_out_by_hour, reliability, sections
-from relight._words import counted, duration, listed, money, start_of, time_at
+from relight._words import counted, duration, listed, money, named, start_of, time_at
 
 
 def customer_part(run: Replay) -> dict[str, Any] | None:
@@ -59,11 +59,14 @@ def _spread_note(share: float) -> str:
 
 
 def _ticks(run: Replay, start: float, end: float) -> list[tuple[float, str]]:
-    """Up to six round times, each with its place as a percentage."""
+    """Up to eight round times, each with its place as a percentage."""
     lengths = (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 96, 168)
-    every = next((x for x in lengths if 5.5 * x >= end - start), (end - start) / 5)
+    every = next((x for x in lengths if 7.5 * x >= end - start), (end - start) / 7)
     hours = (n * every for n in range(-int(-start // every), int(end // every) + 1))
-    return [(round(100 * (x - start) / (end - start), 2), time_at(run.case, x)) for x in hours]
+    return [
+        (round(100 * (x - start) / (end - start), 2), time_at(run.case, x).replace(" ", "\n"))
+        for x in hours
+    ]
 
 
 def crew_part(run: Replay) -> dict[str, Any] | None:
@@ -73,6 +76,7 @@ def crew_part(run: Replay) -> dict[str, Any] | None:
     case, (end, spans) = run.case, timeline(run)
     return {
         "ticks": _ticks(run, 0, end),
+        "horizon": round(100 * case.steps * case.step_hours / end, 2),
         "undone": listed("line", undone(run), 50) if undone(run) else None,
         "rows": [
             {
@@ -85,6 +89,7 @@ def crew_part(run: Replay) -> dict[str, Any] | None:
                     {
                         "job": job,
                         "drive": duration(job.drive_hours),
+                        "origin": named("bus", job.origin),
                         "start": time_at(case, job.start_hours),
                         "work": duration(job.work_hours),
                         "end": time_at(case, job.end_hours),

@@ -13,8 +13,11 @@ const CENTRE = [LEFT + ACROSS / 2, TOP + DOWN / 2];
 // One scale for every step, in bands of a round width.
 const VOLTAGE_BANDS = (() => {
   let [low, high] = [Infinity, -Infinity];
-  for (const volts of data.steps.flatMap((state) => state.volts)) {
-    if (volts !== null) [low, high] = [Math.min(low, volts), Math.max(high, volts)];
+  for (const state of data.steps) {
+    for (const volts of state.volts) {
+      if (volts !== null && volts < low) low = volts;
+      if (volts !== null && volts > high) high = volts;
+    }
   }
   const start = (width) => Math.floor(low / width + 1e-9) * width;
   const widths = [0.002, 0.005, 0.01, 0.02, 0.025, 0.05, 0.1, 0.25];
@@ -51,24 +54,27 @@ function fittedView(width, mostHeight) {
 function projector(view) {
   const [sx, sy] = scaleOf(view);
   return ([x, y]) => [
-    view.width / 2 + (x - view.centre[0]) * sx,
-    view.height / 2 + (y - view.centre[1]) * sy,
+    tenth(view.width / 2 + (x - view.centre[0]) * sx),
+    tenth(view.height / 2 + (y - view.centre[1]) * sy),
   ];
 }
 
 const cross = (x, y, r) => `M${x - r} ${y - r}L${x + r} ${y + r}M${x - r} ${y + r}L${x + r} ${y - r}`;
 const segment = (kind, [x1, y1], [x2, y2]) => shape("line", { class: kind, x1, y1, x2, y2 });
 const square = (x, y, r) => `M${x - r} ${y - r}h${2 * r}v${2 * r}h${-2 * r}z`;
-const disc = (x, y, r) => `M${x - r} ${y}a${r} ${r} 0 1 1 ${2 * r} 0a${r} ${r} 0 1 1 ${-2 * r} 0`;
+const tenth = (value) => Math.round(10 * value) / 10; // long numbers are slow to write and to parse
+const arcs = (r) => `a${r} ${r} 0 1 1 ${2 * r} 0a${r} ${r} 0 1 1 ${-2 * r} 0`;
+const disc = (x, y, r) => `M${tenth(x - r)} ${y}${arcs(tenth(r))}`;
 
 // One path for all the outlines that look alike: thousands of elements would make the slider lag.
 function* merged(items) {
   const outlines = new Map();
   for (const [look, outline] of items) {
-    const key = JSON.stringify(look);
-    outlines.set(key, (outlines.get(key) ?? "") + outline);
+    const key = Object.values(look).join();
+    if (!outlines.has(key)) outlines.set(key, { ...look, d: "" });
+    outlines.get(key).d += outline;
   }
-  for (const [key, d] of outlines) yield shape("path", { ...JSON.parse(key), d });
+  for (const attributes of outlines.values()) yield shape("path", attributes);
 }
 
 function drawDiagram(svg, view, scene) {
@@ -107,7 +113,7 @@ function* drawHalos({ scene, places, radius }) {
   for (const load of data.loads) {
     const phase = phaseOf(load, scene.step);
     if (phase === "peak" || phase === "decay") {
-      yield [{ class: `halo ${phase}` }, disc(...places[load.bus], 1.5 * radius + 2.2)];
+      yield [{ class: `halo ${phase}` }, disc(...places[load.bus], Math.min(1.5 * radius + 2.2, 2.2 * radius))];
     }
   }
 }
@@ -117,8 +123,8 @@ function* drawBuses(pen) {
   for (const [bus, place] of places.entries()) {
     if (!inView(pen, place)) continue;
     const dark = loadsAt[bus].some((load) => phaseOf(data.loads[load], scene.step) === "off");
-    const look = dark ? { class: "bus dark" } : { class: "bus", fill: busColour(scene, bus) };
-    const size = dark ? Math.max(2.6, radius) : radius * (loadsAt[bus].length ? 1 : 0.5);
+    const look = dark ? { class: radius < 2 ? "bus dark small" : "bus dark" } : { class: "bus", fill: busColour(scene, bus) };
+    const size = dark ? Math.max(2, radius) : radius * (loadsAt[bus].length ? 1 : 0.5);
     yield [look, data.substations.includes(bus) ? square(...place, radius + 3) : disc(...place, size)];
   }
 }
@@ -190,12 +196,13 @@ function badge({ x, y, w, h }, text, kind) {
 // The place near an anchor where a box covers the fewest buses and the least text.
 function findRoom({ view, places, taken, radius }, [ax, ay], w, h) {
   let best = { score: Infinity };
+  const near = places.filter(([x, y]) => Math.abs(x - ax) < 2 * w + 60 && Math.abs(y - ay) < 2 * h + 60);
   for (const gap of [radius + 6, radius + 16, radius + 30]) {
     for (const [dx, dy] of [[1, 1], [-1, 1], [-1, -1], [1, -1], [0, 1], [0, -1]]) {
       const x = clamp(ax + dx * (0.6 * gap + w / 2), w / 2 + 1, view.width - w / 2 - 1);
       const y = clamp(ay + dy * (gap + h / 2), h / 2 + 1, view.height - h / 2 - 1);
       const box = { x, y, w, h };
-      const buses = places.filter(([x, y]) => overlap(box, { x, y, w: 3 * radius, h: 3 * radius }));
+      const buses = near.filter(([x, y]) => overlap(box, { x, y, w: 3 * radius, h: 3 * radius }));
       const texts = taken.filter((other) => overlap(box, other));
       const score = buses.length + texts.reduce((sum, other) => sum + other.weight, 0) + gap / 20;
       if (score < best.score) best = { ...box, score, weight: 9 };
