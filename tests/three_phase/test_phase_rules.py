@@ -1,0 +1,99 @@
+"""The rules that three phases add, on a feeder small enough to work by hand."""
+
+import math
+
+import pytest
+
+from relight import InputError, Plan, import_feeder, verify
+from relight._cli import main
+
+pytestmark = pytest.mark.slow
+
+FEEDER = """
+New Circuit.t basekv=12.47 bus1=s MVAsc3=1e6 MVAsc1=1e6
+New Linecode.c r1=.001 x1=.001 r0=.001 x0=.001 c1=0 c0=0
+New Transformer.reg buses=[s r] kvs=[12.47 12.47] kvas=[9000 9000] xhl=.001 %loadloss=.0001
+New RegControl.reg transformer=reg winding=2 vreg=120 band=2 ptratio=60
+New Line.head bus1=r bus2=a linecode=c normamps=30 emergamps=60
+New Line.sw bus1=a bus2=b switch=yes
+New Line.tie phases=1 bus1=a.1 bus2=b.1 switch=yes enabled=no
+New Transformer.pole phases=1 buses=[a.2 x.1] kvs=[7.2 .24] kvas=[10 10] xhl=1
+New Load.b phases=1 bus1=b.1 kv=7.2 kw=288 kvar=0 vmaxpu=1.2
+New Load.x phases=1 bus1=x.1 kv=.24 kw=20 kvar=0
+Set VoltageBases=[12.47 .416]
+CalcVoltageBases
+"""
+
+
+def replay(case, *, closed=("sw",), references=None, output=0, tap=1.0):
+    step = {
+        "closed": ["transformer.reg", "head", "transformer.pole", *closed],
+        "references": references or {},
+        "generators": {g.id: {"p_kw": output, "q_kvar": 0} for g in case.generators},
+        "storage": {},
+        "taps": {"transformer.reg": tap},
+    }
+    plan = {"format": "plan/1", "case": "t", "status": "feasible", "bound": None, "pickup_step": {}}
+    costs = {"objective": 0, "interruption_cost": 0}
+    verdict = verify(case.replace(steps=1), Plan.model_validate(plan | costs | {"steps": [step]}))
+    broken = {(x.rule, x.subject) for x in verdict.faults if x.rule != "stated_cost"}
+    return broken, {x.subject for x in verdict.waived}, verdict.steps[0]
+
+
+@pytest.fixture
+def lenient(imported):
+    return imported(FEEDER, ratings="emergency", secondaries="report")[1]
+
+
+def test_a_rating_binds_on_one_phase(imported):
+    broken, _, state = replay(imported(FEEDER, overloads="enforce")[1])
+    assert state.phases.amps["head"]["a"] == pytest.approx(288 / (12.47 / math.sqrt(3)), 1e-4)
+    assert broken == {("line_rating", "head"), ("line_rating", "transformer.pole")}
+
+
+def test_emergency_ratings_and_reported_secondaries(lenient):
+    assert replay(lenient)[:2] == (set(), {"transformer.pole"})
+
+
+def test_an_accepted_overload_is_listed_and_may_not_grow(imported):
+    case = imported(FEEDER)[1]
+    assert replay(case)[:2] == (set(), {"head", "transformer.pole"})
+    assert ("line_rating", "head") in replay(case, tap=0.99375)[0]
+    assert any(note.startswith("Accepted") and "head" in note for note in case.notes)
+
+
+def test_the_head_has_a_breaker(lenient):
+    assert {line.id for line in lenient.lines if line.switchable} == {"head", "sw", "tie"}
+
+
+def test_a_one_phase_tie_cannot_feed_a_three_phase_bus(lenient):
+    assert replay(lenient, closed=["tie"])[0] == {("phase", "tie")}
+    assert "loop" in dict(replay(lenient, closed=["tie", "sw"])[0])
+
+
+def test_taps_move_the_voltage_and_keep_to_their_steps(lenient):
+    broken, _, state = replay(lenient, tap=1.025)
+    assert not broken
+    assert state.phases.voltage_pu["b"] == pytest.approx(dict.fromkeys("abc", 1.025), abs=1e-4)
+    assert state.phases.by_hand == ["transformer.reg"]
+    assert replay(lenient, tap=1.01)[0] == {("tap", "transformer.reg")}
+    assert ("tap", "transformer.reg") in replay(lenient, tap=1.10625)[0]
+
+
+@pytest.mark.parametrize(("kva", "broken"), [(860, {("source_rating", "G")}), (870, set())])
+def test_a_reference_has_a_third_of_its_rating_on_each_phase(lenient, kva, broken):
+    unit = {"id": "G", "bus": "b", "p_max_kw": 800, "q_max_kvar": 0, "s_max_kva": kva}
+    case = lenient.replace(generators=[unit])
+    assert replay(case, closed=[], references={"G": 1.0}, output=288)[0] == broken
+
+
+def test_bad_input_is_named(lenient, tmp_path, capsys):
+    with pytest.raises(InputError, match="holds no phases"):
+        import_feeder("data/raw/ieee33", power_flow="three_phase")
+    with pytest.raises(InputError, match=r"buses\[0\].phases: is missing"):
+        lenient.replace(
+            buses=[{"id": x.id, "kv": 1, "v_min": 0, "v_max": 1} for x in lenient.buses]
+        )
+    stored = [f"tests/records/formats/{name}_1.json" for name in ("case", "plan")]
+    assert main(["export", *stored, "docs/orchard.dss", "--out", str(tmp_path)]) == 2
+    assert "power_flow three_phase" in capsys.readouterr().err
