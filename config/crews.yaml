@@ -14,5 +14,6 @@ scenarios:
     coordinates: km
     crew_speed_kmh: 20
     load_weights: {14: 5}  # say, a care home
+    work_spread: 0.3
     gap: 0.03
     time_limit: 120

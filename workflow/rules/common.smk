@@ -24,6 +24,14 @@ TABLES = (
     "islands",
     "history",
     "switching_order",
+    "sections",
+    "outages",
+    "customers",
+    "totals",
+    "work_lists",
+    "phases",
+    "taps",
+    "waived",
 )
 PLAN_FIGURES = (
     "fig05_stages",
@@ -37,6 +45,8 @@ SCENARIO_FIGURES = (
     "fig07_cost_rates",
     "fig10_island_supply",
     "solver_progress",
+    "crews",
+    "customers_out",
 )
 PAPER_FIGURES = (
     *PLAN_FIGURES,
@@ -93,6 +103,11 @@ def captioned(name):
     """A paper figure's two files, with its caption for `snakemake --report`."""
     png, pdf = paper_figure(name)
     return [report(png, caption=f"../report/{name}.rst", category="Figures"), pdf]
+
+
+def report_options(wildcards):
+    spread = scenario(wildcards).work_spread
+    return "" if spread is None else f"--spread={spread}"
 
 
 def survey_options(name):

@@ -23,6 +23,7 @@ rule report_plan:
     params:
         **runs_code("report"),
         folder=lambda wildcards, output: Path(output.page).parent,
+        options=report_options,
     threads: 1
     resources:
         mem_mb=2000,
@@ -32,7 +33,7 @@ rule report_plan:
     shell:
         command(
             "report {input.case:q} {input.plan:q} --out {output.page:q}"
-            " --tables {params.folder:q} --figures {params.folder:q}/figures"
+            " --tables {params.folder:q} --figures {params.folder:q}/figures {params.options}"
         )
 
 

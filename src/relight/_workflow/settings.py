@@ -198,6 +198,7 @@ class Scenario(CaseSettings, SolverSettings):
     storage_defaults: StorageDefaults = StorageDefaults()
     survey: Name | None = None
     paper_cost: Positive | None = None
+    work_spread: Annotated[float, Field(ge=0, le=2)] | None = None
 
     def part(self, kind: type[Settings]) -> dict[str, Any]:
         """Just the keys of `kind`, so that a rule reruns only when one of them changes."""
