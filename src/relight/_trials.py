@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import networkx as nx
+
 from relight._case import Case
 from relight._graphs import Groups
 from relight._plan import Output, Step, StorageState
@@ -117,6 +119,18 @@ class Trials:
         grid = self._grid.replay(step, decided, loads)
         grid.faults += source_faults(self.case, grid)
         return grid
+
+    def bottlenecks(self, state: State, grid: GridState) -> dict[str, tuple[Fault, ...]]:
+        """For each live bus, the overloads on the way from its source, the nearest last."""
+        over = {fault.subject: fault for fault in grid.faults if fault.rule == "line_rating"}
+        graph = nx.Graph(((), island.root) for island in grid.islands)
+        for line in (line for line in self.case.lines if line.id in state.closed):
+            graph.add_edge(line.from_bus, line.to_bus, fault=over.get(line.id))
+        found: dict[str, tuple[Fault, ...]] = {}
+        for near, bus in nx.bfs_edges(graph, ()):
+            fault = graph.edges[near, bus].get("fault")
+            found[bus] = (*found.get(near, ()), *([fault] if fault else ()))
+        return found
 
 
 def severity(fault: Fault) -> float:

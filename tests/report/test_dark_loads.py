@@ -94,6 +94,15 @@ def test_a_batch_that_there_is_no_time_to_split_says_so(monkeypatch):
     assert "with 2 other dark loads, line s-a carries 30.0 kVA" in why(case)["x"].text
 
 
+def test_in_a_large_batch_no_load_is_blamed_for_a_neighbours_service(monkeypatch):
+    monkeypatch.setattr(module, "affordable", lambda case: 2)
+    names = [f"n{number}" for number in range(40)]
+    lines = [line("s", name, s_max_kva=5 if n % 4 == 0 else 50) for n, name in enumerate(names)]
+    found = why(make_case(lines, [load(name, 10) for name in names]))
+    assert [found[name].kind for name in names] == ["limit", "missed", "missed", "missed"] * 10
+    assert found["n8"].text.endswith("step 3, line s-n8 carries 10.0 kVA, over its rating of 5.")
+
+
 @pytest.mark.slow
 def test_a_load_that_a_valid_plan_serves_is_never_said_to_be_unable_to_return():
     """Drop one pickup from a plan that uses its ratings to the full."""

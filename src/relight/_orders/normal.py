@@ -1,5 +1,6 @@
 """After the plan: the state nearest to normal that the repairs and the limits allow."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -21,19 +22,31 @@ Wish = tuple[
 def nearest_normal(trials: Trials) -> Goal | None:
     """Loads on the grid are past their surge by then. None if no change keeps the limits."""
     case, last = trials.case, trials.planned(trials.case.steps)
-    demand = trials.run.verdict.steps[-1].loads
+    section = trials.run.sections
     wishes = [("line", x.id) for x in case.lines if x.closed and x.id not in last.closed]
     everyday = {source.id for source in case.generators if not source.grid_forming}  # such as solar
     wishes += [("source", source) for source in last.outputs if source not in everyday]
     wishes += [("regulator", name) for name in last.taps]
-    wishes += [("load", load.id) for load in case.loads if demand[load.id].phase == "off"]
 
     def holds(granted: list[Wish]) -> bool:
         goal = _goal(trials, last, set(granted))
         return not trials.overload(goal.step, goal.state, goal.demand)
 
     granted = admit(wishes, holds, affordable(case))
-    return _goal(trials, last, set(granted)) if granted or holds([]) else None
+    if not (granted or holds([])):
+        return None
+    goal = _goal(trials, last, set(granted))
+    grid = trials.fed(goal.state.closed)
+    dark = [x for x in case.loads if goal.demand[x.id].phase == "off" and section[x.bus] in grid]
+    if len(dark) > affordable(case) // 2:  # too many to halve: skip those that overload a lateral
+        every = _goal(trials, last, {*granted, *(("load", load.id) for load in dark)})
+        state = replace(every.state, taps=trials.run.plan.steps[-1].taps)
+        over = trials.bottlenecks(state, trials.solve(case.steps, state, every.demand))
+        sharing = Counter(fault for load in dark for fault in over[load.bus])
+        dark = [x for x in dark if all(2 * sharing[fault] > len(dark) for fault in over[x.bus])]
+    pickups = [("load", load.id) for load in dark]
+    granted += admit(pickups, lambda more: holds(granted + more), affordable(case))
+    return _goal(trials, last, set(granted))
 
 
 def _goal(trials: Trials, last: State, granted: set[Wish]) -> Goal:

@@ -4,7 +4,7 @@ A trial leaves the rest of the plan as it is. It adds the load, and the switchin
 it, from the latest step in which that would still pay.
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -14,12 +14,23 @@ from typing import Literal, NamedTuple
 from relight._case import Load
 from relight._replay import Replay, multiplier, once
 from relight._report.analysis.feeds import Feed, Feeds
-from relight._trials import Trials, affordable, severity
+from relight._trials import State, Trials, affordable, severity
+from relight._verify.grid import GridState
 from relight._verify.result import POWER_TOLERANCE, Fault
 from relight._verify.topology import closed_at_start
 from relight._words import counted, listed, money
 
 Attempt = tuple[Feed, int]  # and the step of the pickup
+Batch = tuple[tuple[Attempt, ...], list[Load]]
+
+
+class _Trial(NamedTuple):
+    feed: Feed
+    step: int
+    loads: list[Load]
+    state: State
+    grid: GridState
+    fault: Fault | None  # the worst
 
 
 class Reason(NamedTuple):
@@ -42,7 +53,7 @@ class _Inquiry:
         self.reach = cache(self._reach)
 
     def reasons(self) -> dict[str, Reason]:
-        """Loads are tried in batches, and a batch that fails is halved while time allows."""
+        """Loads are tried in batches. While time allows, the largest that has failed is split."""
         found: dict[str, Reason] = {}
         batches: dict[tuple[Attempt, ...], list[Load]] = defaultdict(list)
         feeds, cut_off = cache(self.feeds.to), cache(self._cut_off)
@@ -54,19 +65,21 @@ class _Inquiry:
                 batches[attempts].append(load)
             else:
                 found[load.id] = cut_off(self.section[load.bus])
-        waiting, fitting = deque(batches.items()), list[tuple[Load, Feed, int]]()
-        while waiting:
-            attempts, loads = waiting.popleft()
-            feed, step, fault = self._best(attempts, loads)
-            free = [load for load in loads if load.switchable]
-            if fault is None:
-                fitting += [(load, feed, step) for load in loads]
-            elif self.spare > len(waiting) and free and len(loads) > 1:
-                first = free[: max(1, len(free) // 2)] if len(free) == len(loads) else free
-                taken = {load.id for load in first}
-                waiting += [(attempts, first), (attempts, [x for x in loads if x.id not in taken])]
-            else:
-                found |= dict.fromkeys((x.id for x in loads), self._limit(feed, step, loads, fault))
+        fitting, failed = list[tuple[Load, Feed, int]](), list[Batch]()
+        waiting = list(batches.items())
+        while waiting or (failed and self.spare > 0):
+            failed.sort(key=lambda batch: len(batch[1]))
+            attempts, loads = (waiting or failed).pop()
+            trial = self._best(attempts, loads)
+            if trial.fault is None:
+                fitting += [(load, trial.feed, trial.step) for load in loads]
+                continue
+            blamed = self._blame(trial, loads)
+            for part, fault, others in blamed:
+                reason = _limit(trial, fault, others)
+                found |= {load.id: reason for load in part}
+            parts = [part for part, _, _ in blamed] if len(blamed) > 1 else _halves(loads)
+            failed += [(attempts, part) for part in parts]
         fit = [load for load, _, _ in fitting]
         worth = cache(lambda feed, step: self._worth(feed, step, self._within(feed, fit)))
         for load, feed, step in fitting:
@@ -133,19 +146,18 @@ class _Inquiry:
         balances = self._balances(feed, loads)
         return next((step for step, saving, cost in balances if saving > cost + 1e-9), None)
 
-    def _best(
-        self, attempts: tuple[Attempt, ...], loads: list[Load]
-    ) -> tuple[Feed, int, Fault | None]:
+    def _best(self, attempts: tuple[Attempt, ...], loads: list[Load]) -> _Trial:
         """The first attempt that keeps the limits, else the one that comes nearest."""
-        failed = []
+        failed: list[tuple[float, int, _Trial]] = []
         for feed, step in attempts:
-            if (fault := self._try(feed, step, self._with_unswitched(feed, loads))) is None:
-                return feed, step, None
-            failed.append((feed, step, fault))
-        return min(failed, key=lambda item: severity(item[2]))
+            trial = self._try(feed, step, self._with_unswitched(feed, loads))
+            if trial.fault is None:
+                return trial
+            failed.append((severity(trial.fault), len(failed), trial))
+        return min(failed)[2]
 
-    def _try(self, feed: Feed, pickup: int, loads: list[Load]) -> Fault | None:
-        """The worst fault of the first step that has any."""
+    def _try(self, feed: Feed, pickup: int, loads: list[Load]) -> _Trial:
+        """Go through the steps until one has a fault."""
         histories = {load.id: self.run.picked_up(load, pickup) for load in loads}
         drawn_kwh = dict.fromkeys((unit.id for unit in self.case.storage), 0.0)
         for step in range(pickup, self.case.steps + 1):
@@ -154,30 +166,45 @@ class _Inquiry:
             demand = before.loads | {name: states[step - 1] for name, states in histories.items()}
             state = replace(feed.made(self.planned(step)), taps=self.run.plan.steps[step - 1].taps)
             grid = self.trials.solve(step, state, demand)
-            for unit in (unit for unit in self.case.storage if unit.id in state.references):
-                more_kw = (grid.output_kva[unit.id] - before.output_kva[unit.id]).real
-                drawn_kwh[unit.id] += more_kw * self.case.step_hours / unit.discharge_efficiency
             for unit in self.case.storage:
+                if unit.id in state.references:
+                    more_kw = (grid.output_kva[unit.id] - before.output_kva[unit.id]).real
+                    drawn_kwh[unit.id] += more_kw * self.case.step_hours / unit.discharge_efficiency
                 spare_kwh = before.energy_kwh[unit.id] - unit.soc_min * unit.energy_kwh
                 if (short_kwh := drawn_kwh[unit.id] - spare_kwh) > POWER_TOLERANCE:
                     text = f"{unit.id} lacks {short_kwh:.1f} kWh of charge"
                     grid.faults.append(Fault("state_of_charge", step, unit.id, text, short_kwh))
             if grid.faults:
-                return max(grid.faults, key=severity)
-        return None
+                break
+        return _Trial(
+            feed, pickup, loads, state, grid, max(grid.faults, key=severity, default=None)
+        )
+
+    def _blame(self, trial: _Trial, loads: list[Load]) -> list[tuple[list[Load], Fault, int]]:
+        """Part a large batch by the nearest overload on each load's way.
+
+        Each part comes with its fault, and with the number of other loads that share in that.
+        """
+        assert trial.fault is not None
+        if len(loads) < max(self.spare // 2, 2) or not all(load.switchable for load in loads):
+            return [(loads, trial.fault, len(trial.loads) - 1)]
+        over = self.trials.bottlenecks(trial.state, trial.grid)
+        sharing = Counter(fault for load in trial.loads for fault in over.get(load.bus, ()))
+        parts = defaultdict(list)
+        for load in loads:
+            parts[over.get(load.bus, ())[-1:]].append(load)
+        return [
+            (part, near[0], sharing[near[0]] - 1)
+            if near
+            else (part, trial.fault, len(trial.loads) - 1)
+            for near, part in parts.items()
+        ]
 
     def _cut_off(self, section: str) -> Reason:
         if not (lines := self.feeds.barriers(section)):
             return Reason("cut off", "No line leads to it from a source.")
         how = "No switch parts it from" if section in self.feeds.unsafe else "No source gets past"
         return Reason("cut off", f"{how} unrepaired {listed('line', lines)}.")
-
-    def _limit(self, feed: Feed, step: int, loads: list[Load], fault: Fault) -> Reason:
-        others = len(self._with_unswitched(feed, loads)) - 1
-        how = f" by {feed}" if feed.sections else ""
-        how += f", with {counted(others, 'other dark load')}" if others else ""
-        when = "" if fault.step == step else f" in step {fault.step}"
-        return Reason("limit", f"If it is picked up in step {step}{how}, {fault.message}{when}.")
 
     def _worth(self, feed: Feed, step: int, loads: list[Load]) -> Reason:
         how = f" by {feed}" if feed.sections else ""
@@ -191,3 +218,17 @@ class _Inquiry:
             f"and cost {money(self.case, cost)} in switching and fuel."
         )
         return Reason("not worth the switching", text)
+
+
+def _halves(loads: list[Load]) -> list[list[Load]]:
+    """Loads without a switch come on together, so they stay together."""
+    free, fixed = [x for x in loads if x.switchable], [x for x in loads if not x.switchable]
+    parts = [free, fixed] if fixed else [free[: len(free) // 2], free[len(free) // 2 :]]
+    return parts if all(parts) else []
+
+
+def _limit(trial: _Trial, fault: Fault, others: int) -> Reason:
+    how = f" by {trial.feed}" if trial.feed.sections else ""
+    how += f", with {counted(others, 'other dark load')}" if others else ""
+    when = "" if fault.step == trial.step else f" in step {fault.step}"
+    return Reason("limit", f"If it is picked up in step {trial.step}{how}, {fault.message}{when}.")
