@@ -1,7 +1,7 @@
 """The crews' clock: from lists of jobs to times, and from times to an ordinary case."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
 import networkx as nx
@@ -155,10 +155,12 @@ def work_lists(repairs: Iterable[Repair]) -> dict[str, list[str]]:
     return lists
 
 
-def undoable_jobs(case: Case) -> Iterator[str]:
+def undoable_jobs(case: Case, begun: Container[str] = ()) -> Iterator[str]:
     """For each job that no crew could end within the horizon even as its first, the reason."""
     clock, horizon = Clock(case), case.steps * case.step_hours
     for line, job in clock.jobs.items():
+        if line in begun:
+            continue
         skilled = [crew for crew in case.crews if clock.skilled(crew.id, line)]
         near = [x for x in skilled if clock.drive_hours(x.start, clock.site[line]) < math.inf]
         end = min((clock.visit(x.id, x.start, 0.0, line)[1] for x in near), default=math.inf)

@@ -20,6 +20,7 @@ class Decisions:
     discharge: dict[Key, complex] = field(default_factory=dict)
     closed: dict[int, Lines] = field(default_factory=dict)  # as far as the model decided them
     references: dict[int, list[int]] = field(default_factory=dict)  # their buses, likewise
+    work_lists: dict[str, list[str]] = field(default_factory=dict)  # an earlier plan's, by crew
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relight._case import Case, Generator, Load, Storage
+from relight._crews import with_repair_times
 from relight._curves import cost_rate, saturating, surge
 from relight._optimize.effort import Meter
 from relight._optimize.network.grid import Area, Grid, Lines
-from relight._plan import Step
+from relight._plan import LaterOutage, Repair, Step
 
 _LOW_COST_SHARE = 0.02
 _ONE_OF_MANY_SHARE = 0.01
@@ -21,10 +22,16 @@ _ONE_OF_MANY_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Past:
-    """Steps already carried out, and the pickups made in them."""
+    """Steps already carried out, the first pickups made in them, and the outages begun since.
+
+    `repairs` are those that are settled. `crews` says where and when a crew is next free.
+    """
 
     steps: tuple[Step, ...] = ()
     pickup_step: dict[str, int] = field(default_factory=dict)
+    outages: tuple[LaterOutage, ...] = ()
+    repairs: tuple[Repair, ...] = ()
+    crews: dict[str, tuple[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,19 @@ def shape(item: Load | Generator, step: int) -> float:
 
 
 class Problem:
-    """Loads, units and buses go by their place in the case. Step `never` means no pickup."""
+    """Loads, units and buses go by their place in the case. Step `never` means no pickup.
+
+    `case` is the `given` one with no job left open, and with each load in its latest outage. That
+    of a load put out later begins at negative `outage_hours`.
+    """
 
     def __init__(self, case: Case, past: Past | None = None) -> None:
-        self.case, self.past, self.meter = case, past or Past(), Meter()
+        self.given, self.past, self.meter = case, past or Past(), Meter()
+        self._latest = {outage.load: outage for outage in self.past.outages}
+        self.case = case = with_repair_times(case, self.past.repairs)
+        if self._latest:
+            loads = [self._in_outage(load, self._latest.get(load.id)) for load in case.loads]
+            self.case = case = case.model_copy(update={"loads": loads})
         self.grid = grid = Grid(case)
         self.ac = case.power_flow == "ac"
         self.never = case.steps + 1
@@ -137,8 +153,21 @@ class Problem:
 
     def window(self, load: int) -> tuple[int, int]:
         """The earliest and latest pickup step still open to an interrupted load."""
-        made = self.past.pickup_step.get(self.case.loads[load].id)
+        name = self.case.loads[load].id
+        later = self._latest.get(name)
+        made = later.pickup_step if later else self.past.pickup_step.get(name)
         return (self.steps.start, self.never) if made is None else (made, made)
+
+    def stated(self, pickup: dict[int, int]) -> tuple[dict[str, int | None], list[LaterOutage]]:
+        """A plan's `pickup_step` and `later_outages`."""
+        steps = {self.case.loads[n].id: s if s < self.never else None for n, s in pickup.items()}
+        later = [
+            x.model_copy(update={"pickup_step": steps.pop(x.load)})
+            if x is self._latest[x.load]
+            else x
+            for x in self.past.outages
+        ]
+        return steps | {k: s for k, s in self.past.pickup_step.items() if k in self._latest}, later
 
     def surge(self, load: int, pickup: int) -> list[float]:
         """The multiples of normal demand from a pickup until the load has settled."""
@@ -163,7 +192,7 @@ class Problem:
         curve = self.case.classes[item.customer_class].cold_load.peak_factor
         hours = item.outage_hours or 0.0
         latest = hours + (step - 1) * self.case.step_hours
-        return max(1.0, saturating(curve, hours), saturating(curve, latest))
+        return max(1.0, saturating(curve, max(hours, 0.0)), saturating(curve, latest))
 
     def normal_demand(self, load: int, step: int) -> complex:
         return complex(self.normal[load, step])
@@ -177,6 +206,11 @@ class Problem:
         start = self.origins[unit].site
         return {start, *self.roads} if self.case.storage[unit].mobile else {start}
 
+    def _in_outage(self, load: Load, outage: LaterOutage | None) -> Load:
+        if outage is None:
+            return load
+        return load.model_copy(update={"outage_hours": -outage.after_step * self.given.step_hours})
+
     def _costs(self, load: Load) -> list[float]:
         """Rule 1: the interruption cost, indexed by pickup step."""
         case, rate = self.case, self.case.classes[load.customer_class].cost_rate
@@ -186,6 +220,7 @@ class Problem:
             * shape(load, step)
             * cost_rate(rate, (load.outage_hours or 0) + step * case.step_hours, case.min_cost_rate)
             * case.step_hours
+            * ((load.outage_hours or 0) + step * case.step_hours > 0)
             for step in range(1, self.never)
         )
         return [0.0, 0.0, *accumulate(per_step)]
@@ -211,7 +246,7 @@ class Problem:
         return Origin(self.grid.bus[site], road_steps, energy)
 
     def _carried_over(self) -> tuple[Lines, float]:
-        """The lines closed before the first open step, and what the past's operations cost."""
+        """The lines closed before the first open step, and what is over and done with cost."""
         grid, prices = self.grid, self.case.prices
         closed, cost = grid.normal - (grid.damaged(1) & grid.switches), 0.0
         for step in self.past.steps:
@@ -219,4 +254,9 @@ class Problem:
             kwh = sum(output.p_kw for output in step.generators.values()) * self.case.step_hours
             cost += prices.switch_operation * len(before ^ closed) + prices.generated_kwh * kwh
             cost += prices.travel_step * sum(state.at is None for state in step.storage.values())
+        ended = [x for x in self.past.outages if x is not self._latest[x.load]]
+        for load in (load for load in self.given.loads if load.id in self._latest):
+            cost += self._costs(load)[self.past.pickup_step.get(load.id, 0)]
+            for outage in (outage for outage in ended if outage.load == load.id):
+                cost += self._costs(self._in_outage(load, outage))[outage.pickup_step or 0]
         return closed, cost

@@ -43,7 +43,9 @@ def least_switching(problem: Problem, decisions: Decisions, forests: Forests) ->
         barred = {
             groups.find(b) for b in range(grid.size) if dark[b] > step or grid.section[b] in dead
         }
-        for line in sorted(before - closed, key=lambda line: (line not in forest, line)):
+        for line in sorted(
+            before - closed - grid.damaged(step), key=lambda n: (n not in forest, n)
+        ):
             ends = {groups.find(bus) for bus in grid.ends[line]}
             if ends <= live or (ends & live and ends & barred):
                 continue
@@ -103,6 +105,7 @@ def verified_plan(problem: Problem, decisions: Decisions, closed: Forests) -> Pl
     for step in problem.steps:
         before = steps[-1].references if steps else {}
         steps.append(_step(problem, decisions, step, closed[step], demand[:, [step]], before))
+    pickup_step, later_outages = problem.stated(decisions.pickup)
     plan = Plan(
         format="plan/1",
         case=case.name,
@@ -110,13 +113,12 @@ def verified_plan(problem: Problem, decisions: Decisions, closed: Forests) -> Pl
         objective=0.0,
         bound=None,
         interruption_cost=0.0,
-        pickup_step={
-            case.loads[load].id: step if step < problem.never else None
-            for load, step in decisions.pickup.items()
-        },
+        pickup_step=pickup_step,
         steps=steps,
+        repairs=list(problem.past.repairs),
+        later_outages=later_outages,
     )
-    verdict = verify(case, plan)
+    verdict = verify(problem.given, plan)
     if any(fault.rule != "stated_cost" for fault in verdict.faults):
         return None
     costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}

@@ -29,7 +29,19 @@ class Relaxed:
     objective: float
 
 
-News = Candidate | float | Relaxed  # a float is a proven bound
+@dataclass(frozen=True)
+class Baseline:
+    """The cost of the priority list of repairs.
+
+    No proof ends a solve before that and the first better order are `settled`: a wide gap is
+    asked for because the bound is weak, and is no reason to stop at a poor plan.
+    """
+
+    objective: float = math.inf
+    settled: bool = False
+
+
+News = Candidate | float | Relaxed | Baseline  # a float is a proven bound
 
 
 class Link(Protocol):
@@ -56,6 +68,7 @@ class SharedState(effort.Meter):
         self.incumbent: Candidate | None = None
         self.bound = -math.inf
         self.relaxed: Relaxed | None = None  # the latest that the search has not yet taken up
+        self.baseline = Baseline(settled=True)
         self.link: Link | None = None
         self._ended = self._read = 0
 
@@ -75,12 +88,14 @@ class SharedState(effort.Meter):
     @property
     def proven(self) -> bool:
         """Whether the incumbent is within the gap, or no plan exists."""
-        return self.bound >= self.cutoff
+        return self.bound >= self.cutoff and self.baseline.settled
 
     def take(self, news: News) -> bool:
         """Keep the news if it is better than what is known."""
         if isinstance(news, Relaxed):
             self.relaxed = news
+        elif isinstance(news, Baseline):
+            self.baseline = news
         elif isinstance(news, Candidate) and news.plan.objective < self.objective - 1e-6:
             self.incumbent = news
         elif isinstance(news, float) and news > self.bound:

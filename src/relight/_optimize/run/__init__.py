@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from relight._case import Case
+from relight._crews import jobs, undoable_jobs
 from relight._curves import warn_on_floor
 from relight._errors import InputError, NoPlanError, warn
 from relight._optimize import paper
 from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.shared import SharedState
+from relight._optimize.dispatch.shared import Baseline, SharedState
 from relight._optimize.problem import Problem
+from relight._optimize.repairs.roster import Roster
 from relight._optimize.run import diagnosis, workers
 from relight._optimize.run.roles import Job, finishing, roles
 from relight._optimize.solvers import find_solver
@@ -54,12 +56,17 @@ class Settings:
 
 def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) -> Plan:
     """The best verified plan found in the time, or NoPlanError."""
-    job = Job(problem.case, problem.past, find_solver(settings.solver), earlier)
+    case = problem.given
+    job = Job(case, problem.past, find_solver(settings.solver), earlier)
+    _check_damage(problem, settings)
+    if jobs(case):  # what is impossible even with the earliest repairs is so with any
+        roster = Roster(case, problem.past)
+        problem = roster.problem(roster.earliest())
     if settings.formulation == "paper":
         paper.check(problem.case)
     if faults := diagnosis.certain_faults(problem):
         raise NoPlanError(_explained("No plan exists", faults))
-    warn_on_floor(problem.case)
+    warn_on_floor(case)
     already = diagnosis.faults_before_the_storm(problem)
     for fault in already:
         warn(f"Before any damage, in the feeder's normal state, {fault}")
@@ -68,8 +75,11 @@ def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) 
     history, threads = _History(settings), _threads(settings)
     team, default = roles(job, settings.formulation, threads), settings.formulation == "default"
     last = deadline - min(_FINISH_SHARE * settings.time_limit, _MOST_FINISH_SECONDS) * default
-    ending = workers.run(team, threads, SharedState(settings.gap, last), history.note)
+    state = SharedState(settings.gap, last)
+    state.baseline = Baseline(settled=not jobs(case))
+    ending = workers.run(team, threads, state, history.note)
     state = ending.state
+    state.baseline = Baseline(state.baseline.objective, settled=True)
     if state.incumbent is None:
         raise NoPlanError(_failure(problem, ending, already))
     history.keep_up_to(state)
@@ -81,7 +91,24 @@ def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) 
         warn("The solver's bound lies above a verified plan, so it is wrong and is left out.")
         state.bound, history.entries = -math.inf, []
     history.note(state, final=True)
-    return _stated(problem, settings, state, history.entries, job.solver.name)
+    return _stated(job, settings, state, history.entries)
+
+
+def _check_damage(problem: Problem, settings: Settings) -> None:
+    case, kept = problem.given, len(problem.past.steps)
+    for item in case.damage:
+        if item.found_after_step > kept:
+            raise InputError(
+                f"damage: line {item.line!r} is found after step {item.found_after_step}, which no "
+                f"plan can foresee. Plan without it, then replan --after {item.found_after_step}."
+            )
+    if jobs(case) and settings.formulation != "default":
+        raise InputError(
+            f"formulation: {settings.formulation!r} takes repair times as given. Use the default, "
+            "or give each job a repaired_after_step."
+        )
+    for message in undoable_jobs(case, {repair.line for repair in problem.past.repairs}):
+        warn(message)
 
 
 def _finished(job: Job, state: SharedState, deadline: float) -> workers.Ending:
@@ -130,19 +157,19 @@ class _History:
             self.settings.progress(now)
 
 
-def _stated(
-    problem: Problem, settings: Settings, state: SharedState, history: list[Progress], solver: str
-) -> Plan:
+def _stated(job: Job, settings: Settings, state: SharedState, history: list[Progress]) -> Plan:
     """A replanned plan's bound holds only given its past, so it proves nothing of the whole."""
     assert state.incumbent is not None
-    bound, kept = history[-1].bound, len(problem.past.steps)
+    bound, kept = history[-1].bound, len(job.past.steps)
+    listed = state.baseline.objective
     highest = math.inf if bound is None else bound
     plan = state.incumbent.plan.model_copy(
         update={
             "status": "optimal" if state.proven and not kept else "feasible",
             "bound": None if kept else bound,
             "replanned": Replanned(after_step=kept, bound=bound) if kept else None,
-            "solver": solver,
+            "priority_list_objective": max(listed, state.objective) if listed < math.inf else None,
+            "solver": job.solver.name,
             "formulation": settings.formulation,
             "gap_asked": settings.gap,
             "history": [
@@ -151,7 +178,7 @@ def _stated(
             ],
         }
     )
-    if faults := verify(problem.case, plan).faults:
+    if faults := verify(job.case, plan).faults:
         raise NoPlanError(_explained("The verifier refused the best plan", list(map(str, faults))))
     return plan
 

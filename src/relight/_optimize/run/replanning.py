@@ -1,10 +1,14 @@
 """Split an old plan into the past, which must fit the updated case, and a start for the rest."""
 
+from dataclasses import replace
+
 from relight._case import Case
+from relight._crews import work_lists
 from relight._errors import InputError
 from relight._optimize.decisions import Decisions
 from relight._optimize.problem import Past, Problem
-from relight._plan import Output, Plan, Step, StorageState
+from relight._optimize.repairs.underway import underway
+from relight._plan import LaterOutage, Output, Plan, Step, StorageState
 from relight._verify import verify
 from relight._verify.result import CLAIMS
 
@@ -27,25 +31,53 @@ def _carried_out(case: Case, old: Plan, after_step: int) -> Past:
         )
     steps = tuple(_with_new_sources(case, step) for step in old.steps[:after_step])
     made = {name: step for name, step in old.pickup_step.items() if step and step <= after_step}
-    if steps:
-        _check(case, old, Past(steps, made))
-    return Past(steps, made)
+    outages = tuple(
+        outage
+        if (outage.pickup_step or 0) <= after_step
+        else outage.model_copy(update={"pickup_step": None})
+        for outage in sorted(old.later_outages, key=lambda outage: outage.after_step)
+        if outage.after_step < after_step
+    )
+    past = Past(steps, made, outages, *underway(case, old, after_step))
+    if not steps:
+        return past
+    _check(case, old, past)
+    return replace(past, outages=outages + _new_outages(Problem(case, past)))
+
+
+def _new_outages(problem: Problem) -> tuple[LaterOutage, ...]:
+    """The loads that are on, and that the damage found after the last step cuts off.
+
+    An island with no substation collapses whole.
+    """
+    grid, now, closed = problem.grid, problem.steps.start, problem.closed_before
+    lost = closed & grid.usable(now - 1) - grid.usable(now)
+    still_fed = {bus for area in grid.areas(closed - lost) if area.fed for bus in area.buses}
+    hit = {bus for area in grid.areas(closed) if area.lines & lost for bus in area.buses}
+    return tuple(
+        LaterOutage(load=load.id, after_step=now - 1, pickup_step=None)
+        for n, (load, bus) in enumerate(zip(problem.case.loads, problem.load_bus, strict=True))
+        if bus in hit
+        and bus not in still_fed
+        and (n not in problem.cost or problem.window(n)[1] < now)
+    )
 
 
 def _remainder(problem: Problem, old: Plan) -> Decisions:
     """What the old plan meant to do next. It may no longer hold, and is only a start."""
     case, grid, never = problem.case, problem.grid, problem.never
-    pickup = {
-        load: min(old.pickup_step.get(case.loads[load].id) or never, never)
-        for load in problem.interrupted
-    }
+    meant = old.pickup_step | {outage.load: outage.pickup_step for outage in old.later_outages}
+    pickup = {}
+    for load in problem.interrupted:
+        (first, last), step = problem.window(load), meant.get(case.loads[load].id) or never
+        pickup[load] = step if first <= step <= last else last
     place, closed = {}, {}
     for number in problem.steps:
         step = _with_new_sources(case, old.steps[min(number, len(old.steps)) - 1])
         closed[number] = frozenset(grid.line[name] for name in step.closed if name in grid.line)
         for unit, storage in enumerate(case.storage):
             place[unit, number] = grid.bus.get(step.storage[storage.id].at or "")
-    return Decisions(pickup, place, closed=closed)
+    return Decisions(pickup, place, closed=closed, work_lists=work_lists(old.repairs))
 
 
 def _with_new_sources(case: Case, step: Step) -> Step:
@@ -61,7 +93,10 @@ def _check(case: Case, old: Plan, past: Past) -> None:
     count = len(past.steps)
     waiting = {load.id: None for load in case.loads if load.outage_hours is not None}
     steps = [*past.steps, *[past.steps[-1]] * (case.steps - count)]
-    draft = old.model_copy(update={"steps": steps, "pickup_step": waiting | past.pickup_step})
+    kept = {"repairs": list(past.repairs), "later_outages": list(past.outages)}
+    draft = old.model_copy(
+        update=kept | {"steps": steps, "pickup_step": waiting | past.pickup_step}
+    )
     faults = [
         str(fault)
         for fault in verify(case, draft).faults
@@ -72,6 +107,7 @@ def _check(case: Case, old: Plan, past: Past) -> None:
         lines = "\n  - ".join(faults[:_MOST_FAULTS] + more)
         raise InputError(
             f"the case contradicts steps 1 to {count} of the old plan, which were carried out:\n"
-            f"  - {lines}\nCorrect the case so that the news applies from step {count + 1}, "
+            f"  - {lines}\nCorrect the case so that the news applies from step {count + 1} "
+            f"(new damage takes found_after_step: {count}), "
             "enter what really happened in the old plan, or replan after an earlier step."
         )

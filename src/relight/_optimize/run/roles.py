@@ -1,15 +1,18 @@
 """Who does what: one worker proves and the others search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from relight._case import Case
+from relight._crews import jobs
 from relight._optimize import effort, model, paper
 from relight._optimize.bound.ladder import Ladder
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Past, Problem
+from relight._optimize.repairs.branching import OrderProof
+from relight._optimize.repairs.search import OrderSearch
 from relight._optimize.run.workers import Role
 from relight._optimize.search.completion import complete
 from relight._optimize.search.finish import finish
@@ -32,6 +35,9 @@ class Job:
 
 def roles(job: Job, formulation: str, threads: int) -> list[Role]:
     """One thread has the roles of two, and so finds the same plan."""
+    if jobs(job.case):
+        searches = [partial(_search_orders, job, seed) for seed in range(max(1, threads - 1))]
+        return [partial(_prove_orders, job, threads), *searches]
     if formulation != "default":
         return [partial(_prove, job, formulation, threads)]
     searches = [partial(_search, job, seed) for seed in range(max(1, threads - 1))]
@@ -40,7 +46,18 @@ def roles(job: Job, formulation: str, threads: int) -> list[Role]:
 
 def finishing(job: Job, shared: SharedState) -> None:
     """The role that follows the others, on their incumbent."""
-    finish(job.planner(shared))
+    assert shared.incumbent is not None
+    past = replace(job.past, repairs=tuple(shared.incumbent.plan.repairs))
+    finish(replace(job, past=past).planner(shared))
+
+
+def _prove_orders(job: Job, spare_seed: int, shared: SharedState) -> None:
+    if not OrderProof(job.planner(shared)).run():
+        OrderSearch(job.planner(shared), spare_seed).run(None)
+
+
+def _search_orders(job: Job, seed: int, shared: SharedState) -> None:
+    OrderSearch(job.planner(shared), seed).run(job.earlier)
 
 
 def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> None:

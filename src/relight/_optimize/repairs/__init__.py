@@ -1,0 +1,1 @@
+"""Repair orders: which crew does which job when, and the proof over all orders."""

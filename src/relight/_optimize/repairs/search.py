@@ -1,0 +1,120 @@
+"""Plans for better and better repair orders, starting from the priority list."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from random import Random
+
+from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.shared import Baseline, Candidate, News
+from relight._optimize.effort import first_move
+from relight._optimize.repairs import effort
+from relight._optimize.repairs.annealing import anneal
+from relight._optimize.repairs.congestion import Congestion
+from relight._optimize.repairs.estimate import Estimate
+from relight._optimize.repairs.priority import priority_list
+from relight._optimize.repairs.roster import Order, Roster
+from relight._optimize.repairs.trials import Trial, staffed
+from relight._optimize.repairs.zones import Zones
+
+_HOT, _WARM = 0.1, 0.01  # the first temperature without and with the network, as shares of the cost
+_WORTH_A_PLAN = 0.005  # a smaller gain in price is lost in a new plan's own distance from its best
+
+
+class OrderSearch:
+    """The planner's problem is the one in which no open job is done."""
+
+    def __init__(self, planner: Planner, seed: int) -> None:
+        self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
+        self.roster = Roster(self.problem.given, self.problem.past)
+        self.seed, self.random = seed, Random(seed)
+        self.listed = priority_list(self.problem, self.roster)
+        self.ticks = effort.TRIAL_MOVES * first_move(self.problem.cells)
+        self._trials: dict[Order, Trial] = {}
+        self._settled: set[Order] = set()
+
+    def run(self, earlier: Decisions | None) -> None:
+        """Until the solve ends: anneal, plan for the result, and improve the best order's plan."""
+        shared, trials = self.shared, self._trials
+        if self.seed == 0:
+            self._start(earlier)
+        pricing = _Pricing(self)
+        order = min([self.listed, *trials], key=pricing.price)
+        while not shared.proven:
+            order = pricing.annealed(order)
+            least = min(map(pricing.price, trials), default=math.inf)
+            if pricing.price(order) < least * (1 - _WORTH_A_PLAN):
+                self._try(order, shared.incumbent.decisions if shared.incumbent else None)
+            self._settle(min(trials, key=pricing.price))
+            self._settle(min(trials, key=lambda order: trials[order].objective))
+            if self.seed == 0 and not shared.baseline.settled:
+                shared.post(Baseline(shared.baseline.objective, settled=True))
+            self.ticks = min(self.ticks * effort.TRIAL_GROWTH, 1e12)
+            shared.spend(effort.PER_WAIT)
+
+    def _start(self, earlier: Decisions | None) -> None:
+        """The earlier plan's order, if there is one, and the priority list."""
+        if earlier and earlier.work_lists:
+            self._try(self.roster.filled(self.roster.order(earlier.work_lists)), earlier)
+        if self.listed not in self._trials:
+            self._try(self.listed, earlier)
+        if not self.problem.past.steps:  # a replan's few seconds are better spent on its own order
+            self._settle(self.listed)
+
+    def _try(self, order: Order, earlier: Decisions | None) -> None:
+        shared, times = self.shared, self.roster.times(order)
+        is_listed = self.seed == 0 and times == self.roster.times(self.listed)
+
+        def report(news: News) -> None:
+            if isinstance(news, Candidate):
+                shared.post(staffed(news, self.roster, order))
+                if is_listed and news.plan.objective < shared.baseline.objective:
+                    shared.post(Baseline(news.plan.objective, shared.baseline.settled))
+
+        kind = _ListedTrial if is_listed else Trial
+        self._trials[order] = kind(self.planner, self.roster, times, report, self.seed)
+        self._trials[order].begin(earlier)
+
+    def _settle(self, order: Order) -> None:
+        trial = self._trials[order]
+        end = trial.after(self.ticks)
+        if order not in self._settled and trial.settle(
+            effort.SEARCH_SHARE, lambda: trial.ticks >= end
+        ):
+            self._settled.add(order)
+
+
+class _ListedTrial(Trial):
+    """The priority list gets its best plan even once it is beaten, or the saving would be false."""
+
+    @property
+    def cutoff(self) -> float:
+        return self.objective * (1 - self.gap) - 1e-7
+
+
+class _Pricing:
+    """Repair orders by their estimated cost, with the network's answer."""
+
+    def __init__(self, search: OrderSearch) -> None:
+        self.search, self.roster = search, search.roster
+        self.estimate = Estimate(search.problem, Zones(search.problem, search.roster))
+        self._waiting = lru_cache(maxsize=20_000)(Congestion(self.estimate))
+
+    def surcharge(self, times: Sequence[int]) -> float:
+        return self._waiting(tuple(times))
+
+    def price(self, order: Order) -> float:
+        times = self.roster.times(order)
+        return self.estimate(times) + self.surcharge(times)
+
+    def annealed(self, best: Order) -> Order:
+        """Several fresh runs without the network, then one with it from the cheapest order."""
+        search, roster, estimate = self.search, self.roster, self.estimate
+        moves, rng, meter = effort.MOVES_PER_JOB * len(roster.jobs), search.random, search.shared
+        fresh = (
+            anneal(roster, estimate, search.listed, rng, moves, _HOT, meter)
+            for _ in range(effort.RESTARTS)
+        )
+        start = min([best, *fresh], key=self.price)
+        return anneal(roster, estimate, start, rng, moves // 2, _WARM, meter, self.surcharge)
