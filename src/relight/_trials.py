@@ -10,7 +10,7 @@ import networkx as nx
 from relight._case import Case
 from relight._graphs import Groups
 from relight._plan import Output, Step, StorageState
-from relight._replay import Replay
+from relight._replay import Replay, multiplier
 from relight._verify.grid import GridState
 from relight._verify.replay import grid_for
 from relight._verify.result import Fault, LoadState
@@ -99,6 +99,9 @@ class Trials:
     def solve(self, step: int, state: State, loads: dict[str, LoadState]) -> GridState:
         """The power flow of a state, and the limits that it breaks, at the ratings of `step`."""
         power = {source: state.outputs.get(source, 0j) for source in state.places}
+        for item in self.case.generators:  # a set point gives no more than the sun or wind does
+            most_kw = item.p_max_kw * multiplier(item, step)
+            power[item.id] = complex(min(power[item.id].real, most_kw), power[item.id].imag)
         generators = {
             item.id: Output(p_kw=power[item.id].real, q_kvar=power[item.id].imag)
             for item in self.case.generators

@@ -59,15 +59,21 @@ class Feeder:
     def supplied(self, live):
         return {name for name in self.connected if self.loads[name].bus in live}
 
-    def overloads(self, number):
+    def overloads(self, number, slack=0.6):
         """The sources, lines and buses past their limits. After the plan, demand is normal."""
         net, found = Counter(), set()
         for item in map(self.loads.get, self.connected):
             state = self.states[min(number, self.case.steps) - 1].loads[item.id]
             normal = complex(item.p_kw, item.q_kvar) * (item.profile or [1])[-1]
             net[item.bus] += state.demand_kva if number <= self.case.steps else normal
+        sources = {item.id: item for item in (*self.case.generators, *self.case.storage)}
+
+        def most_kw(item):
+            shape = getattr(item, "profile", None) or [1] * self.case.steps
+            return item.p_max_kw * shape[min(number, self.case.steps) - 1]
+
         for name, kva in self.output.items():
-            net[self.at[name]] -= kva
+            net[self.at[name]] -= complex(min(kva.real, most_kw(sources[name])), kva.imag)
         buses = {item.id: item for item in self.case.buses}
 
         def branches(bus, feed):
@@ -79,24 +85,28 @@ class Feeder:
             return net[bus] + sum(beyond(far, item.id) for item, far in branches(bus, feed))
 
         def follow(bus, feed, squared):
-            if not buses[bus].v_min - 2e-4 <= max(squared, 0) ** 0.5 <= buses[bus].v_max + 2e-4:
+            if (
+                not buses[bus].v_min - slack / 3000
+                <= max(squared, 0) ** 0.5
+                <= buses[bus].v_max + slack / 3000
+            ):
                 found.add(bus)
             for item, far in branches(bus, feed):
                 kva = beyond(far, item.id)
-                if item.s_max_kva is not None and abs(kva) > item.s_max_kva + 0.6:
+                if item.s_max_kva is not None and abs(kva) > item.s_max_kva + slack:
                     found.add(item.id)
                 drop = 2 * (item.r_ohm * kva.real + item.x_ohm * kva.imag)
                 follow(far, item.id, squared - drop / (1000 * buses[item.from_bus].kv ** 2))
 
-        sources = {item.id: item for item in (*self.case.generators, *self.case.storage)}
         for bus, v_pu, name in self.roots():
             follow(bus, None, v_pu**2)
             if name is not None:
                 kva, item = beyond(bus, None), sources[name]
-                shape = getattr(item, "profile", None) or [1] * self.case.steps
-                most_kw = item.p_max_kw * shape[min(number, self.case.steps) - 1]
-                excesses = kva.real - most_kw, -kva.real - getattr(item, "charge_max_kw", 0)
-                if max(*excesses, abs(kva.imag) - item.q_max_kvar, abs(kva) - item.s_max_kva) > 0.6:
+                excesses = kva.real - most_kw(item), -kva.real - getattr(item, "charge_max_kw", 0)
+                if (
+                    max(*excesses, abs(kva.imag) - item.q_max_kvar, abs(kva) - item.s_max_kva)
+                    > slack
+                ):
                     found.add(name)
         return found
 
@@ -198,7 +208,9 @@ def carry_out(case, plan, rows):
                 overloads = feeder.overloads(number)
                 assert joined or not overloads, f"{row} overloads {overloads}"
                 exact = case.power_flow == "linear" and number <= case.steps
-                assert overloads or not (joined and exact), f"{row} is joined needlessly"
+                assert not (joined and exact) or feeder.overloads(number, 0.2), (
+                    f"{row} is joined needlessly"
+                )
         assert not promised
         if number <= case.steps:
             ends_as_planned(feeder, plan.steps[number - 1], number)

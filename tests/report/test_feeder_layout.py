@@ -43,6 +43,7 @@ def test_the_lines_of_a_radial_feeder_never_cross(seed):
         assert {a.from_bus, a.to_bus} & {b.from_bus, b.to_bus} or not points[a.id] & points[b.id]
 
 
+@pytest.mark.slow
 def test_a_feeder_longer_than_the_recursion_limit():
     names = ["s", *map(str, range(3000))]
     assert lay_out(make_case([line(*pair) for pair in pairwise(names)], [])).bounds()[2] == 3000

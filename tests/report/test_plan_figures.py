@@ -36,6 +36,7 @@ def every_figure(case, plan):
     return [figures.plot(case, plan, name) for name in get_args(figures.FigureName)]
 
 
+@pytest.mark.slow
 def test_plot_takes_a_name():
     assert figures.plot(*small_storm(), "progress")._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(InputError, match=r"no figure 'map'\. Choose from feeder, stages"):
@@ -144,6 +145,7 @@ def test_with_nothing_to_show_a_figure_says_why():
     ],
     ids=["long ids like mathtext", "many islands", "buses with no line"],
 )
+@pytest.mark.slow
 def test_nothing_runs_off_the_page(example):
     for figure in every_figure(*example()):
         figure.draw_without_rendering()
@@ -152,6 +154,7 @@ def test_nothing_runs_off_the_page(example):
         assert inked.y0 > -0.02 and inked.y1 < height + 0.02, titles(figure)
 
 
+@pytest.mark.slow
 def test_the_callers_settings_neither_change_nor_matter(tmp_path):
     style.save_figure(
         figures.solver_progress({"$a^$": replay(*small_storm())}), tmp_path / "v1.plain"
@@ -167,6 +170,7 @@ def test_the_callers_settings_neither_change_nor_matter(tmp_path):
         assert plain.read_bytes() == other.read_bytes()
 
 
+@pytest.mark.slow
 def test_missing_letters_give_one_warning(tmp_path):
     with pytest.warns(RelightWarning, match="font lacks") as caught:
         style.save_figure(

@@ -27,6 +27,7 @@ def test_the_report_and_the_order_share_the_start_time(folder):
     assert all(instruction in page for instruction in order.instruction)
 
 
+@pytest.mark.slow
 def test_figures_and_tables_go_into_a_folder(folder):
     for record, name in zip(lone_bus(), ("case.json", "plan.json"), strict=True):
         record.save(name)

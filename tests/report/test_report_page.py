@@ -17,6 +17,8 @@ from support import generator, line, load, make_case, make_plan, step
 
 from relight._report.page import write_report
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def browser():

@@ -147,7 +147,7 @@ def _buses(
 
 def _damage(canvas: Canvas, legend: Legend, lines: list[str]) -> None:
     if lines:
-        canvas.marks(map(canvas.layout.middle, lines), canvas.dot + 3, zorder=5, **_CROSS)
+        canvas.marks(map(canvas.layout.middle, lines), max(6, canvas.dot + 3), zorder=5, **_CROSS)
         legend["Damage"] = Line2D([], [], ls="", ms=7, **_CROSS)
 
 

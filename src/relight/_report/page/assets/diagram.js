@@ -133,7 +133,7 @@ function* drawDamage({ state, project, radius, taken }) {
   for (const index of state.damaged) {
     const [x, y] = project(data.lines[index].middle);
     taken.push({ x, y, w: radius + 4, h: radius, weight: 5 });
-    yield [{ class: "damage" }, cross(x, y, 0.5 * radius + 2.2)];
+    yield [{ class: "damage" }, cross(x, y, Math.max(4.2, 0.5 * radius + 2.2))];
   }
 }
 
