@@ -1,10 +1,11 @@
 """A case made ready for solving: where it starts from, and cost and surge for every pickup."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import accumulate, groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,9 @@ from relight._curves import cost_rate, saturating, surge
 from relight._optimize.effort import Meter
 from relight._optimize.network.grid import Area, Grid, Lines
 from relight._plan import LaterOutage, Repair, Step
+
+if TYPE_CHECKING:
+    from relight._optimize.three_phase.feeder import Feeder
 
 _LOW_COST_SHARE = 0.02
 _ONE_OF_MANY_SHARE = 0.01
@@ -52,7 +56,8 @@ class Problem:
     """Loads, units and buses go by their place in the case. Step `never` means no pickup.
 
     `case` is the `given` one with no job left open, and with each load in its latest outage. That
-    of a load put out later begins at negative `outage_hours`.
+    of a load put out later begins at negative `outage_hours`. In three phases `case` is then
+    reduced to its sections, and `feeder` holds its physics.
     """
 
     def __init__(self, case: Case, past: Past | None = None) -> None:
@@ -62,6 +67,15 @@ class Problem:
         if self._latest:
             loads = [self._in_outage(load, self._latest.get(load.id)) for load in case.loads]
             self.case = case = case.model_copy(update={"loads": loads})
+        self.feeder: Feeder | None = None
+        self.bounds_only = False  # whether it is a relaxation, whose solutions are no plans
+        if case.power_flow == "three_phase":
+            from relight._optimize.three_phase import feeder
+
+            self.feeder = feeder.Feeder(case, lambda ticks: self.meter.spend(ticks))
+            self.case = case = self.feeder.sections.case
+            small = map(self.feeder.sections.small_step, self.past.steps)
+            self.past = replace(self.past, steps=tuple(small))
         self.grid = grid = Grid(case)
         self.ac = case.power_flow == "ac"
         self.never = case.steps + 1
@@ -77,7 +91,7 @@ class Problem:
             self.roads[first][second] = self.roads[second][first] = road.steps
         self.origins = [self._origin(unit) for unit in case.storage]
         self.drives = bool(self.roads) and any(unit.mobile for unit in case.storage)
-        self.closed_before, self.sunk_cost = self._carried_over()
+        self.closed_before, self.sunk_cost = self.operating_cost(self.past.steps)
         self._surge = cache(self._tabulate_surge)
         self._factors = cache(self._tabulate_factors)
         self.trees: dict[Area, Any] = {}  # a cache for the power flow
@@ -148,6 +162,14 @@ class Problem:
     def sections_in_service(self) -> set[int]:
         return {self.grid.section[b] for n, b in enumerate(self.load_bus) if n not in self.cost}
 
+    def relaxed(self) -> "Problem":
+        """The problem whose bounds hold for this one: itself, unless it has three phases."""
+        if self.feeder is None:
+            return self
+        other = Problem(self.feeder.relaxation(), self.past)
+        other.cost, other.sunk_cost, other.bounds_only = self.cost, self.sunk_cost, True
+        return other
+
     def interruption_cost(self, pickup: dict[int, int]) -> float:
         return sum(self.cost[load][step] for load, step in pickup.items())
 
@@ -158,9 +180,14 @@ class Problem:
         made = later.pickup_step if later else self.past.pickup_step.get(name)
         return (self.steps.start, self.never) if made is None else (made, made)
 
+    def names(self, load: int) -> list[str]:
+        """The ids of the given loads that one of `case` stands for."""
+        name = self.case.loads[load].id
+        return [x.id for x in self.feeder.sections.loads[name]] if self.feeder else [name]
+
     def stated(self, pickup: dict[int, int]) -> tuple[dict[str, int | None], list[LaterOutage]]:
         """A plan's `pickup_step` and `later_outages`."""
-        steps = {self.case.loads[n].id: s if s < self.never else None for n, s in pickup.items()}
+        steps = {k: s if s < self.never else None for n, s in pickup.items() for k in self.names(n)}
         later = [
             x.model_copy(update={"pickup_step": steps.pop(x.load)})
             if x is self._latest[x.load]
@@ -245,11 +272,11 @@ class Problem:
             energy -= state.p_kw * rate * self.case.step_hours
         return Origin(self.grid.bus[site], road_steps, energy)
 
-    def _carried_over(self) -> tuple[Lines, float]:
-        """The lines closed before the first open step, and what is over and done with cost."""
+    def operating_cost(self, steps: Iterable[Step]) -> tuple[Lines, float]:
+        """The lines closed after these first steps, and what they and the ended outages cost."""
         grid, prices = self.grid, self.case.prices
         closed, cost = grid.normal - (grid.damaged(1) & grid.switches), 0.0
-        for step in self.past.steps:
+        for step in steps:
             before, closed = closed, frozenset(grid.line[name] for name in step.closed)
             kwh = sum(output.p_kw for output in step.generators.values()) * self.case.step_hours
             cost += prices.switch_operation * len(before ^ closed) + prices.generated_kwh * kwh

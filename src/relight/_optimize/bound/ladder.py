@@ -117,7 +117,7 @@ class Ladder:
         """The whole problem's solution may be a plan already. Any other goes to the search."""
         problem, planner, target = self.problem, self.planner, read(model, values)
         relaxed = Relaxed(target, model.program.objective(values))
-        if not model.exact:
+        if not model.exact or problem.bounds_only:
             self.shared.post(relaxed)
         elif (
             problem.ac

@@ -98,8 +98,13 @@ def _connecting(problem: Problem, forest: Lines, kept: set[int]) -> Lines:
     return frozenset(lines)
 
 
-def verified_plan(problem: Problem, decisions: Decisions, closed: Forests) -> Plan | None:
-    """The plan, with its costs as the verifier finds them; None if it has a fault."""
+def verified_plan(
+    problem: Problem, decisions: Decisions, closed: Forests, worth: float = math.inf
+) -> Plan | None:
+    """The plan, with its costs as the verifier finds them; None if it has a fault.
+
+    A three-phase plan that costs `worth` or more is only priced.
+    """
     case, demand = problem.case, net_demand(problem, decisions)
     steps = list(problem.past.steps)
     for step in problem.steps:
@@ -118,6 +123,10 @@ def verified_plan(problem: Problem, decisions: Decisions, closed: Forests) -> Pl
         repairs=list(problem.past.repairs),
         later_outages=later_outages,
     )
+    if problem.feeder:
+        from relight._optimize.dispatch.unbalanced import whole_plan
+
+        return whole_plan(problem, decisions, closed, plan, worth)
     verdict = verify(problem.given, plan)
     if any(fault.rule != "stated_cost" for fault in verdict.faults):
         return None
@@ -137,7 +146,7 @@ def _step(
     output = {g.id: decisions.generation.get((n, step), 0j) for n, g in enumerate(case.generators)}
     output |= {s.id: decisions.discharge.get((n, step), 0j) for n, s in enumerate(case.storage)}
     busy, references = _busy_buses(problem, decisions, step), {}
-    for area in grid.areas(closed | grid.solid):
+    for area in () if problem.feeder else grid.areas(closed | grid.solid):
         if area.fed or busy.isdisjoint(area.buses) or len(area.lines) >= len(area.buses):
             continue
         formers = _formers(problem, decisions, step, area)

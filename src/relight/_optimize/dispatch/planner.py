@@ -85,7 +85,7 @@ class Planner:
         self, decisions: Decisions, forests: Forests, closed: Forests
     ) -> Candidate | None:
         self.shared.spend(effort.PER_CHECKED_CELL * self.problem.cells)
-        plan = verified_plan(self.problem, decisions, closed)
+        plan = verified_plan(self.problem, decisions, closed, self.shared.objective)
         return plan and Candidate(plan, replace(decisions, closed={}, references={}), forests)
 
     def dispatch(self, decisions: Decisions, forests: Forests) -> bool:

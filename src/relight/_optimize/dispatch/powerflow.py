@@ -171,6 +171,12 @@ def tree_of(problem: Problem, area: Area) -> Tree:
 
 def _rooted(problem: Problem, area: Area) -> Tree:
     feeding = problem.grid.feeding(area.lines)
+    if problem.feeder:
+        from relight._optimize.dispatch.phase_tree import PhaseTree
+
+        sites = sorted(problem.source_buses & area.buses)
+        root = max(feeding or sites, key=problem.feeder.phases_at, default=min(area.buses))
+        return PhaseTree(problem, area, root)
     sized = zip(problem.case.generators, problem.generator_bus, strict=True)
     ranked = [(generator.p_max_kw, bus) for generator, bus in sized if bus in area.buses]
     root = min(feeding) if feeding else max(ranked)[1] if ranked else min(area.buses)

@@ -1,9 +1,11 @@
 """Run decisions through the power flow of fixed trees, and learn from the limits they break."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
+from relight._case import Generator, Storage
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.powerflow import Powers, Reals, Tree, net_demand, tree_of
 from relight._optimize.model.cuts import Cuts, Tangent
@@ -37,6 +39,10 @@ def learn(
     for area, steps in standing(problem, forests).items():
         if not (area.fed or islands):
             continue
+        if problem.feeder and not area.fed:
+            for step in steps:
+                holds &= _learn_island(problem, cuts, decisions, area, step, demand)
+            continue
         tree = tree_of(problem, area)
         patterns = demand[np.ix_(tree.buses, steps)]
         flow = tree.flow(patterns, problem.ac)
@@ -55,6 +61,26 @@ def learn(
     return holds
 
 
+def _learn_island(
+    problem: Problem, cuts: Cuts, decisions: Decisions, area: Area, step: int, demand: Powers
+) -> bool:
+    """In three phases it matters which source is the reference. It may give less than was meant."""
+    from relight._optimize.dispatch.unbalanced import held_island
+
+    if (held := held_island(problem, decisions, area, step, demand)) is None:
+        return True
+    tree, pattern, meant = held
+    flow = tree.flow(pattern[:, None])
+    pairs = zip(tree.excess(flow), TOLERANCES, strict=True)
+    broken = any(excess.max() > tolerance for excess, tolerance in pairs)
+    short = (pattern.sum() + flow.loss[0] - meant).real > _BALANCE_KW
+    if broken:
+        _Slopes(problem, tree, pattern).learn_limits(cuts, tree.reference)
+    if short:
+        _Slopes(problem, tree, pattern).learn_loss(cuts, step)
+    return not (broken or short)
+
+
 class _Slopes:
     """The power flow at one point, and its tangents there."""
 
@@ -68,14 +94,19 @@ class _Slopes:
         order = np.argsort(tree.buses)
         self._order = order[order > 0] if tree.fed else order  # the rows of the area's buses
 
-    def learn_limits(self, cuts: Cuts) -> None:
+    def learn_limits(self, cuts: Cuts, reference: Generator | Storage | None = None) -> None:
+        """The limits do not move with the output of `reference`, which stands at the root."""
         excess = self.tree.excess(self.flow)
         broken = [(kind, row) for kind in range(3) for row in self._peaks(excess[kind][:, 0], kind)]
         slopes = self.tree.limit_slopes(self.flow, self.ac, broken)
         for (kind, row), slope in zip(broken, slopes.T, strict=True):
             steepest = max(np.abs(slope.real).max(), np.abs(slope.imag).max(), 1e-7)
             tangent = self._tangent(excess[kind][row, 0] / steepest, slope / steepest)
-            cuts.learn_limit(self.tree.area, (kind, row), tangent)
+            if reference:
+                tangent = replace(tangent, reference=(reference, self.tree.buses[0]))
+            cuts.learn_limit(
+                self.tree.area, (kind, self.tree.buses[row], reference and reference.id), tangent
+            )
 
     def _peaks(self, excess: Reals, kind: int) -> list[int]:
         """The worst rows that are worse than their neighbours, whose limits would say the same."""

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from relight._case import Storage
 from relight._optimize.model.cuts import Tangent
 from relight._optimize.model.state import Model
 from relight._optimize.network.grid import Area
-from relight._optimize.solvers.program import Term, weighted
+from relight._optimize.solvers.program import Term, extremes, weighted
 
 _LOSS_PRICE = 1e-3  # presses an island's loss onto its estimate where generation costs nothing
 
@@ -45,11 +46,13 @@ def fixed_tree(model: Model, area: Area, step: int) -> None:
     tangents stand in for (20c) to (20h).
     """
     program = model.program
-    for excess in _evaluated(model, area, step, model.cuts.limits(area), only_binding=True):
-        program.at_most(excess, 0.0)
+    learnt_limits(model, area, step)
     if area.fed:
         return
     estimates = list(model.cuts.losses(area, step))
+    if model.problem.feeder:
+        _unbalanced_island(model, area, step, [kw for kw, _ in estimates])
+        return
     for part, demand in enumerate(model.total_demand(area.buses, step)):
         surplus = weighted([(demand, -1.0)])
         if not estimates:
@@ -60,6 +63,40 @@ def fixed_tree(model: Model, area: Area, step: int) -> None:
         for loss in _evaluated(model, area, step, [pair[part] for pair in estimates]):
             program.at_most(loss, surplus)
         program.charge(surplus, _LOSS_PRICE)
+
+
+def learnt_limits(model: Model, tree: Area, step: int) -> None:
+    """No tangent of this tree is positive."""
+    limits = model.cuts.limits(tree)
+    plain = [tangent for tangent in limits if not tangent.reference]
+    for excess in _evaluated(model, tree, step, plain, only_binding=True):
+        model.program.at_most(excess, 0.0)
+    held = [(tangent, *tangent.reference) for tangent in limits if tangent.reference]
+    values = _evaluated(model, tree, step, [tangent for tangent, _, _ in held])
+    for (tangent, source, bus), value in zip(held, values, strict=False):
+        case, place = model.problem.case, int(np.searchsorted(tree.ordered, bus))
+        if isinstance(source, Storage):
+            key = case.storage.index(source), step
+            there, own = model.at[key].get(bus, 0.0), model.discharge[key].get(bus)
+        else:
+            there, own = 1.0, model.generation.get((case.generators.index(source), step))
+        slopes = tangent.per_kw[place].item(), tangent.per_kvar[place].item()
+        excess = weighted([(value, 1.0), *zip(own or (0.0, 0.0), slopes, strict=True)])
+        most = max(extremes(excess)[1], 0.0)
+        model.program.at_most(excess, weighted([(1.0, most), (there, -most)]))
+
+
+def _unbalanced_island(model: Model, area: Area, step: int, losses: list[Tangent]) -> None:
+    """The kW balance alone: the reference's kvar is among the learnt limits.
+
+    Loads that draw less at a lower voltage can make the loss negative.
+    """
+    assert model.problem.feeder is not None
+    saved = model.problem.feeder.least_share[area.ordered] - 1
+    surplus = weighted([(model.total_demand(area.buses, step)[0], -1.0)])
+    for loss in _evaluated(model, area, step, [Tangent(0.0, saved, 0 * saved), *losses]):
+        model.program.at_most(loss, surplus)
+    model.program.charge(surplus, _LOSS_PRICE)
 
 
 def _evaluated(

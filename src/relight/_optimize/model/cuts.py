@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from relight._case import Generator, Storage
 from relight._optimize.network.grid import Area
 
 # The oldest tangents go first: they are the furthest from where the search now is.
@@ -16,11 +17,15 @@ _KEPT_FOR_A_LOSS = 6
 
 @dataclass(frozen=True)
 class Tangent:
-    """constant + Σ over buses of per_kw × net kW + per_kvar × net kvar, in kW or scaled to it."""
+    """constant + Σ over buses of per_kw × net kW + per_kvar × net kvar, in kW or scaled to it.
+
+    One with a `reference` leaves out that source's output, and holds while it is at that bus.
+    """
 
     constant: float
     per_kw: NDArray[np.float64]
     per_kvar: NDArray[np.float64]
+    reference: tuple[Generator | Storage, int] | None = None
 
     def at(self, demand: NDArray[np.complex128]) -> NDArray[np.float64]:
         """Its value under each pattern of demand, whose rows are the area's buses in order."""
@@ -72,6 +77,10 @@ class Cuts:
     def limits(self, tree: Area) -> list[Tangent]:
         """Functions that must not be positive."""
         return [tangent for kept in self._limits.get(tree, {}).values() for tangent in kept]
+
+    def islands_within(self, area: Area) -> list[Area]:
+        """The trees with limits, and without a substation, that lie in an area."""
+        return [tree for tree in self._limits if not tree.fed and tree.buses <= area.buses]
 
     def losses(self, tree: Area, step: int) -> Iterator[tuple[Tangent, Tangent]]:
         """Estimates from below of an island's loss in kW and in kvar."""

@@ -26,7 +26,7 @@ def section_flows(model: Model, area: Area, step: int) -> None:
     spans = np.array([model.demand_span(buses, step) for buses in members.values()])
     given, taken = -spans[:, 0].clip(max=0).sum(axis=0), spans[:, 1].clip(min=0).sum(axis=0)
     taken += model.caution_kw
-    parts = (0, 1) if problem.consumes_kvar(area) else (0,)
+    parts = (0, 1) if problem.consumes_kvar(area) and not problem.feeder else (0,)
     parents: dict[int, list[Term]] = defaultdict(list)
     inflow: dict[tuple[int, int], list[Term]] = defaultdict(list)
     for line in sorted(area.lines & grid.switches):

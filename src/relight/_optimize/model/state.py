@@ -127,7 +127,7 @@ class Model:
                 )
                 if area.fed and not limited:
                     self.unconstrained[step] |= area.buses
-                elif limited or not leading.isdisjoint(area.buses):
+                elif limited or problem.feeder or not leading.isdisjoint(area.buses):
                     self.absorbing[step] |= area.buses
 
     def window(self, load: int) -> tuple[int, int]:

@@ -62,16 +62,20 @@ def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) 
     if jobs(case):  # what is impossible even with the earliest repairs is so with any
         roster = Roster(case, problem.past)
         problem = roster.problem(roster.earliest())
+    if problem.feeder and settings.formulation != "default":
+        raise InputError(
+            f"formulation: {settings.formulation} has no phases. Use default, or power_flow ac."
+        )
     if settings.formulation == "paper":
         paper.check(problem.case)
-    if faults := diagnosis.certain_faults(problem):
+    if faults := diagnosis.certain_faults(problem.relaxed()):
         raise NoPlanError(_explained("No plan exists", faults))
     warn_on_floor(case)
     already = diagnosis.faults_before_the_storm(problem)
     for fault in already:
         warn(f"Before any damage, in the feeder's normal state, {fault}")
 
-    deadline = settings.started + settings.time_limit - _wind_up_seconds(problem.case, settings)
+    deadline = settings.started + settings.time_limit - _wind_up_seconds(case, settings)
     history, threads = _History(settings), _threads(settings)
     team, default = roles(job, settings.formulation, threads), settings.formulation == "default"
     last = deadline - min(_FINISH_SHARE * settings.time_limit, _MOST_FINISH_SECONDS) * default

@@ -126,6 +126,11 @@ def _island_faults(problem: Problem, area: Area, step: int) -> Iterator[str]:
 
 
 def _broken_limits(problem: Problem, areas: list[Area], demand: Powers) -> Iterator[str]:
+    if problem.feeder:
+        from relight._optimize.dispatch.unbalanced import broken_limits
+
+        yield from broken_limits(problem, areas, demand)
+        return
     case = problem.case
     low: dict[str, float] = {}
     high: dict[str, float] = {}

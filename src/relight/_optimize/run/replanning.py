@@ -55,11 +55,12 @@ def _new_outages(problem: Problem) -> tuple[LaterOutage, ...]:
     still_fed = {bus for area in grid.areas(closed - lost) if area.fed for bus in area.buses}
     hit = {bus for area in grid.areas(closed) if area.lines & lost for bus in area.buses}
     return tuple(
-        LaterOutage(load=load.id, after_step=now - 1, pickup_step=None)
-        for n, (load, bus) in enumerate(zip(problem.case.loads, problem.load_bus, strict=True))
+        LaterOutage(load=name, after_step=now - 1, pickup_step=None)
+        for n, bus in enumerate(problem.load_bus)
         if bus in hit
         and bus not in still_fed
         and (n not in problem.cost or problem.window(n)[1] < now)
+        for name in problem.names(n)
     )
 
 

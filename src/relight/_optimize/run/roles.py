@@ -62,6 +62,11 @@ def _search_orders(job: Job, seed: int, shared: SharedState) -> None:
 
 def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> None:
     planner = job.planner(shared, threads)
+    if planner.problem.feeder:
+        bounding = Planner(planner.problem.relaxed(), job.solver, shared)
+        Ladder(bounding, model.build, lambda _: None, whole=False).climb()
+        Search(planner, seed=-1).run_until_stalled()
+        return
     build = paper.build if formulation == "paper" else model.build
     mend = partial(complete, planner, ticks=effort.FIRST_MOVE)
     Ladder(planner, build, mend, whole=formulation != "default").climb()

@@ -73,6 +73,13 @@ class Search:
             if self.fruitless % effort.PATIENCE == effort.PATIENCE - 1:
                 self.ticks = min(self.ticks * effort.GROWTH, effort.LONGEST_MOVE)
 
+    def run_until_stalled(self) -> None:
+        """For a case whose gap no relaxation can close."""
+        before = None
+        while not self.shared.proven and (before is None or self.shared.objective < before):
+            before = self.shared.objective * (1 - self.shared.gap / 10)
+            self.run(effort.STALL)
+
     def _rescue(self) -> None:
         """No plan yet: loads in service may need storage to drive, or more work on switching."""
         self.ticks = min(self.ticks * effort.GROWTH, effort.LONGEST_MOVE)

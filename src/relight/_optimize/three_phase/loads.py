@@ -1,0 +1,112 @@
+"""Loads, and sources that follow the grid, as legs between two nodes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relight._case import Bus
+from relight._circuit import LIVE_PU, PHASE_NAMES, Connection
+from relight._optimize.three_phase.sections import Sections
+
+Reals = NDArray[np.float64]
+
+_STEADY = Connection.model_construct(None, legs=[], kv=1.0, v_low=0.0, v_min=0.3, v_max=100.0)
+_TOLERANCE_PU = 1e-4  # by which the verifier lets a voltage pass its limit
+
+
+def supply_legs(bus: Bus) -> list[tuple[int, ...]]:
+    """Where a bus's voltage is measured and a source feeds in: to earth, if it has one."""
+    if bus.earthed or len(bus.phases) == 1:
+        return [(phase, 0) for phase in bus.phases]
+    return [leg for leg in ((1, 2), (2, 3), (3, 1)) if set(leg) <= set(bus.phases)]
+
+
+def least_pu(bus: Bus) -> float:
+    """The lowest voltage across a load that is served."""
+    return bus.v_min if bus.enforced else min(bus.v_min, LIVE_PU)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The terms of some legs' voltage dependence."""
+
+    leg: NDArray[np.intp]
+    shape: Reals  # a row each for the shares, the two exponents and the band's three edges
+
+    def among(self, legs: NDArray[np.bool_]) -> "Response":
+        kept = legs[self.leg]
+        return Response((legs.cumsum() - 1)[self.leg[kept]], self.shape[:, kept])
+
+    def shares(self, pu: Reals) -> tuple[Reals, Reals]:
+        """The multiples of its rated kW and kvar that each leg draws at a voltage."""
+        p_share, q_share, exponent, edge, low, lowest, highest = self.shape
+        at = pu[self.leg]
+        drawn = at**exponent
+        if (above := np.flatnonzero(at > highest)).size:
+            drawn[above] = highest[above] ** (edge[above] - 2) * at[above] ** 2
+        if (below := np.flatnonzero(at <= lowest)).size:
+            v, v_low, v_min = at[below], low[below], lowest[below]
+            along = (v - v_low) / np.maximum(v_min - v_low, 1e-12)
+            current = v_low + along * (v_min ** (edge[below] - 1) - v_low)
+            drawn[below] = v * np.where(along > 0, current, v)
+        return (
+            np.bincount(self.leg, p_share * drawn, len(pu)),
+            np.bincount(self.leg, q_share * drawn, len(pu)),
+        )
+
+
+class Legs:
+    """A leg's rated power is `per_kw` × kW + `per_kvar` × kvar of the small case's bus `port`."""
+
+    def __init__(self, sections: Sections, node: Callable[[str, int], int]) -> None:
+        buses = {bus.id: bus for bus in sections.whole.buses}
+        places, sizes, terms = [], [], []
+
+        def add(port: int, bus: Bus, leg: tuple, link: Connection, *powers: complex) -> None:
+            band = link.v_low, link.v_min, link.v_max
+            for x in link.terms:
+                terms.append(
+                    (len(places), x.p_share, x.q_share, x.exponent, x.edge_exponent, *band)
+                )
+            rated = 1.0 if link is _STEADY else bus.kv / math.sqrt(3) / link.kv
+            across = (0, 1, math.sqrt(3))[len(PHASE_NAMES.keys() & leg)]
+            floating = link is not _STEADY and (max(leg) > 3 or (not bus.earthed and 0 in leg))
+            places.append((port, node(bus.id, leg[0]), node(bus.id, leg[1]), floating))
+            sizes.append((*powers, rated, (least_pu(bus) - _TOLERANCE_PU) * across * rated))
+
+        for port, item in sections.ports.items():
+            if item.bus is not None:
+                for leg in (legs := supply_legs(buses[item.bus])):
+                    add(port, buses[item.bus], leg, _STEADY, 1 / len(legs), 1j / len(legs), 0)
+            total = sum(complex(load.p_kw, load.q_kvar) for load in item.loads)
+            for load in item.loads:
+                assert load.connection is not None
+                kva = complex(load.p_kw, load.q_kvar) / len(load.connection.legs)
+                part = kva / abs(total) ** 2 if total else 0j
+                powers = part * total.real, part * total.imag, kva
+                for pair in load.connection.legs:
+                    add(port, buses[load.bus], tuple(pair), load.connection, *powers)
+        self.port, self.start, self.end, floating = np.array(places, int).reshape(-1, 4).T
+        self.per_kw, self.per_kvar, self.normal, *real = np.array(sizes, complex).reshape(-1, 5).T
+        self.rated, self._least = (x.real for x in real)  # a bus's 1 pu, and its least, on the load
+        self.floating = floating.astype(bool)
+        self.section = np.array([sections.ports[port].section for port in self.port.tolist()], int)
+        table = np.array(terms).reshape(-1, 8).T
+        self.response = Response(table[0].astype(int), table[1:])
+
+    def least_kw(self, ports: int) -> Reals:
+        """By port, the least that its loads draw within their limits, at normal demand.
+
+        The curve is tried at the limit, on both sides of its band's edges, and every 0.5 % between.
+        """
+        lowest, highest = np.zeros((2, len(self.port)))
+        lowest[self.response.leg], highest[self.response.leg] = self.response.shape[-2:]
+        tried = [lowest, lowest + 1e-9, highest, highest + 1e-9, *np.arange(0, 1.5, 0.005)]
+        least = np.full(len(self.port), np.inf)
+        for pu in tried:
+            share = self.response.shares(np.maximum(pu, np.maximum(self._least, 1e-6)))[0]
+            least = np.minimum(least, share)
+        return np.bincount(self.port, self.normal.real * least.clip(min=0) * (1 - 1e-4), ports)

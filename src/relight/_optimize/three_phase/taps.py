@@ -1,0 +1,151 @@
+"""Choose the taps, and a reference's voltage, under which an island keeps its limits."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import linprog, nnls
+
+from relight._optimize import effort
+from relight._optimize.three_phase.circuit import HIGH, OVER
+from relight._optimize.three_phase.island import Island, Phasors, Reals, State
+
+TOLERANCE = 2e-5  # of an excess; a fifth of the verifier's or less
+_MARGIN = 0.002  # kept clear of each limit, if the taps allow
+_NEAR = 0.25  # a limit further off than this plays no part
+_HIGH_WEIGHT = 30.0  # no voltage is pushed over its limit to lift another
+_MOVE_PRICE = 1e-3
+_ROUNDS = 3
+_VOLTAGE_STEP_PU = 0.001
+
+
+class Tuner:
+    """Taps stay where they last were for as long as they hold; a reference returns to 1 pu."""
+
+    def __init__(self, island: Island, spend: Callable[[float], None]) -> None:
+        self.island, self._spend, circuit = island, spend, island.circuit
+        self._regulators = [circuit.regulators[number] for number in island.regulators]
+        self.taps = tuple(item.tap_pu for _, item, _ in self._regulators)
+        bus = circuit.bus[island.root.bus]
+        voltage = (
+            (max(bus.v_min, 0.5), bus.v_max) if island.root.ratings else (island.usual_pu,) * 2
+        )
+        ranges = [(x.min_pu, x.max_pu, x.step_pu) for _, x, _ in self._regulators]
+        self._low, self._high, self._step = np.array([*ranges, (*voltage, _VOLTAGE_STEP_PU)]).T
+        self._slopes: Reals | None = None
+
+    def kinds(self, state: State) -> np.ndarray:
+        """By limit. A reference's ratings count as overloads."""
+        own = self.island.circuit.kind[self.island.limits]
+        return np.append(own, np.full(len(state.excess) - len(own), OVER))
+
+    def tuned(self, kva: Phasors) -> State:
+        """The state that passes its limits least."""
+        island = self.island
+        best = state = island.solve(kva, (*self.taps, island.usual_pu))
+        tried = {state.setting}
+        for attempt in range(_ROUNDS * bool((self._low < self._high).any())):
+            if not state.solved or state.excess.max(initial=0) <= TOLERANCE:
+                break
+            if self._slopes is None or attempt == 1:
+                self._slopes = island.slopes(state).per_setting[:-1]
+            if (setting := self._next(state, self._slopes)) in tried:
+                break
+            tried.add(setting)
+            state = island.solve(kva, setting)
+            best = min(best, state, key=self._badness)
+        if best.solved and best.excess.max(initial=0) <= TOLERANCE:
+            self.taps = best.setting[:-1]
+        return best
+
+    def _badness(self, state: State) -> float:
+        weights = np.where(self.kinds(state) == HIGH, _HIGH_WEIGHT, 1.0)
+        return float(weights @ (state.excess - TOLERANCE).clip(min=0)) if state.solved else np.inf
+
+    def _leading(self, state: State, slopes: Reals) -> np.ndarray:
+        """Of the limits of one kind that move with the same taps, the nearest."""
+        near = np.flatnonzero(state.excess > -_NEAR)
+        moved = np.abs(slopes[near]) > 0.3
+        group = moved @ np.sqrt(np.arange(slopes.shape[1]) + np.pi) + 1e3 * self.kinds(state)[near]
+        group += 1e4 * np.maximum(near + 1 - len(self.island.limits), 0)
+        order = np.lexsort((-state.excess[near], group))
+        return near[order[np.unique(group[order].round(9), return_index=True)[1]]]
+
+    def _next(self, state: State, slopes: Reals) -> tuple[float, ...]:
+        """A linear programme, and then single steps for as long as they help."""
+        self._spend(effort.PER_TAP_CHOICE)
+        rows, now = self._leading(state, slopes), np.array(state.setting)
+        excess, slopes = state.excess[rows], slopes[rows]
+        weights = np.where(self.kinds(state)[rows] == HIGH, _HIGH_WEIGHT, 1.0)
+        count, slack = len(now), -np.eye(len(rows))
+        answer = linprog(
+            np.concatenate([np.full(2 * count, _MOVE_PRICE), np.full(len(rows), 0.02), weights]),
+            np.hstack([slopes, -slopes, slack, slack]),
+            -excess - _MARGIN,
+            bounds=[
+                *((0, max(room, 0)) for room in (*(self._high - now), *(now - self._low))),
+                *[(0, _MARGIN)] * len(rows),
+                *[(0, None)] * len(rows),
+            ],
+        )
+        if answer.x is None:
+            return state.setting
+        setting = self._snapped(now + answer.x[:count] - answer.x[count : 2 * count])
+        moves = np.vstack([np.zeros(count), np.diag(self._step), -np.diag(self._step)])
+        for _ in range(4 * count):
+            options = self._snapped(setting + moves)
+            passed = (excess + 10 * TOLERANCE + (options - now) @ slopes.T).clip(min=0) @ weights
+            if passed.min() > passed[0] - 1e-7:
+                break
+            setting = options[passed.argmin()]
+        return tuple(setting.tolist())
+
+    def _snapped(self, setting: Reals) -> Reals:
+        steps = np.round((setting - self._low) / self._step)
+        return np.clip(self._low + steps * self._step, self._low, self._high).round(8)
+
+    def followed(self, state: State, slopes: Reals, broken: list[int]) -> tuple[list[int], Reals]:
+        """The limits at which the settings are held, and their weights in each broken one's slope.
+
+        As demand changes, the settings that have room left move to stay at those limits.
+        """
+        setting, rows = np.array(state.setting), self._leading(state, slopes)
+        free = (setting > self._low + 1e-6) & (setting < self._high - 1e-6)
+        reach = (np.abs(slopes[rows][:, free]) * self._step[free]).max(axis=1, initial=0)
+        excess = state.excess[rows]
+        held = rows[(excess <= TOLERANCE) & (excess > -reach - _MARGIN) & (reach > 1e-4)]
+        if not held.size:
+            return [], np.zeros((len(broken), 0))
+        weights = [nnls(slopes[held][:, free].T, -slopes[row, free])[0] for row in broken]
+        return held.tolist(), np.array(weights).reshape(len(broken), -1)
+
+    def automatic(self, state: State) -> State:
+        """The state in which the regulators' own controls come to rest."""
+        island, circuit = self.island, self.island.circuit
+        for _ in range(12):
+            setting = np.array(state.setting)
+            for place, (element, item, line) in enumerate(self._regulators):
+                if (control := item.control) is None:
+                    continue
+                ends = [(line.from_bus, n) for n in element.from_nodes]
+                ends += [(line.to_bus, n) for n in element.to_nodes]
+                volts = {
+                    (bus, n): state.volts[island.number[circuit.node(bus, n)]]
+                    * (circuit.bus[bus].kv * 1000 / 3**0.5)
+                    for bus, n in ends
+                }
+                ratio = np.array(
+                    [item.tap_pu / setting[place] if b == line.to_bus else 1 for b, _ in ends]
+                )
+                siemens = np.array(element.g_siemens) + 1j * np.array(element.b_siemens)
+                amps = ratio * (siemens.reshape(len(ends), -1) @ (ratio * [volts[x] for x in ends]))
+                first, second = ((line.to_bus, node) for node in control.across)
+                drop = complex(control.r_ohm, control.x_ohm) * -amps[ends.index(first)]
+                off = control.volts - abs(volts[first] - volts.get(second, 0) - drop)
+                if abs(off) > control.band_volts / 2:
+                    steps = max(1, int(0.7 * abs(off) / control.volts / item.step_pu))
+                    setting[place] += np.sign(off) * steps * item.step_pu
+            taps = (*self._snapped(setting).tolist()[:-1], state.setting[-1])
+            if taps == state.setting:
+                break
+            state = island.solve(state.kva, taps)
+        return state
