@@ -50,6 +50,8 @@ class Ladder:
         complete: Callable[[Relaxed], None],
         whole: bool,
     ) -> None:
+        if planner.problem.feeder:
+            planner = Planner(planner.problem.relaxed(), planner.solver, planner.shared)
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
         self._build, self._complete, self._conflicts = build, complete, Conflicts(planner)
         self._detailed: set[tuple[Area, int]] = set()

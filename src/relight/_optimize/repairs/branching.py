@@ -90,7 +90,7 @@ class OrderProof:
 
     def _relax(self, branch: _Branch, integer: bool) -> None:
         program = Relaxation(
-            self.problem,
+            self.problem.relaxed(),
             self.roster,
             self.zones,
             self.last,
@@ -142,6 +142,7 @@ class OrderProof:
         problem, grid, needed = self.problem, self.problem.grid, dict[int, int]()
         for number in problem.steps:
             step = candidate.plan.steps[number - 1]
+            step = problem.feeder.sections.small_step(step) if problem.feeder else step
             closed = frozenset(grid.line[name] for name in step.closed)
             places = {x.id: x.bus for x in problem.case.generators} | {
                 k: x.at for k, x in step.storage.items()

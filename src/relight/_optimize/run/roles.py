@@ -19,6 +19,8 @@ from relight._optimize.search.finish import finish
 from relight._optimize.search.improvement import Search
 from relight._optimize.solvers import Solver
 
+_SPARE_SEED = 1000
+
 
 @dataclass(frozen=True)
 class Job:
@@ -62,14 +64,11 @@ def _search_orders(job: Job, seed: int, shared: SharedState) -> None:
 
 def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> None:
     planner = job.planner(shared, threads)
-    if planner.problem.feeder:
-        bounding = Planner(planner.problem.relaxed(), job.solver, shared)
-        Ladder(bounding, model.build, lambda _: None, whole=False).climb()
-        Search(planner, seed=-1).run_until_stalled()
-        return
     build = paper.build if formulation == "paper" else model.build
     mend = partial(complete, planner, ticks=effort.FIRST_MOVE)
     Ladder(planner, build, mend, whole=formulation != "default").climb()
+    if planner.problem.feeder:
+        Search(planner, seed=_SPARE_SEED).run_until_stalled()
 
 
 def _search(job: Job, seed: int, shared: SharedState) -> None:
