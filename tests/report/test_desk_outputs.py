@@ -125,11 +125,11 @@ def test_the_charts():
     assert (list(hours), list(counts)) == ([-1, 0, 1, 2, 5, 6], [8, 8, 10, 1, 0])
 
 
-def located(case, scale=1):
-    places = {"s": (8, 50), "a": (8.1, 50), "b": (8.2, 50), "c": (8.2, 50.1)}  # d has none
+def located(case, c=(8.2, 50.1)):
+    places = {"s": (8, 50), "a": (8.1, 50), "b": (8.2, 50), "c": c}  # d has none
     buses = case.to_dict()["buses"]
     for item in (item for item in buses if item["id"] in places):
-        item["x"], item["y"] = (scale * value for value in places[item["id"]])
+        item["x"], item["y"] = places[item["id"]]
     return case.replace(buses=buses)
 
 
@@ -152,7 +152,8 @@ def test_the_command_writes_lists_and_a_map(tmp_path, monkeypatch, capsys):
     assert times["pickup_time"] == "T+05:00" < times["late_time"]
 
 
-def test_a_map_warns_of_coordinates_that_are_no_degrees(tmp_path):
+@pytest.mark.parametrize("far", [(8.2, 5e5), (14, 50)], ids=["metres", "kilometres"])
+def test_a_map_warns_of_coordinates_that_are_no_degrees(tmp_path, far):
     case, plan = crew_storm()
     with pytest.warns(RelightWarning, match="not longitude and latitude"):
-        write_geojson(replay(located(case, 1000), plan), tmp_path / "t.geojson")
+        write_geojson(replay(located(case, far), plan), tmp_path / "t.geojson")

@@ -248,6 +248,19 @@ def test_the_solvers_plans_are_carried_out_safely(flavour):
     assert solved
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::relight.RelightWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_the_solvers_repairs_are_carried_out_safely(seed):
+    case = random_case(seed, "no_switches")
+    jobs = [{"line": x.line, "repair_hours": 0.3 + 0.2 * seed, "site": "s"} for x in case.damage]
+    case = case.replace(damage=jobs, crews=[{"id": "C", "start": "s"}])
+    plan = solve(case, time_limit=60, gap=0.5, threads=1)
+    rows = order_of(case, plan)
+    carry_out(case, plan, rows)
+    assert {"start work", "end work"} <= {row.action for row in rows}
+
+
 @pytest.mark.parametrize(
     ("fields", "times"),
     [

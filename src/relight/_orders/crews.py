@@ -4,7 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from relight._crews import SAME_HOURS, Clock, after_duty, hours_on_duty, repaired_after_step, shifts
+from relight._crews import (
+    SAME_HOURS,
+    Clock,
+    after_duty,
+    hours_on_duty,
+    next_on_duty,
+    repaired_after_step,
+    shifts,
+)
 from relight._graphs import Groups
 from relight._orders.actions import Action
 from relight._replay import Replay, once
@@ -38,6 +46,7 @@ def work_lists(run: Replay) -> dict[str, list[Job]]:
         done, site = lists[crew], clock.site[line]
         origin, free = (done[-1].site, done[-1].end_hours) if done else (clock.crews[crew].start, 0)
         drive, work = clock.drive_hours(origin, site), hours_on_duty(clock.shifts[crew], start, end)
+        free = min(next_on_duty(clock.shifts[crew], free), start)
         skill = clock.jobs[line].skill
         done.append(
             Job(crew, len(done) + 1, line, site, skill, origin, free, drive, start, work, end)

@@ -10,6 +10,8 @@ from relight._replay import Replay
 from relight._report.layout import coordinates
 from relight._report.tables import table
 
+_MOST_DEGREES = 3  # no feeder is 300 km across
+
 
 def write_geojson(run: Replay, path: StrPath) -> None:
     """The rows of the `loads` and `sections` tables, at the case's own coordinates.
@@ -17,7 +19,9 @@ def write_geojson(run: Replay, path: StrPath) -> None:
     A bus without coordinates takes those of the nearest bus that has some.
     """
     places = coordinates(run.case)
-    if any(abs(x) > 180 or abs(y) > 90 for x, y in places.values()):
+    xs, ys = zip(*places.values(), strict=True)
+    extent = max(max(xs) - min(xs), max(ys) - min(ys))
+    if max(map(abs, xs)) > 180 or max(map(abs, ys)) > 90 or extent > _MOST_DEGREES:
         warn(
             f"{path}: the buses' x and y are not longitude and latitude, as GeoJSON expects. They "
             "are written as they are: set the layer's coordinate system in your GIS."
