@@ -29,6 +29,7 @@ class _Memory:
     parts: tuple[list, ...] = ()
     circuit: Circuit | None = None
     islands: dict[Hashable, Readings] = field(default_factory=dict)
+    whole_feeds: set[tuple[str, str]] = field(default_factory=set)  # a line, and the bus it feeds
 
 
 _memory = _Memory()
@@ -42,9 +43,11 @@ class PhaseGrid(Grid):
         super().__init__(case, ac=True, rebalance=rebalance)
         parts = (case.buses, case.lines, case.loads, case.substations)
         if (memory := _memory).parts != parts:
-            memory = _memory = _Memory(tuple(map(list, parts)), Circuit(case))
+            memory = _memory = _Memory(
+                tuple(map(list, parts)), Circuit(case), {}, _whole_feeds(case)
+            )
         assert memory.circuit is not None
-        self._circuit, self._known = memory.circuit, memory.islands
+        self._memory, self._circuit, self._known = memory, memory.circuit, memory.islands
         self._regulators = regulators(case)
         self._buses = {bus.id: bus for bus in case.buses}
         self._sources = {station.bus: station.source for station in case.substations}
@@ -162,6 +165,10 @@ class PhaseGrid(Grid):
 
     def _wiring_faults(self, root: Root, reach: Reach) -> Iterator[Fault]:
         """Each phase of a live bus is live, and is reached by one path."""
+        tree = reach.tree
+        steps = zip(tree.lines[1:], tree.buses[1:], strict=True)
+        if not reach.spare_lines and self._memory.whole_feeds.issuperset(steps):
+            return
         touching = defaultdict(list)
         for name in (*reach.tree.lines[1:], *reach.spare_lines):
             line = self._case.lines[self._circuit.line[name]]
@@ -181,7 +188,6 @@ class PhaseGrid(Grid):
                     queue.append(other)
         yield from self._loop_faults(0, root, replace(reach, spare_lines=tuple(sorted(loops))))
         short = {bus: set(self._buses[bus].phases) - set(feeder.get(bus, ())) for bus in touching}
-        tree = reach.tree
         for bus, parent, name in zip(tree.buses, tree.parents, tree.lines, strict=True):
             if short.get(bus) and not short[tree.buses[parent]] and not loops:
                 dead = " and ".join(PHASE_NAMES[phase] for phase in sorted(short[bus]))
@@ -194,6 +200,17 @@ class PhaseGrid(Grid):
         if kva > share + POWER_TOLERANCE:
             text = f"{name} gives {kva:.1f} kVA on phase {phase}, over its share of {share:.1f}"
             yield Fault("source_rating", None, name, text, kva - share)
+
+
+def _whole_feeds(case: Case) -> set[tuple[str, str]]:
+    """Each line with each end to which it brings all the phases, if its other end is live."""
+    phases = {bus.id: bus.phases for bus in case.buses}
+    return {
+        (line.id, end)
+        for line in case.lines
+        for start, end in ((line.from_bus, line.to_bus), (line.to_bus, line.from_bus))
+        if _brought(line, start, phases[start]).issuperset(phases[end])
+    }
 
 
 def _brought(line: Line, bus: str, live: list[int]) -> set[int]:
