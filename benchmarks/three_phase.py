@@ -43,8 +43,10 @@ def seeded_feeder(buses: int) -> str:
         for n in range(1, spans + 1):
             at, phase = f"{section}_{n}", rng.choice((1, 2, 3))
             lines += [
-                f"New Line.l{at} bus1=b{section}_{n - 1} bus2=b{at} linecode=three length={2 / spans}",
-                f"New Line.p{at} phases=1 bus1=b{at}.{phase} bus2=p{at}.{phase} linecode=one length=.2",
+                f"New Line.l{at} bus1=b{section}_{n - 1} bus2=b{at} linecode=three "
+                f"length={2 / spans}",
+                f"New Line.p{at} phases=1 bus1=b{at}.{phase} bus2=p{at}.{phase} linecode=one "
+                "length=.2",
                 f"New Transformer.t{at} phases=1 buses=[p{at}.{phase} x{at}.1] kvs=[7.2 .24] "
                 f"kvas=[{600 / spans} {600 / spans}] xhl=2",
                 f"New Load.c{at} phases=1 bus1=x{at}.1 kv=.24 kw={rng.uniform(200, 400) / spans}",

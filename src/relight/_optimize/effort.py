@@ -31,7 +31,8 @@ DELAY_SHARE = 0.12
 # The search.
 FIRST_MOVE = 400.0  # enough to settle one neighbourhood of a case of `_SMALL_CELLS`
 _SMALL_CELLS = 1200
-STALL = 8000.0  # without a gain, once no relaxation is left to prove a three-phase plan
+STALL = 4000.0  # without a gain of the gap, once no relaxation is left to prove a three-phase plan
+STALL_GAP = 0.01  # a finer gap than this buys that much more patience
 LONGEST_MOVE = 8000.0  # past this, many short tries beat one long one
 PATIENCE = 8  # tries without a gain, after which each try gets `GROWTH` times the work
 GROWTH = 1.5

@@ -77,8 +77,8 @@ class Search:
         """For a case whose gap no relaxation can close."""
         before = None
         while not self.shared.proven and (before is None or self.shared.objective < before):
-            before = self.shared.objective * (1 - self.shared.gap / 10)
-            self.run(effort.STALL)
+            before = self.shared.objective * (1 - min(self.shared.gap, effort.STALL_GAP))
+            self.run(effort.STALL * min(max(1.0, effort.STALL_GAP / self.shared.gap), 10.0))
 
     def _rescue(self) -> None:
         """No plan yet: loads in service may need storage to drive, or more work on switching."""
