@@ -50,7 +50,7 @@ class Circuit:
         self.sections, whole = sections, sections.whole
         self.bus = {bus.id: bus for bus in whole.buses}
         self.switch = {line.id: number for number, line in enumerate(sections.case.lines)}
-        self._nodes: dict[tuple[str, int], int] = {}
+        self.nodes: dict[tuple[str, int], int] = {}
         self.regulators: list[tuple[Element, Regulator, Line]] = []
         self.names: list[str] = []  # the bus or line of each limit
         self._limits: list[tuple[int, int, int, float]] = []  # kind, section, switch, limit
@@ -60,8 +60,8 @@ class Circuit:
         for station in whole.substations:
             for node in station.source.element.from_nodes if station.source else ():
                 self.node(station.bus, node)
-        self.size = len(self._nodes)
-        self.node_section = np.array([sections.section[bus] for bus, _ in self._nodes])
+        self.size = len(self.nodes)
+        self.node_section = np.array([sections.section[bus] for bus, _ in self.nodes])
         self.admittance, currents = self._stamp(*conductors)
         pairs = zip(vars(currents).values(), vars(voltages).values(), strict=True)
         self.meters = Entries(*map(np.concatenate, pairs))
@@ -72,7 +72,7 @@ class Circuit:
 
     def node(self, bus: str, node: int) -> int:
         """A node's number, or -1 for earth."""
-        return self._nodes.setdefault((bus, node), len(self._nodes)) if node else -1
+        return self.nodes.setdefault((bus, node), len(self.nodes)) if node else -1
 
     def _limit(self, name: str, kind: int, bus: str, limit: float, switch: int = ALWAYS) -> int:
         self.names.append(name)

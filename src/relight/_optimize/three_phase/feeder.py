@@ -10,6 +10,7 @@ import numpy as np
 from relight._case import Case, Line
 from relight._optimize.three_phase.circuit import Circuit
 from relight._optimize.three_phase.island import Island, Phasors, Reals, Root, State
+from relight._optimize.three_phase.least_draw import least_kw
 from relight._optimize.three_phase.sections import Sections
 from relight._optimize.three_phase.taps import TOLERANCE, Tuner
 
@@ -87,7 +88,7 @@ class Feeder:
         """By bus of the small case, the least share of its kW that it draws within the limits."""
         legs, size = self.circuit.legs, len(self.sections.case.buses)
         normal = np.bincount(legs.port, legs.normal.real, size)
-        return np.divide(legs.least_kw(size), normal, out=np.ones(size), where=normal > 0)
+        return np.divide(least_kw(self.circuit), normal, out=np.ones(size), where=normal > 0)
 
     def relaxation(self) -> Case:
         """The small case with no losses or kvar, and each load at its least. Every plan fits it.

@@ -14,7 +14,7 @@ from relight._optimize.three_phase.sections import Sections
 Reals = NDArray[np.float64]
 
 _STEADY = Connection.model_construct(None, legs=[], kv=1.0, v_low=0.0, v_min=0.3, v_max=100.0)
-_TOLERANCE_PU = 1e-4  # by which the verifier lets a voltage pass its limit
+TOLERANCE_PU = 1e-4  # by which the verifier lets a voltage pass its limit
 
 
 def supply_legs(bus: Bus) -> list[tuple[int, ...]]:
@@ -75,7 +75,7 @@ class Legs:
             across = (0, 1, math.sqrt(3))[len(PHASE_NAMES.keys() & leg)]
             floating = link is not _STEADY and (max(leg) > 3 or (not bus.earthed and 0 in leg))
             places.append((port, node(bus.id, leg[0]), node(bus.id, leg[1]), floating))
-            sizes.append((*powers, rated, (least_pu(bus) - _TOLERANCE_PU) * across * rated))
+            sizes.append((*powers, rated, (least_pu(bus) - TOLERANCE_PU) * across * rated))
 
         for port, item in sections.ports.items():
             if item.bus is not None:
@@ -91,22 +91,10 @@ class Legs:
                     add(port, buses[load.bus], tuple(pair), load.connection, *powers)
         self.port, self.start, self.end, floating = np.array(places, int).reshape(-1, 4).T
         self.per_kw, self.per_kvar, self.normal, *real = np.array(sizes, complex).reshape(-1, 5).T
-        self.rated, self._least = (x.real for x in real)  # a bus's 1 pu, and its least, on the load
+        self.rated, self.least_pu = (
+            x.real for x in real
+        )  # a bus's 1 pu, and its least, on the load
         self.floating = floating.astype(bool)
         self.section = np.array([sections.ports[port].section for port in self.port.tolist()], int)
         table = np.array(terms).reshape(-1, 8).T
         self.response = Response(table[0].astype(int), table[1:])
-
-    def least_kw(self, ports: int) -> Reals:
-        """By port, the least that its loads draw within their limits, at normal demand.
-
-        The curve is tried at the limit, on both sides of its band's edges, and every 0.5 % between.
-        """
-        lowest, highest = np.zeros((2, len(self.port)))
-        lowest[self.response.leg], highest[self.response.leg] = self.response.shape[-2:]
-        tried = [lowest, lowest + 1e-9, highest, highest + 1e-9, *np.arange(0, 1.5, 0.005)]
-        least = np.full(len(self.port), np.inf)
-        for pu in tried:
-            share = self.response.shares(np.maximum(pu, np.maximum(self._least, 1e-6)))[0]
-            least = np.minimum(least, share)
-        return np.bincount(self.port, self.normal.real * least.clip(min=0) * (1 - 1e-4), ports)
