@@ -24,7 +24,7 @@ SHUNT_CLASS = "shunt"  # of the loads that stand for capacitors and reactors, no
 
 
 def _printable(text: str) -> str:
-    if any(char < " " or "\ud800" <= char <= "\udfff" for char in text):
+    if not text.isprintable() and any(char < " " or "\ud800" <= char <= "\udfff" for char in text):
         raise ValueError(f"{text!r} holds a control character. Remove it.")
     return text
 

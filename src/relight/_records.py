@@ -1,6 +1,7 @@
 """Frozen, strictly typed records, and their way to and from JSON files."""
 
 import difflib
+import gc
 import json
 from collections import Counter
 from typing import Annotated, Any, Self, TypeVar
@@ -52,10 +53,15 @@ R = TypeVar("R", bound=Record)
 
 def parse_record(kind: type[R], data: Any, source: StrPath) -> R:
     """Check plain data against a record type; errors name `source`, the place and the fix."""
+    collecting = gc.isenabled()
+    gc.disable()  # or it would sweep a large case's objects over and over, and free none
     try:
         return kind.model_validate(data)
     except ValidationError as error:
         found = error.errors(include_url=False)
+    finally:
+        if collecting:
+            gc.enable()
     first = found[:_MOST_PROBLEMS]
     problems = [line for item in first for line in _describe(item, found, data).splitlines()]
     lines = [f"{source}: {problem}" for problem in problems[:_MOST_PROBLEMS]]

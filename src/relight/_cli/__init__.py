@@ -5,6 +5,7 @@ its handlers so that start-up stays short.
 """
 
 import argparse
+import gc
 import io
 import sys
 import time
@@ -23,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Status 0: done; 1: no plan, or a plan with faults; 2: bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id need not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    if argv is None:  # a large case is many small objects that live to the end
+        gc.set_threshold(50_000)
     parser = argparse.ArgumentParser(
         prog="relight", description="Storm restoration plans for distribution feeders."
     )

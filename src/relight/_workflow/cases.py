@@ -4,6 +4,7 @@ config = load_config("config/config.yaml")
 case = scenario_case(config, "base")
 """
 
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,13 @@ from typing import Any
 from relight._case import Case, Damage, load_case
 from relight._curves import warn_on_floor
 from relight._damage import with_damage
-from relight._errors import InputError
+from relight._errors import InputError, RelightWarning, warn
 from relight._feeders import class_by_demand, feeder_files, import_feeder, with_classes
 from relight._files import StrPath
 from relight._records import Record, parse_record, read_json
 from relight._workflow.crews import with_crews
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table, with_fitted_curves
+from relight._workflow.jobs import cached, code_digest, files_digest
 from relight._workflow.settings import CaseSettings, Config, Switches
 
 _CASE_KEYS = (
@@ -88,7 +90,7 @@ def _read_feeder(settings: CaseSettings) -> Case:
     data = read_json(path) if path.lower().endswith(".json") else None
     binding = {key: value for key, value in settings if key in _BINDING_KEYS and value is not None}
     if not isinstance(data, dict) or "format" not in data:
-        return import_feeder(path, power_flow=settings.power_flow or "linear", **limits, **binding)
+        return _imported(path, limits | binding | {"power_flow": settings.power_flow or "linear"})
     if binding:
         raise InputError(
             f"{next(iter(binding))}: is settled when a feeder is imported, and {path} is a case "
@@ -97,6 +99,22 @@ def _read_feeder(settings: CaseSettings) -> Case:
     case = load_case(path)
     given = {key: value for key, value in limits.items() if value is not None}
     return case.replace(buses=[bus.to_dict() | given for bus in case.buses])
+
+
+def _imported(path: str, options: dict[str, Any]) -> Case:
+    """A workflow reads each feeder several times, so a slow three-phase import is kept."""
+    if options["power_flow"] != "three_phase" or not Path(".snakemake").is_dir():
+        return import_feeder(path, **options)
+
+    def read() -> dict[str, Any]:
+        with warnings.catch_warnings(action="ignore", category=RelightWarning):
+            return import_feeder(path, **options).to_dict()
+
+    key = path, options, code_digest("case"), files_digest(feeder_files(path))
+    case = load_case(cached(key, read))
+    for note in case.notes[:-1]:  # the last is on the classes, which the scenario replaces
+        warn(f"{path}: {note}")
+    return case
 
 
 def _equipment(case: Case, settings: CaseSettings) -> dict[str, Any]:

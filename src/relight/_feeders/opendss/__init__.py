@@ -1,5 +1,6 @@
 """Read an OpenDSS script in a process of its own, since a faulty circuit can crash the engine."""
 
+import gc
 import os
 import pickle
 import subprocess
@@ -58,6 +59,7 @@ def _convert_apart(source: str, script: Script, three_phase: bool) -> Network:
 
 
 def _answer() -> None:
+    gc.disable()  # this process ends in a moment
     try:
         answer: Network | InputError = convert(*pickle.load(sys.stdin.buffer))
     except InputError as error:
