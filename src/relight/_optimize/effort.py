@@ -10,8 +10,9 @@ PER_CALL = 1.0  # any call of a solver, so that a loop of trivial ones still end
 PER_COEFFICIENT = 0.006  # building a model and handing it over
 PER_CELL = 0.002  # a bus or a load in one step, while a model is built
 PER_CHECKED_CELL = 0.012  # the same, while a plan is assembled and verified
-PER_ROW_AND_NODE = 0.003  # a node of branch and bound
-PER_ROW_AND_ITERATION = 0.00013  # a simplex iteration
+PER_ROOT_ROW, PER_ROOT_COEFFICIENT = 0.007, 0.0008  # a round of cuts at the root
+PER_NODE_ROW, PER_NODE_COEFFICIENT = 0.0005, 0.00025  # a node of branch and bound
+PER_ITERATION, PER_ITERATION_ROW = 0.05, 0.00004  # a simplex iteration
 PER_FLOW = 0.15  # one sweep of a power flow, besides its cells
 PER_FLOW_CELL = 0.0001  # a bus under one pattern of demand in such a sweep
 PER_FACTORED_NODE = 0.0006  # a node of a three-phase island, while its matrix is factorised
@@ -25,8 +26,8 @@ PER_TREE_BUS = 0.003  # ordering a tree or spanning a forest
 # The workers exchange results after each round. A worker reads a round some rounds later, so that
 # none waits through another's long task; the delay is a small share of the work done so far.
 ROUND = 40.0
-LEAST_DELAY_ROUNDS = 3
-DELAY_SHARE = 0.12
+LEAST_DELAY_ROUNDS = 4
+DELAY_SHARE = 0.08
 
 # The search.
 FIRST_MOVE = 400.0  # enough to settle one neighbourhood of a case of `_SMALL_CELLS`
@@ -37,12 +38,14 @@ LONGEST_MOVE = 8000.0  # past this, many short tries beat one long one
 PATIENCE = 8  # tries without a gain, after which each try gets `GROWTH` times the work
 GROWTH = 1.5
 ROUTING_MOVES = 4  # routes are the hard part of a plan, and get this many moves' work
-ROUNDING = 600.0  # making whole the low-cost loads that were served in part
+ROUNDING = 500.0  # making whole the low-cost loads that were served in part
 FINISH = 400.0  # the last pickups: each solve is small, and follows the proof
 
 # The proof.
 SNAPSHOT = 3000.0  # one area in one step; one that takes longer seldom ends in a conflict
 CONFLICTS = 15000.0  # all the snapshots between two relaxations
+ROUTES = 4000.0  # routing the units one by one for a pool's pickups
+MOST_EXCLUSIONS = 6  # a pool that errs more often than this is better replaced by its units
 TREES = 1000.0  # branch exchange, before a relaxed solution is judged too much for the network
 # A solver that reports only at its end gets little work at first, and more each time it runs out.
 FIRST_BLIND_RUN = 150.0
@@ -57,6 +60,11 @@ MOST_BLIND_ROOTS = 5.0
 def first_move(cells: int) -> float:
     """The work for a neighbourhood grows with the root of the case's size."""
     return FIRST_MOVE * min(max(1.0, cells / _SMALL_CELLS) ** 0.5, 4.0)
+
+
+def first_share(pickups: int) -> float:
+    """How much smaller the first neighbourhoods are, given the (load, step) pairs to decide."""
+    return min(1.0, _SMALL_CELLS / max(pickups, 1)) ** 0.5
 
 
 class Meter:

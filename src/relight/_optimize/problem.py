@@ -95,6 +95,7 @@ class Problem:
         self._surge = cache(self._tabulate_surge)
         self._factors = cache(self._tabulate_factors)
         self.trees: dict[Area, Any] = {}  # a cache for the power flow
+        self.open_pickups = len(self.cost) * len(self.steps)
         self.cells = (grid.size + len(case.loads)) * len(self.steps)
 
     @cached_property
@@ -212,6 +213,11 @@ class Problem:
         """The same for every step, indexed by its number; nothing in the steps carried out."""
         item = self.case.loads[load]
         return self._factors(item.customer_class, item.outage_hours, pickup)
+
+    def least_factor(self, load: int) -> float:
+        """The least multiple of normal that a load draws while it is on."""
+        curve = self.case.classes[self.case.loads[load].customer_class].cold_load.peak_factor
+        return min(1.0, saturating(curve, 0.0), saturating(curve, curve.saturation_hours))
 
     def most_factor(self, load: int, step: int) -> float:
         """No pickup up to `step` has a higher peak, since the curve runs one way."""

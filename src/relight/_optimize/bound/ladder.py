@@ -13,12 +13,13 @@ from relight._optimize import effort
 from relight._optimize.bound.conflicts import Conflicts
 from relight._optimize.bound.cutsets import learn_cutsets
 from relight._optimize.bound.separation import learn_circles, learn_currents, outside_circles
-from relight._optimize.decisions import Decisions, Scope
+from relight._optimize.decisions import Decisions, Key, Scope
 from relight._optimize.dispatch.passive import waiting_for_the_grid
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.relief import with_generators
 from relight._optimize.dispatch.shared import Relaxed
 from relight._optimize.dispatch.topology import choose_forests, stepwise_forests
+from relight._optimize.model.cuts import Exclusion
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model, plates
 from relight._optimize.network.grid import Area
@@ -26,7 +27,7 @@ from relight._optimize.solvers.program import Values
 from relight._optimize.solvers.request import Outcome, Request
 
 _FAR = 0.03  # a relaxation this much below the incumbent is likely to be missing the network
-_GAP_SHARE = 0.1  # of the gap asked for, given up to end a relaxation's search sooner
+_GAP_SHARE = 0.03  # of the gap asked for, given up to end a relaxation's search sooner
 
 
 class _Level(IntEnum):
@@ -80,29 +81,58 @@ class Ladder:
             shared.gap * self._gap_share,
             shared.cutoff,
             "plain" if model.exact else "proof",
+            spend=shared.reserve,  # no news could change this solve, so none is waited for
             on_solution=found,
-            on_bound=shared.post,
+            on_bound=self._post,
         )
         shape = (*model.program.shape(), request.gap)
         if self._last and self._last[0] == shape:
             outcome = self._last[1]  # this level adds nothing for this case
         else:
             outcome = self.planner.solve(model.program, request)
-            shared.post(float(outcome.bound))
+            self._post(outcome.bound)
             if outcome.values is not None and not streamed:
                 self._use(model, outcome.values)
         self._last = (shape, outcome) if outcome.finished else None
+        shared.spend(0.0)
         if shared.proven:
             return
         if not outcome.finished and self._ticks < effort.LONGEST_BLIND_RUN:
             self._ticks *= effort.BLIND_GROWTH
+        elif outcome.finished and outcome.objective >= shared.cutoff and self._drop_exclusions():
+            self._level = max(self._level, _Level(min(self._level + 1, _Level.UNITS)))
         elif outcome.values is not None:
             self._tighten(model, outcome, outcome.values)
         else:  # the solver gave up
             self._exhausted = model.exact
             self._level = _Level(min(self._level + 1, _Level.WHOLE))
 
-    def _model(self) -> Model:
+    def _post(self, bound: float) -> None:
+        self.shared.post(float(min([bound, *(x.bound for x in self.planner.cuts.exclusions)])))
+
+    def _drop_exclusions(self) -> bool:
+        """Those that hold the bound below the cutoff; a higher level must judge their pickups."""
+        cuts, before = self.planner.cuts, len(self.planner.cuts.exclusions)
+        cuts.exclusions = [item for item in cuts.exclusions if item.bound >= self.shared.cutoff]
+        return len(cuts.exclusions) < before
+
+    def _excluded(self, target: Decisions, objective: float) -> bool:
+        """Route the units one by one for a pool's high-cost pickups; exclude those if it fails."""
+        problem, shared = self.problem, self.shared
+        pickup = {n: target.pickup[n] for n in problem.waiting if n not in problem.low_cost_loads}
+        model = self._model({load: (step, step) for load, step in pickup.items()})
+        request = Request(
+            effort.ROUTES, shared.gap / 10, shared.cutoff, "proof", spend=shared.reserve
+        )
+        outcome = self.planner.solve(model.program, request)
+        if outcome.values is not None:
+            self._use(model, outcome.values)
+        if failed := outcome.bound > min(objective * (1 + shared.gap), shared.cutoff - 1e-6):
+            self.planner.cuts.exclusions.append(Exclusion(pickup, outcome.bound))
+        shared.spend(0.0)
+        return failed
+
+    def _model(self, fixed: dict[int, Key] | None = None) -> Model:
         problem, level = self.problem, self._level
         layout = plates(problem)
         for step, parts in layout.items():
@@ -111,8 +141,10 @@ class Ladder:
                     parts[index] = area, "sections"
                 elif level == _Level.WHOLE or (area, step) in self._detailed:
                     parts[index] = area, "network"
-        scope = Scope(divisible=problem.low_cost_loads if level == _Level.DIVISIBLE else ())
-        pooled = level < _Level.UNITS
+        scope = Scope(
+            fixed or {}, divisible=problem.low_cost_loads if level == _Level.DIVISIBLE else ()
+        )
+        pooled = level < _Level.UNITS and fixed is None
         return self._build(Model(problem, layout, self.planner.cuts, True, scope, pooled))
 
     def _use(self, model: Model, values: Values) -> None:
@@ -140,6 +172,15 @@ class Ladder:
             return
         if strained and self._conflicts.find(target):
             return
+        if (
+            len(model.fleets) < len(self.problem.origins)
+            and self.problem.drives
+            and not (strained and far and self._detailed)
+            and len(cuts.exclusions) < effort.MOST_EXCLUSIONS
+            and self._excluded(target, outcome.objective)
+        ):
+            return
+        self._drop_exclusions()
         if self.problem.ac and self._level == _Level.UNITS:  # islands pay for their losses
             strained |= {
                 (a, t)

@@ -49,7 +49,7 @@ class _Fed:
         self.reached[list(grid.substations), problem.steps.start :] = True
         self.blocks: dict[int, dict[int, frozenset[int]]] = {step: {} for step in forests}
         for area, steps in self.areas.items():
-            self.reached[np.ix_(area.ordered, steps)] = True
+            self.reached[area.ordered[:, None], steps] = True
             if problem.load_blocks:
                 tree = tree_of(problem, area)
                 passed: list[frozenset[int]] = []
@@ -72,7 +72,7 @@ class _Selection:
         for area, held in fed.areas.items():
             places = np.searchsorted(area.ordered, buses).clip(max=len(area.buses) - 1)
             normal = (problem.normal[np.ix_(self.late, held)].T) * (area.ordered[places] == buses)
-            patterns = demand[np.ix_(area.ordered, held)]
+            patterns = demand[area.ordered[:, None], held]
             for tangent in cuts.limits(area):
                 rooms.append(-tangent.at(patterns))
                 steps.append(np.array(held))
@@ -96,7 +96,7 @@ class _Selection:
     def _soonest(self, load: int) -> Move | None:
         problem, now = self.problem, self.pickup[load]
         barred = ~self.fed.reached[problem.load_bus[load]]
-        least = min(1.0, *problem.surge(load, problem.steps.start), 1.0)
+        least = problem.least_factor(load)
         barred[self.step[self.slopes[self.column[load]] * least > self.room]] = True
         for step in range(int(np.flatnonzero(barred[:now])[-1]) + 1, now):
             problem.meter.spend(effort.PER_TRIAL)

@@ -18,6 +18,7 @@ from relight._optimize.problem import Problem
 from relight._optimize.solvers import Solver
 from relight._optimize.solvers.program import Program
 from relight._optimize.solvers.request import Outcome, Request
+from relight._plan import relative_gap
 
 _MOST_DISPATCHES = 25
 _CAUTIONS_KW = (0.0, 0.0, 0.5, 1.5, 4.0, 10.0, 30.0)  # one for each try
@@ -49,7 +50,7 @@ class Planner:
             request,
             threads=self.threads,
             deadline=shared.deadline,
-            spend=shared.spend,
+            spend=request.spend or shared.spend,
             abandon=lambda: shared.proven or given(),
         )
         return self.solver(program, request)
@@ -86,7 +87,8 @@ class Planner:
     ) -> Candidate | None:
         self.shared.spend(effort.PER_CHECKED_CELL * self.problem.cells)
         plan = verified_plan(self.problem, decisions, closed, self.shared.objective)
-        return plan and Candidate(plan, replace(decisions, closed={}, references={}), forests)
+        bare = replace(decisions, closed={}, references={})
+        return Candidate(plan, bare, forests) if plan else None
 
     def dispatch(self, decisions: Decisions, forests: Forests) -> bool:
         """Keep pickups and routes, and find outputs that hold; False if there are none."""
@@ -139,7 +141,7 @@ class Planner:
             ):
                 return outcome.finished
             if scope.divisible:
-                rounding = Request(effort.ROUNDING, self._fine_gap(), aim="quick")
+                rounding = Request(effort.ROUNDING, self._fine_gap(outcome.objective), aim="quick")
                 scope = around(problem, found, scope.divisible)
                 self.optimise(forests, scope, rounding, worth=worth, tries=tries)
                 return outcome.finished
@@ -151,8 +153,10 @@ class Planner:
                 scope, start = Scope(shifted(problem, found, 0, problem.never), found.place), None
         return False
 
-    def _fine_gap(self) -> float:
-        return min(self.shared.gap / 20, 1e-3)
+    def _fine_gap(self, objective: float) -> float:
+        """A plan far above the bound is soon replaced, and not worth a fine rounding."""
+        far = relative_gap(objective, max(self.shared.bound, 0.0))
+        return min(max(far, self.shared.gap) / 20, 0.01)
 
     def _model(
         self, forests: Forests, scope: Scope, caution_kw: float = 0.0, parted: bool = False

@@ -23,6 +23,7 @@ def build(model: Model) -> Model:
     pickups.pickup_variables(model)
     pickups.cold_load_demand(model)
     pickups.known_conflicts(model)
+    pickups.known_exclusions(model)
     last = _last_step_for_storage(model)
     for unit in model.fleets:
         routes.route(model, unit, last)
@@ -49,7 +50,7 @@ def build(model: Model) -> Model:
     if model.prices_switching:
         switching.every_operation(model)
     else:
-        switching.unavoidable_operations(model)
+        switching.unavoidable_operations(model, last)
     return model
 
 

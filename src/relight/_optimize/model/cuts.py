@@ -62,6 +62,14 @@ class Cutset:
         return near and (self.steps, self.buses) == (other.steps, other.buses)
 
 
+@dataclass(frozen=True)
+class Exclusion:
+    """No plan with these pickups costs less than `bound`, so a relaxation may leave them out."""
+
+    pickup: dict[int, int]
+    bound: float
+
+
 class Cuts:
     """One process's knowledge. Tangents on trees serve plans only; the rest is always valid."""
 
@@ -72,6 +80,7 @@ class Cuts:
         self.currents: dict[Hashable, list[complex]] = defaultdict(list)  # kVA / voltage²
         self.conflicts: list[Conflict] = []
         self.cutsets: list[Cutset] = []
+        self.exclusions: list[Exclusion] = []
         self.one_way = False  # whether storage needs binaries against charging while discharging
 
     def limits(self, tree: Area) -> list[Tangent]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from relight._optimize.model.state import Model
 from relight._optimize.solvers.program import Term, weighted
@@ -20,7 +20,7 @@ def group_like_loads(model: Model) -> None:
     buses = {problem.load_bus[load] for load in free}
     places: dict[int, list[int]] = defaultdict(list)
     apart = {load for conflict in model.cuts.conflicts for load in conflict.demands}
-    apart_buses = set()
+    apart_buses: set[int] = set()
     parts = dict.fromkeys(part for parts in model.layout.values() for part in parts)
     for number, (area, detail) in enumerate(parts):
         if detail in ("network", "sections") or (detail == "tree" and model.cuts.limits(area)):
@@ -38,10 +38,15 @@ def group_like_loads(model: Model) -> None:
             continue
         roughly = model.pooled and load in problem.low_cost_loads
         size = (item.p_kw, roughly or item.q_kvar) if load not in model.scope.divisible else 0
-        kind = item.customer_class, item.outage_hours, item.weight, tuple(item.profile or ())
+        per_kw = f"{problem.cost[load][-1] / item.p_kw:.9e}"
+        kind = item.customer_class, item.outage_hours, per_kw, tuple(item.profile or ())
         groups[kind, size, model.window(load), tuple(places[bus])].append(load)
     for group in groups.values():
         group.sort(key=lambda load: loads[load].q_kvar / (loads[load].p_kw or 1))
+        if model.relaxed and group[0] not in problem.low_cost_loads:  # an exclusion names each
+            model.groups += [[load] for load in group]
+            model.twins += pairwise(group)
+            continue
         model.groups.append(group)
         if model.relaxed and len(group) > 1:
             first = loads[group[0]]
@@ -73,6 +78,9 @@ def pickup_variables(model: Model) -> None:
             )
             if step > earliest:
                 program.at_most(model.on[first, step - 1], on)
+    for sooner, later in model.twins:  # which of two like loads returns first is all one
+        for step in range(*model.window(sooner)):
+            program.at_most(model.on[later, step], model.on[sooner, step])
 
 
 def cold_load_demand(model: Model) -> None:
@@ -112,6 +120,14 @@ def known_conflicts(model: Model) -> None:
                     now, next_ = (problem.factor(load, t, step) >= least - 1e-9 for t in (s, s + 1))
                     heavy.append((model.on.get((load, s), 1.0), now - next_))
             model.program.at_most(weighted(heavy), len(conflict.demands) - 1.0)
+
+
+def known_exclusions(model: Model) -> None:
+    """Of the pickups in an exclusion, at least one falls in another step."""
+    for pickup in (item.pickup for item in model.cuts.exclusions if model.relaxed):
+        kept = [(model.on.get((load, step), 1.0), 1.0) for load, step in pickup.items()]
+        kept += [(model.on.get((load, step - 1), 0.0), -1.0) for load, step in pickup.items()]
+        model.program.at_most(weighted(kept), len(pickup) - 1.0)
 
 
 def _multiple(model: Model, load: int, pickups: range) -> Term:

@@ -5,11 +5,13 @@ which switches must be closed.
 """
 
 from collections import defaultdict
+from functools import lru_cache
 
+import networkx as nx
 import numpy as np
 
 from relight._optimize.model.state import Model
-from relight._optimize.network.grid import Area
+from relight._optimize.network.grid import Area, Grid
 from relight._optimize.solvers.program import Term, total
 
 
@@ -24,14 +26,26 @@ def section_flows(model: Model, area: Area, step: int) -> None:
     if not members:
         return
     spans = np.array([model.demand_span(buses, step) for buses in members.values()])
-    given, taken = -spans[:, 0].clip(max=0).sum(axis=0), spans[:, 1].clip(min=0).sum(axis=0)
-    taken += model.caution_kw
+    given, taken = -spans[:, 0].clip(max=0), spans[:, 1].clip(min=0) + model.caution_kw
+    sides = {} if area.fed else _sides(grid, area)
+
+    rooted = {grid.section[bus] for bus in area.buses if (bus, step) in model.formers} | roots
+
+    def most(line: int, tail: int, part: int) -> float:
+        """The flow from one end: what can be given behind it, and taken ahead."""
+        if (line, tail) not in sides:
+            return float(min(taken[:, part].sum(), np.inf if area.fed else given[:, part].sum()))
+        behind = np.array([item in sides[line, tail] for item in members])
+        return float(min(given[behind, part].sum(), taken[~behind, part].sum()))
+
     parts = (0, 1) if problem.consumes_kvar(area) and not problem.feeder else (0,)
     parents: dict[int, list[Term]] = defaultdict(list)
     inflow: dict[tuple[int, int], list[Term]] = defaultdict(list)
     for line in sorted(area.lines & grid.switches):
         ends = grid.section_ends[line]
         ways = [way for way in (ends, ends[::-1]) if way[1] in members and way[0] != way[1]]
+        if not model.prices_switching:  # no root stands on a side without a source
+            ways = [way for way in ways if not rooted.isdisjoint(sides.get((line, way[0]), rooted))]
         used = [program.variable(integer=model.prices_switching) for _ in ways]
         closed = total(used)
         if model.prices_switching:
@@ -41,9 +55,12 @@ def section_flows(model: Model, area: Area, step: int) -> None:
         for (_, head), term in zip(ways, used, strict=True):
             parents[head].append(term)
         for part in parts if ways else ():
-            most = float(taken[part] if area.fed else min(taken[part], given[part]))
-            flow = program.variable(-most, most)
-            program.between(-most * closed, flow, most * closed)
+            ahead, back = (most(line, end, part) for end in ends)
+            flow = program.variable(-back, ahead)
+            if ahead:
+                program.at_most(flow, ahead * closed)
+            if back:
+                program.at_most(-back * closed, flow)
             inflow[ends[0], part].append(-flow)
             inflow[ends[1], part].append(flow)
     for item, buses in members.items():
@@ -54,3 +71,16 @@ def section_flows(model: Model, area: Area, step: int) -> None:
             demand = model.total_demand(buses, step)[part]
             margin = model.caution_kw * model.live[item, step] / len(members)
             program.at_most(total([demand, margin]), total(inflow[item, part]))
+
+
+@lru_cache(maxsize=64)
+def _sides(grid: Grid, area: Area) -> dict[tuple[int, int], set[int]]:
+    """By switch and end, the sections on that side, where no other way joins the two sides."""
+    graph, sides = nx.MultiGraph(), {}
+    graph.add_edges_from((*grid.section_ends[n], n) for n in sorted(area.lines & grid.switches))
+    for ends in list(nx.bridges(graph)):
+        (line,) = graph[ends[0]][ends[1]]
+        graph.remove_edge(*ends)
+        sides |= {(line, end): nx.node_connected_component(graph, end) for end in ends}
+        graph.add_edge(*ends, line)
+    return sides

@@ -53,6 +53,7 @@ def stored_energy(model: Model, unit: int) -> None:
             carried = program.variable(0, usable * len(model.fleets[unit]))
             if not is_number(leg.used):
                 program.at_most(carried, weighted([(leg.used, usable)]))
+        model.left_kwh += [carried] * (leg.head is None)
         balance[leg.head].append((carried, 1.0))
         balance[leg.tail].append((carried, -1.0))
     for stop in dict.fromkeys(stay[:2] for stay in balance if stay):

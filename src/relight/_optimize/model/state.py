@@ -88,11 +88,13 @@ class Model:
     program: Program = field(default_factory=Program)
 
     groups: list[list[int]] = field(default_factory=list)  # loads that share their variables
+    twins: list[Key] = field(default_factory=list)  # like loads that do not
     on: dict[Key, Term] = field(default_factory=dict)  # (load, step)
     at: dict[Key, dict[int, Term]] = field(default_factory=lambda: defaultdict(dict))
     parked: dict[tuple[int, Stop], dict[Stay | None, Term]] = field(
         default_factory=lambda: defaultdict(dict)
     )
+    left_kwh: list[Term] = field(default_factory=list)  # in storage when its routes end
     legs: dict[int, list[Leg]] = field(default_factory=dict)  # by the first unit of each fleet
     generation: dict[Key, Power] = field(default_factory=dict)
     discharge: dict[Key, dict[int, Power]] = field(default_factory=lambda: defaultdict(dict))

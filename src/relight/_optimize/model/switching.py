@@ -1,8 +1,10 @@
 """The price of changing a line's state."""
 
+import math
+
 from relight._graphs import Groups
 from relight._optimize.model.state import Model
-from relight._optimize.solvers.program import Term, is_number, total, weighted
+from relight._optimize.solvers.program import Term, extremes, is_number, total, weighted
 
 
 def every_operation(model: Model) -> None:
@@ -25,30 +27,62 @@ def every_operation(model: Model) -> None:
             before = closed
 
 
-def unavoidable_operations(model: Model) -> None:
-    """A piece of the feeder with no source of its own takes a closing before it is served."""
+def unavoidable_operations(model: Model, last: int) -> None:
+    """A piece of the feeder takes a closing before it is served, unless it supplies itself.
+
+    The pieces are what the lines closed at the start connect. Of any pieces that closings join,
+    all but one are charged for one; that one holds a substation, or a source that forms a grid.
+    """
     problem, program, grid = model.problem, model.program, model.problem.grid
     pieces = Groups(grid.ends[line] for line in sorted(problem.closed_before))
-    last, price = problem.steps[-1], problem.case.prices.switch_operation
-    sourced = {pieces.find(bus) for bus in grid.substations}
-    for generator, bus in zip(problem.case.generators, problem.generator_bus, strict=True):
-        sourced |= {pieces.find(bus)} if generator.grid_forming else set()
-    for unit, storage in enumerate(problem.case.storage):
-        sourced |= {pieces.find(bus) for bus in problem.sites(unit) if storage.grid_forming}
-    closing: dict[int, Term] = {}
+    piece = [pieces.find(bus) for bus in problem.load_bus]
+    fed = {pieces.find(bus) for bus in grid.substations}
+    sourced = {pieces.find(bus) for bus, _ in model.formers}
+    closing = {item: program.variable() for item in sorted(set(piece) - fed)}
+    for term in closing.values():
+        program.charge(term, problem.case.prices.switch_operation)
+    groups = [(group, [problem.case.loads[n].p_kw or 1.0 for n in group]) for group in model.groups]
+    grouped = {load for group in model.groups for load in group}
+    groups += [([load], [1.0]) for load in range(len(piece)) if load not in grouped]
+    for group, sizes in groups:
+        joined = (1.0 if piece[n] in sourced else closing.get(piece[n], 1.0) for n in group)
+        share = weighted((term, kw / sum(sizes)) for term, kw in zip(joined, sizes, strict=True))
+        program.at_most(model.on.get((group[0], problem.steps[-1]), 1.0), share)
+    if model.relaxed:
+        alone = {item: term for item, term in closing.items() if item in sourced}
+        _self_supply(model, last, [group for group, _ in groups], piece, alone)
 
-    def closed(load: int) -> Term:
-        piece = pieces.find(problem.load_bus[load])
-        if piece not in closing:
-            closing[piece] = 1.0 if piece in sourced else program.variable()
-            program.charge(closing[piece], price * (piece not in sourced))
-        return closing[piece]
 
-    free = {load for group in model.groups for load in group}
-    for load in range(len(problem.load_bus)):
-        if load not in free and model.on.get((load, last), 1.0):
-            program.at_most(1.0, closed(load))
-    for group in model.groups:
-        sizes = [problem.case.loads[load].p_kw or 1.0 for load in group]
-        reached = weighted((closed(n), kw / sum(sizes)) for n, kw in zip(group, sizes, strict=True))
-        program.at_most(model.on[group[0], last], reached)
+def _self_supply(
+    model: Model, last: int, groups: list[list[int]], piece: list[int], closing: dict[int, Term]
+) -> None:
+    """Once substations reach every source, a piece with no closing still needs its energy.
+
+    That is left in storage after step `last`, or is generated, or is fetched by a drive.
+    """
+    problem, program, case = model.problem, model.program, model.problem.case
+    steps = [
+        t for t in problem.steps if t > last and problem.source_buses <= model.unconstrained[t]
+    ]
+    if not steps or any(load.p_kw < 0 for load in case.loads):
+        return
+    needed = []
+    for item, closed in closing.items():
+        kwh: list[tuple[Term, float]] = []
+        for group in groups:
+            if inside := [load for load in group if piece[load] == item]:
+                least = problem.least_factor(group[0]) * case.step_hours
+                for step in steps:  # of a group, those that are off may all be here
+                    whole, here = (
+                        least * problem.normal[x, step].real.sum() for x in (group, inside)
+                    )
+                    kwh += [(1.0, here - whole), (model.on.get((group[0], step), 1.0), whole)]
+        most = sum(weight for _, weight in kwh)
+        needed.append(program.variable(0, most))
+        program.at_most(weighted([*kwh, (closed, -most)]), needed[-1])
+    drive = case.prices.travel_step * min((road.steps for road in case.travel), default=math.inf)
+    prices = [drive / unit.energy_kwh for unit in case.storage if unit.mobile and case.travel]
+    prices += [case.prices.generated_kwh] * bool(case.generators)
+    bought = program.variable(0, extremes(total(needed))[1] if prices else 0.0)
+    program.charge(bought, min(prices, default=0.0))
+    program.at_most(total(needed), total([bought, *model.left_kwh]))

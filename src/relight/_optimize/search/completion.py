@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from relight._optimize import effort
 from relight._optimize.decisions import Decisions, Scope, shifted, unit_counts
-from relight._optimize.dispatch.passive import fewest_pickups
+from relight._optimize.dispatch.passive import fewest_pickups, waiting_for_the_grid
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.relief import with_generators, with_storage
 from relight._optimize.dispatch.shared import Relaxed
@@ -29,20 +29,21 @@ def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
         return
     short = Request(ticks, shared.gap / 10, aim="quick")
     long = replace(short, ticks=ticks * effort.ROUTING_MOVES, abandon=outdone)
-    delays, low_cost = shifted(problem, target, 0, problem.never), problem.low_cost_loads
-    high_cost = {load: window for load, window in delays.items() if load not in low_cost}
-    for forests in choices:
-        planner.latest = None
-        if weak and low_cost:
-            _high_cost_loads_first(planner, target, forests, short, long)
-        else:  # a pool does not say whose route is which
-            scope = Scope(high_cost, counts=unit_counts(target), divisible=low_cost)
-            planner.optimise(forests, scope, long, worth=shared.objective * (1 + shared.gap))
-        if outdone():
-            return
-    if problem.drives and not weak:  # it often has the high-cost pickups right and the stops wrong
-        windows = {n: pair for n, pair in shifted(problem, target, 0, 1).items() if n in high_cost}
-        planner.optimise(choices[0], Scope(windows, divisible=low_cost), long)
+    if weak:
+        _islands_as_in(planner, target, long)
+        for forests in choices if effort.first_share(problem.open_pickups) > 0.5 else ():
+            if not outdone():
+                _high_cost_loads_first(planner, target, forests, short, long)
+        return
+    # A pool does not say whose route is which, and may have the pickups right and the stops wrong.
+    counts, low_cost = unit_counts(target), problem.low_cost_loads
+    for later, stops in ((0, counts), (problem.never, counts), (0, None), (1, None)):
+        windows = shifted(problem, target, 0, later)
+        scope = Scope({n: windows[n] for n in windows.keys() - low_cost}, {}, stops, low_cost)
+        for forests in choices[:1] * problem.drives if stops is None else choices:
+            planner.optimise(forests, scope, long if later or stops is None else short)
+            if outdone():
+                return
 
 
 def trees_for(planner: Planner, target: Decisions, ticks: float) -> tuple[list[Forests], bool]:
@@ -57,6 +58,10 @@ def trees_for(planner: Planner, target: Decisions, ticks: float) -> tuple[list[F
         return forests, bool(strained)
 
     forests, weak = choose(with_generators(problem, target))
+    if weak and problem.low_cost_loads:  # if only these overload it, they can simply wait
+        fewer = target.pickup | dict.fromkeys(problem.low_cost_loads, problem.never)
+        judged = with_generators(problem, replace(target, pickup=fewer))
+        weak = bool(choose_forests(problem, judged, 0.0, forests)[1])
     if not weak:
         choices = [forests, choose(target)[0]]
     elif any(target.closed.values()):
@@ -67,18 +72,38 @@ def trees_for(planner: Planner, target: Decisions, ticks: float) -> tuple[list[F
     return choices[: 1 + (choices[0] != choices[1])], weak
 
 
+def _islands_as_in(planner: Planner, target: Decisions, request: Request) -> None:
+    """On the incumbent's trees, return sooner the high-cost loads that the target has in islands."""
+    problem, best = planner.problem, planner.shared.incumbent
+    if best is None:
+        return
+    fed, now = waiting_for_the_grid(problem).pickup, best.decisions.pickup
+    windows = {
+        load: (min(step, now[load]) if step < fed[load] else now[load], now[load])
+        for load, step in target.pickup.items()
+    }
+    without_low_cost(planner, best.forests, Scope(windows, counts=unit_counts(target)), request)
+
+
+def without_low_cost(
+    planner: Planner, forests: Forests, scope: Scope, request: Request, tries: int = 2
+) -> bool:
+    """Solve for the high-cost loads alone, which is quick; a plan then gains the others."""
+    problem, best = planner.problem, planner.shared.incumbent
+    dark = dict.fromkeys(problem.low_cost_loads, problem.never)
+    start = best.decisions if best else fewest_pickups(problem)
+    loss = sum(problem.cost[n][-1] - problem.cost[n][start.pickup[n]] for n in dark)
+    scope = replace(scope, pickup=scope.pickup | {n: (step, step) for n, step in dark.items()})
+    start, worth = replace(start, pickup=start.pickup | dark), planner.shared.objective + loss
+    return planner.optimise(forests, scope, request, start, worth, tries)
+
+
 def _high_cost_loads_first(
     planner: Planner, target: Decisions, forests: Forests, short: Request, long: Request
 ) -> None:
-    """Route the units for the high-cost loads alone, which is quick; then fit the others in."""
-    problem, low_cost = planner.problem, planner.problem.low_cost_loads
-    windows = shifted(problem, target, 1, problem.never)
-    windows |= dict.fromkeys(low_cost, (problem.never, problem.never))
-    loss = sum(problem.cost[n][-1] - problem.cost[n][target.pickup[n]] for n in low_cost)
-    worth = planner.shared.objective + loss
-    planner.optimise(forests, Scope(windows, counts=unit_counts(target)), short, worth=worth)
-    if problem.drives and not planner.shared.proven:
-        start = planner.latest.decisions if planner.latest else fewest_pickups(problem)
-        start = replace(start, pickup=start.pickup | dict.fromkeys(low_cost, problem.never))
+    """At the target's stops, and then at any."""
+    windows = shifted(planner.problem, target, 1, planner.problem.never)
+    without_low_cost(planner, forests, Scope(windows, counts=unit_counts(target)), short)
+    if planner.problem.drives and not planner.shared.proven:
         routing = replace(long, gap=max(long.gap, 0.005), aim="plan")
-        planner.optimise(forests, Scope(windows), routing, start, worth=worth, tries=5)
+        without_low_cost(planner, forests, Scope(windows), routing, tries=5)

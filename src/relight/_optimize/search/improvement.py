@@ -11,9 +11,10 @@ from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Candidate, Relaxed
 from relight._optimize.dispatch.topology import choose_forests
 from relight._optimize.search import neighbourhoods
-from relight._optimize.search.completion import complete
+from relight._optimize.search.completion import complete, without_low_cost
 from relight._optimize.search.greedy import greedy
 from relight._optimize.solvers.request import Request
+from relight._plan import relative_gap
 
 _GAIN = 1e-4  # the least share of the cost that counts as one
 
@@ -48,6 +49,9 @@ class Search:
                 _Move(neighbourhoods.all_routes, 0.3),
                 _Move(neighbourhoods.some_sites, 0.5),
             ]
+
+        for move in self.moves:
+            move.size *= effort.first_share(self.problem.open_pickups)
 
     def begin(self, earlier: Decisions | None) -> None:
         """First plans: the greedy one, an earlier one mended, and a greedy one on better trees."""
@@ -105,12 +109,25 @@ class Search:
         else:
             scope = move.draw(problem, best.decisions, move.size, self.random)
             routing = scope.place != best.decisions.place
-            if routing and (move.draw is neighbourhoods.all_routes or self.random.random() < 0.5):
-                scope = replace(scope, divisible=problem.low_cost_loads)
-            finished = self.planner.optimise(best.forests, scope, request, best.decisions)
-            move.size = min(1.0, max(0.1, move.size * (1.25 if finished else 0.8)))
+            if (
+                self._low_cost_share(best)
+                < relative_gap(shared.objective, max(shared.bound, 0.0)) / 4
+            ):
+                finished = without_low_cost(self.planner, best.forests, scope, request)
+            else:
+                if routing and (
+                    move.draw is neighbourhoods.all_routes or self.random.random() < 0.5
+                ):
+                    scope = replace(scope, divisible=problem.low_cost_loads)
+                finished = self.planner.optimise(best.forests, scope, request, best.decisions)
+            move.size = min(1.0, max(0.02, move.size * (1.25 if finished else 0.75)))
         move.ticks += max(shared.ticks - started, self.ticks / effort.ROUTING_MOVES)
         move.gains += shared.objective < best.plan.objective * (1 - _GAIN)
+
+    def _low_cost_share(self, best: Candidate) -> float:
+        """Of the objective. While the gap is several times this, those loads only slow a move."""
+        pickup = {load: best.decisions.pickup[load] for load in self.problem.low_cost_loads}
+        return self.problem.interruption_cost(pickup) / max(best.plan.objective, 1e-9)
 
     def _held_back(self) -> dict[int, float]:
         """The loads that wait although a substation could reach them, and what that costs."""

@@ -57,7 +57,8 @@ def solve(program: Program, objective: pulp.LpAffineExpression, request: Request
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()
-    watch.reach(effort.PER_ROW_AND_ITERATION * len(program.rows) * info.simplex_iteration_count)
+    per_iteration = effort.PER_ITERATION + effort.PER_ITERATION_ROW * len(program.rows)
+    watch.reach(per_iteration * info.simplex_iteration_count)
     if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):  # every variable is bounded
         return none_below(request.cutoff if integer else math.inf)
     if status.name not in ("kOptimal", "kInterrupt"):
@@ -105,7 +106,8 @@ class _Watch:
 
     def __init__(self, program: Program, request: Request) -> None:
         self._request, self._names = request, [variable.name for variable in program.variables]
-        self._per_poll, self._ticks = ticks_per_node(program), 0.0
+        self._per_poll = [ticks_per_node(program, root) for root in (True, False)]
+        self._ticks = 0.0
 
     def reach(self, ticks: float) -> None:
         """Report the work done, if it is more than has been reported."""
@@ -122,6 +124,6 @@ class _Watch:
         request = self._request
         if request.on_bound:
             request.on_bound(min(event.data_out.mip_dual_bound, request.cutoff))
-        self.reach(self._ticks + self._per_poll)
+        self.reach(self._ticks + self._per_poll[event.data_out.mip_node_count > 0])
         if self._ticks > request.ticks or (request.abandon and request.abandon()):
             event.interrupt()

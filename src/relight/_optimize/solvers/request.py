@@ -46,8 +46,12 @@ class Request:
         return min(max(left - _HANDOVER_SECONDS, left / 2, 0.1), 1e7)
 
 
-def ticks_per_node(program: Program) -> float:
-    return effort.PER_ROW_AND_NODE * (len(program.rows) + 100)
+def ticks_per_node(program: Program, root: bool = False) -> float:
+    """`root`: for one round of cuts there."""
+    *_, rows, size = program.shape()
+    if root:
+        return effort.PER_ROOT_ROW * (rows + 10) + effort.PER_ROOT_COEFFICIENT * size
+    return effort.PER_NODE_ROW * (rows + 100) + effort.PER_NODE_COEFFICIENT * size
 
 
 @dataclass(frozen=True)
