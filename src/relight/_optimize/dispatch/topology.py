@@ -164,7 +164,7 @@ class _Stage:
                 np.where(excess > tolerance, np.minimum(excess, 1e6), 0.0)
                 for excess, tolerance in zip(tree.excess(flow), TOLERANCES, strict=True)
             )
-            unlit = self.unlit[tree.buses]
+            unlit = self.unlit[tree.buses] & area.fed  # an island falls apart at its dark blocks
             over += np.abs(flow.sent) * (unlit | unlit[tree.parent])
             over[0] = 0.0
             weights = self.weights if area.fed else self.island_weights
@@ -233,7 +233,7 @@ class _Stage:
 
     def _unlit(self, side: Side) -> np.ndarray:
         """For each opening, the power that would no longer have to cross dark load blocks."""
-        if not self.problem.load_blocks:
+        if not (self.problem.load_blocks and side.tree.fed):
             return np.zeros(len(side.rows))
         dark = self.unlit[[side.tree.buses[row] for row in side.rows]]
         above = np.logical_or.accumulate(dark[::-1])[::-1]
