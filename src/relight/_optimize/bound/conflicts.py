@@ -13,6 +13,7 @@ from relight._optimize import effort
 from relight._optimize.bound.snapshot import Demands, like_steps, snapshot
 from relight._optimize.decisions import Decisions, Scope
 from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.relief import strained_areas
 from relight._optimize.model import pickups
 from relight._optimize.model.cuts import Conflict
 from relight._optimize.model.reading import read
@@ -20,7 +21,7 @@ from relight._optimize.model.state import Model, plates
 from relight._optimize.network.grid import Area
 from relight._optimize.solvers.request import Request
 
-_MOST_LOOPS = 15  # past this a snapshot takes too long
+_MOST_LOOPS, _MOST_BUSES = 15, 600  # past these a snapshot takes too long
 
 
 class Conflicts:
@@ -31,12 +32,16 @@ class Conflicts:
         self._unrefuted: dict[tuple[Area, int], list[Demands]] = defaultdict(list)
         self._end = 0.0
 
-    def find(self, target: Decisions) -> bool:
-        """Learn conflicts until the cheapest pickups that avoid them break none. True if any."""
+    def find(self, target: Decisions, enough: float) -> bool:
+        """Learn conflicts until the cheapest pickups that avoid them break none, or cost `enough`
+        more. True if any were learnt.
+        """
         conflicts, pickup = self.planner.cuts.conflicts, target.pickup
-        known, costly = len(conflicts), self._costly(target)
+        known, costly, cost = len(conflicts), self._costly(target), self.problem.interruption_cost
         self._end = self.shared.after(effort.CONFLICTS)
-        while not self.shared.proven and (conflict := next(self._broken(pickup, costly), None)):
+        while not self.shared.proven and cost(pickup) - cost(target.pickup) <= enough:
+            if not (conflict := next(self._broken(replace(target, pickup=pickup), costly), None)):
+                break
             conflicts.append(conflict)
             pickup = self._cheapest(target, costly)
         return len(conflicts) > known
@@ -100,27 +105,35 @@ class Conflicts:
             return target.pickup
         return read(model, values).pickup
 
-    def _broken(self, pickup: dict[int, int], costly: list[int]) -> Iterator[Conflict]:
-        problem, grid = self.problem, self.problem.grid
+    def _broken(self, target: Decisions, costly: list[int]) -> Iterator[Conflict]:
+        """Snapshots are spent only where branch exchange finds no tree for the costly loads."""
+        problem, grid, pickup = self.problem, self.problem.grid, target.pickup
+        fewer = dict.fromkeys(pickup, problem.never) | {load: pickup[load] for load in costly}
+        strained = strained_areas(problem, replace(target, pickup=fewer), self.shared.forests)
         for step in problem.steps:
             for area in filter(_small, grid.areas(grid.usable(step))):
                 on = [n for n in costly if problem.load_bus[n] in area.buses and pickup[n] <= step]
-                if any(pickup[load] == step for load in on):
+                if (area, step) in strained and any(pickup[load] == step for load in on):
                     demands = {load: problem.factor(load, pickup[load], step) for load in on}
                     steps = like_steps(problem, step)
                     if self._too_much(area, steps[-1], demands):
                         yield Conflict(steps, self._least(area, steps[-1], demands))
 
     def _least(self, area: Area, step: int, demands: Demands) -> Demands:
-        """Drop the loads that the conflict does not need, and then the surges."""
-        for load in sorted(demands, key=lambda n: self.problem.case.loads[n].p_kw * demands[n]):
-            rest = {other: factor for other, factor in demands.items() if other != load}
-            if rest and self._too_much(area, step, rest):
-                demands = rest
-        for load in sorted(demands, key=demands.__getitem__):
-            if demands[load] > 1 and self._too_much(area, step, demands | {load: 1.0}):
-                demands = demands | {load: 1.0}
-        return demands
+        """Drop the loads that the conflict does not need, and then the surges; by halves."""
+
+        def lowered(demands: Demands, loads: list[int], to: float) -> Demands:
+            trial = {n: x for n, x in (demands | dict.fromkeys(loads, to)).items() if x}
+            if loads and trial and self._too_much(area, step, trial):
+                return trial
+            if (half := len(loads) // 2) == 0:
+                return demands
+            return lowered(lowered(demands, loads[:half], to), loads[half:], to)
+
+        sizes = {load: self.problem.case.loads[load].p_kw * x for load, x in demands.items()}
+        demands = lowered(demands, sorted(demands, key=sizes.__getitem__), 0.0)
+        surging = sorted((load for load in demands if demands[load] > 1), key=demands.__getitem__)
+        return lowered(demands, surging, 1.0)
 
     def _too_much(self, area: Area, step: int, demands: Demands) -> bool:
         """True only if it is proven that the area cannot carry these demands."""
@@ -139,4 +152,5 @@ class Conflicts:
 
 
 def _small(area: Area) -> bool:
-    return area.fed and bool(area.lines) and len(area.lines) - len(area.buses) <= _MOST_LOOPS
+    loops = len(area.lines) - len(area.buses)
+    return area.fed and bool(area.lines) and loops <= _MOST_LOOPS and len(area.buses) <= _MOST_BUSES

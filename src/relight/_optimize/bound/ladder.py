@@ -16,9 +16,9 @@ from relight._optimize.bound.separation import learn_circles, learn_currents, ou
 from relight._optimize.decisions import Decisions, Key, Scope
 from relight._optimize.dispatch.passive import waiting_for_the_grid
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.relief import with_generators
+from relight._optimize.dispatch.relief import strained_areas
 from relight._optimize.dispatch.shared import Relaxed
-from relight._optimize.dispatch.topology import choose_forests, stepwise_forests
+from relight._optimize.dispatch.topology import stepwise_forests
 from relight._optimize.model.cuts import Exclusion
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model, plates
@@ -57,6 +57,7 @@ class Ladder:
         self._build, self._complete, self._conflicts = build, complete, Conflicts(planner)
         self._detailed: set[tuple[Area, int]] = set()
         self._gap_share, self._exhausted = _GAP_SHARE, False
+        self._spent = 0.0  # on the last solve
         self._last: tuple[tuple[float, ...], Outcome] | None = None
         self._ticks = math.inf if planner.solver.streams or whole else effort.FIRST_BLIND_RUN
         self._level = _Level.WHOLE if whole else _Level.DIVISIBLE
@@ -89,7 +90,8 @@ class Ladder:
         if self._last and self._last[0] == shape:
             outcome = self._last[1]  # this level adds nothing for this case
         else:
-            outcome = self.planner.solve(model.program, request)
+            started, outcome = shared.ticks, self.planner.solve(model.program, request)
+            self._spent = shared.ticks - started
             self._post(outcome.bound)
             if outcome.values is not None and not streamed:
                 self._use(model, outcome.values)
@@ -122,7 +124,7 @@ class Ladder:
         pickup = {n: target.pickup[n] for n in problem.waiting if n not in problem.low_cost_loads}
         model = self._model({load: (step, step) for load, step in pickup.items()})
         request = Request(
-            effort.ROUTES, shared.gap / 10, shared.cutoff, "proof", spend=shared.reserve
+            effort.ROUTES, shared.gap / 3, shared.objective, "proof", spend=shared.reserve
         )
         outcome = self.planner.solve(model.program, request)
         if outcome.values is not None:
@@ -166,11 +168,18 @@ class Ladder:
         if outcome.objective >= shared.cutoff and self._gap_share:
             self._gap_share = 0.0  # this level may yet do, solved against the new cutoff
             return
-        strained = set() if model.exact else self._strained(target) - self._detailed
+        strained = (
+            set()
+            if model.exact
+            else strained_areas(self.problem, target, shared.forests) - self._detailed
+        )
         far = outcome.objective < shared.cutoff * (1 - _FAR)
         if strained and learn_cutsets(self.problem, cuts, target):
             return
-        if strained and self._conflicts.find(target):
+        if self._level == _Level.DIVISIBLE and self._spent < effort.QUICK_LEVEL:
+            self._level = _Level.POOLED
+            return
+        if strained and self._conflicts.find(target, shared.cutoff - outcome.objective):
             return
         if (
             len(model.fleets) < len(self.problem.origins)
@@ -212,21 +221,3 @@ class Ladder:
         first = min(step for _, step in strained)
         stage = next(steps for steps in self.problem.stages if first in steps)
         self._detailed |= {(area, step) for area, step in strained if step in stage or not area.fed}
-
-    def _strained(self, target: Decisions) -> set[tuple[Area, int]]:
-        """The areas in which no tree was found to carry the target, with or without help."""
-        problem, grid = self.problem, self.problem.grid
-        found: set[tuple[Area, int]] | None = None
-        for judged in (with_generators(problem, target), target):
-            _, trees = choose_forests(problem, judged, effort.TREES, self.shared.forests)
-            strained = {
-                (area, step)
-                for tree, steps in trees
-                for area in grid.areas(grid.usable(steps[0]))
-                if not area.buses.isdisjoint(tree.buses)
-                for step in steps
-            }
-            found = strained if found is None else found & strained
-            if not found:
-                break
-        return found or set()

@@ -2,7 +2,11 @@
 
 from dataclasses import replace
 
+from relight._optimize import effort
 from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.tangents import Forests
+from relight._optimize.dispatch.topology import choose_forests
+from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem, shape
 
 
@@ -33,6 +37,24 @@ def with_storage(problem: Problem, target: Decisions) -> Decisions:
                 place[unit, step] = sites[unit % len(sites)]
                 discharge[unit, step] = _rated(item.p_max_kw / 2, item.q_max_kvar, item.s_max_kva)
     return replace(target, place=place, discharge=discharge)
+
+
+def strained_areas(
+    problem: Problem, target: Decisions, known: Forests | None
+) -> set[tuple[Area, int]]:
+    """The areas and steps in which no tree was found to carry the target, even with generators."""
+    grid, found = problem.grid, None
+    for judged in (with_generators(problem, target), target):
+        strained = {
+            (area, step)
+            for tree, steps in choose_forests(problem, judged, effort.TREES, known)[1]
+            for area in grid.areas(grid.usable(steps[0]))
+            if not area.buses.isdisjoint(tree.buses)
+            for step in steps
+        }
+        if not (found := strained if found is None else found & strained):
+            break
+    return found or set()
 
 
 def _fed_buses(problem: Problem, step: int) -> set[int]:

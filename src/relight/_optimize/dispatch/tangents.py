@@ -16,7 +16,7 @@ Forests = dict[int, Lines]  # the closed lines of each step
 
 TOLERANCES = (2e-5, 2e-5, 0.005)  # voltage² low and high, kVA; a tenth of the verifier's or less
 _BALANCE_KW = 0.01
-_FLAT = 1e-5  # a slope below this would only make rows dense
+_FLAT = 1e-4  # a slope below this would only make rows dense
 _VOLTAGES_AT_ONCE = 8  # further ones mostly fall into place; overloads are each a case apart
 _OVERLOADS_AT_ONCE = 100
 

@@ -1,5 +1,6 @@
 """Make a plan that is as like a relaxation's solution as the network allows."""
 
+from collections import Counter
 from dataclasses import replace
 
 from relight._optimize import effort
@@ -37,11 +38,14 @@ def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
         return
     # A pool does not say whose route is which, and may have the pickups right and the stops wrong.
     counts, low_cost = unit_counts(target), problem.low_cost_loads
-    for later, stops in ((0, counts), (problem.never, counts), (0, None), (1, None)):
+    near = Counter(counts)
+    for shift in (-1, 1):
+        near |= Counter({(site, step + shift): count for (site, step), count in counts.items()})
+    for later, stops in ((0, counts), (problem.never, counts), (2, near)):
         windows = shifted(problem, target, 0, later)
         scope = Scope({n: windows[n] for n in windows.keys() - low_cost}, {}, stops, low_cost)
-        for forests in choices[:1] * problem.drives if stops is None else choices:
-            planner.optimise(forests, scope, long if later or stops is None else short)
+        for forests in choices if stops is counts else choices[:1] * problem.drives:
+            planner.optimise(forests, scope, long if later else short)
             if outdone():
                 return
 

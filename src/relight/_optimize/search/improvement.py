@@ -36,7 +36,7 @@ class Search:
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
         self.random = Random(seed)
         self.ticks = effort.first_move(self.problem.cells)
-        self.fruitless = 0
+        self.fruitless, self._rest_until = 0, 0.0
         self.moves = [
             _Move(neighbourhoods.loads_of_areas, 0.4),
             _Move(neighbourhoods.window, 0.3),
@@ -65,9 +65,12 @@ class Search:
         """Complete the relaxations' solutions, and otherwise try neighbourhoods."""
         shared, end = self.shared, self.shared.after(ticks)
         while not shared.proven and shared.ticks < end:
-            before, relaxed, shared.relaxed = shared.objective, shared.relaxed, None
-            if relaxed and relaxed.objective < before:
+            before, started = shared.objective, shared.ticks
+            if relaxed := self._due():
+                shared.relaxed = None
                 complete(self.planner, relaxed, self.ticks)
+                if shared.objective >= before * (1 - _GAIN):  # the neighbourhoods get their turn
+                    self._rest_until = shared.after(shared.ticks - started - effort.FIRST_MOVE)
             elif shared.incumbent is None:
                 self._rescue()
             else:
@@ -83,6 +86,12 @@ class Search:
         while not self.shared.proven and (before is None or self.shared.objective < before):
             before = self.shared.objective * (1 - min(self.shared.gap, effort.STALL_GAP))
             self.run(effort.STALL * min(max(1.0, effort.STALL_GAP / self.shared.gap), 10.0))
+
+    def _due(self) -> Relaxed | None:
+        """The relaxed solution that is to be completed now."""
+        shared, relaxed = self.shared, self.shared.relaxed
+        promising = relaxed and relaxed.objective < shared.objective * (1 - shared.gap / 2)
+        return relaxed if promising and shared.ticks >= self._rest_until else None
 
     def _rescue(self) -> None:
         """No plan yet: loads in service may need storage to drive, or more work on switching."""
@@ -102,7 +111,7 @@ class Search:
             2 * _GAIN,
             aim="quick" if quick else "plan",
             seed=self.random.randrange(2**20),
-            abandon=lambda: shared.relaxed is not None and shared.relaxed.objective < shared.cutoff,
+            abandon=lambda: self._due() is not None,
         )
         if move.draw is None:
             self._other_trees(best.decisions)
