@@ -21,6 +21,7 @@ from relight._optimize.model.state import Model, plates
 from relight._optimize.network.grid import Area
 from relight._optimize.solvers.request import Request
 
+_SURGES_TRIED = 2
 _MOST_LOOPS, _MOST_BUSES = 15, 600  # past these a snapshot takes too long
 
 
@@ -120,20 +121,22 @@ class Conflicts:
                         yield Conflict(steps, self._least(area, steps[-1], demands))
 
     def _least(self, area: Area, step: int, demands: Demands) -> Demands:
-        """Drop the loads that the conflict does not need, and then the surges; by halves."""
+        """Drop the loads that the conflict does not need, by halves; and then the surges."""
 
-        def lowered(demands: Demands, loads: list[int], to: float) -> Demands:
-            trial = {n: x for n, x in (demands | dict.fromkeys(loads, to)).items() if x}
-            if loads and trial and self._too_much(area, step, trial):
-                return trial
-            if (half := len(loads) // 2) == 0:
-                return demands
-            return lowered(lowered(demands, loads[:half], to), loads[half:], to)
+        def without(demands: Demands, loads: list[int]) -> Demands:
+            rest = {load: factor for load, factor in demands.items() if load not in loads}
+            if rest and self._too_much(area, step, rest):
+                return rest
+            half = len(loads) // 2
+            return without(without(demands, loads[:half]), loads[half:]) if half else demands
 
         sizes = {load: self.problem.case.loads[load].p_kw * x for load, x in demands.items()}
-        demands = lowered(demands, sorted(demands, key=sizes.__getitem__), 0.0)
-        surging = sorted((load for load in demands if demands[load] > 1), key=demands.__getitem__)
-        return lowered(demands, surging, 1.0)
+        demands = without(demands, sorted(demands, key=sizes.__getitem__))
+        for most in sorted({1.0, *demands.values()})[:-1][:_SURGES_TRIED]:
+            lower = {load: min(factor, most) for load, factor in demands.items()}
+            if self._too_much(area, step, lower):
+                return lower
+        return demands
 
     def _too_much(self, area: Area, step: int, demands: Demands) -> bool:
         """True only if it is proven that the area cannot carry these demands."""
