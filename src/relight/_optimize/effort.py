@@ -17,6 +17,7 @@ PER_FLOW = 0.15  # one sweep of a power flow, besides its cells
 PER_FLOW_CELL = 0.0001  # a bus under one pattern of demand in such a sweep
 PER_FACTORED_NODE = 0.0006  # a node of a three-phase island, while its matrix is factorised
 PER_SOLVED_NODE = 0.00005  # the same, in one round of its power flow
+PER_ISLAND_ROW = 0.15  # writing a learnt limit of a three-phase island
 PER_TAP_CHOICE = 4.0  # the linear programme that chooses its taps
 PER_TRIAL = 0.03  # trying one load in one step against the tangents
 PER_EXCHANGE = 0.25  # estimating the exchanges on one side of a loop
@@ -32,7 +33,7 @@ DELAY_SHARE = 0.08
 # The search.
 FIRST_MOVE = 400.0  # enough to settle one neighbourhood of a case of `_SMALL_CELLS`
 _SMALL_CELLS = 1200
-STALL = 4000.0  # without a gain of the gap, once no relaxation is left to prove a three-phase plan
+STALL = 6000.0  # ends a three-phase solve if the gap narrows by less than the gap asked for
 STALL_GAP = 0.01  # a finer gap than this buys that much more patience
 LONGEST_MOVE = 8000.0  # past this, many short tries beat one long one
 PATIENCE = 8  # tries without a gain, after which each try gets `GROWTH` times the work

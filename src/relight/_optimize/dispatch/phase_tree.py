@@ -15,6 +15,8 @@ from relight._optimize.three_phase.island import Root, Slopes
 from relight._optimize.three_phase.taps import TOLERANCE
 
 _SCALES = (2.0, 2.0, 1000.0)  # from an excess to voltage² and to kVA, roughly
+# Beside a far worse excess, a voltage this little out is what the taps traded, and teaches nothing.
+_SLIGHT_PU, _SLIGHT_SHARE = 0.01, 0.25
 _IDLE_KVA = 1e-4
 
 
@@ -72,8 +74,10 @@ class PhaseTree(Tree):
             state = found.state
             solved[column] = state.solved
             sent[0, column] += state.given.sum() - demand[~self._unfed, column].sum()
+            slight = min(_SLIGHT_PU, _SLIGHT_SHARE * state.excess.max(initial=0))
             for (kind, section), limit in found.worst.items():
                 over = min(state.excess[limit], 10.0) - TOLERANCE
+                over = min(over, 0.0) if kind != OVER and over < slight else over
                 place = kind, self._hubs[section], column
                 excess[place] = max(excess[place], over * _SCALES[kind])
             if not state.solved:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from relight._case import Storage
+from relight._optimize import effort
 from relight._optimize.model.cuts import Tangent
 from relight._optimize.model.state import Model
 from relight._optimize.network.grid import Area
@@ -82,6 +83,7 @@ def learnt_limits(model: Model, tree: Area, step: int) -> None:
             there, own = 1.0, model.generation.get((case.generators.index(source), step))
         slopes = tangent.per_kw[place].item(), tangent.per_kvar[place].item()
         excess = weighted([(value, 1.0), *zip(own or (0.0, 0.0), slopes, strict=True)])
+        excess = _while_live(model, excess, tangent, bus, step)
         most = max(extremes(excess)[1], 0.0)
         model.program.at_most(excess, weighted([(1.0, most), (there, -most)]))
 
@@ -94,9 +96,17 @@ def _unbalanced_island(model: Model, area: Area, step: int, losses: list[Tangent
     assert model.problem.feeder is not None
     saved = model.problem.feeder.least_share[area.ordered] - 1
     surplus = weighted([(model.total_demand(area.buses, step)[0], -1.0)])
-    for loss in _evaluated(model, area, step, [Tangent(0.0, saved, 0 * saved), *losses]):
-        model.program.at_most(loss, surplus)
+    losses = [Tangent(0.0, saved, 0 * saved), *losses]
+    for tangent, loss in zip(losses, _evaluated(model, area, step, losses), strict=False):
+        model.program.at_most(_while_live(model, loss, tangent, min(area.buses), step), surplus)
     model.program.charge(surplus, _LOSS_PRICE)
+
+
+def _while_live(model: Model, value: Term, tangent: Tangent, bus: int, step: int) -> Term:
+    """A tangent's value, less what it would claim of an island that is dark."""
+    model.problem.meter.spend(effort.PER_ISLAND_ROW)
+    idle, live = max(tangent.constant, 0.0), model.live[model.problem.grid.section[bus], step]
+    return weighted([(value, 1.0), (1.0, -idle), (live, idle)])
 
 
 def _evaluated(

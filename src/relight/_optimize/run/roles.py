@@ -68,10 +68,13 @@ def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> Non
     mend = partial(complete, planner, ticks=effort.FIRST_MOVE)
     Ladder(planner, build, mend, whole=formulation != "default").climb()
     if planner.problem.feeder:
-        Search(planner, seed=_SPARE_SEED).run_until_stalled()
+        Search(planner, seed=_SPARE_SEED).run()
 
 
 def _search(job: Job, seed: int, shared: SharedState) -> None:
     search = Search(job.planner(shared), seed)
     search.begin(job.earlier)
-    search.run()
+    if search.problem.feeder and seed == 0:
+        search.run_until_stalled()
+    else:
+        search.run()

@@ -81,11 +81,14 @@ class Search:
                 self.ticks = min(self.ticks * effort.GROWTH, effort.LONGEST_MOVE)
 
     def run_until_stalled(self) -> None:
-        """For a case whose gap no relaxation can close."""
-        before = None
-        while not self.shared.proven and (before is None or self.shared.objective < before):
-            before = self.shared.objective * (1 - min(self.shared.gap, effort.STALL_GAP))
-            self.run(effort.STALL * min(max(1.0, effort.STALL_GAP / self.shared.gap), 10.0))
+        """For a case whose gap no relaxation may be able to close."""
+        shared, gap = self.shared, min(self.shared.gap, effort.STALL_GAP)
+        while not shared.proven:
+            objective, bound = shared.objective, max(shared.bound, 0.0)
+            self.run(effort.STALL * min(effort.STALL_GAP / gap, 10.0))
+            gain = objective - shared.objective + max(shared.bound, 0.0) - bound
+            if not gain > gap * shared.objective and not shared.objective < objective == math.inf:
+                return
 
     def _due(self) -> Relaxed | None:
         """The relaxed solution that is to be completed now."""

@@ -38,7 +38,7 @@ def _secondary_floor(circuit: Circuit) -> Reals:
     """By leg, the lowest voltage that its primary's limits allow; 0 where that is not known.
 
     Below a service transformer, the voltages are linear in those of the primary and in the legs'
-    currents. The worst of each gives the floor. Secondaries are apart, so one solve probes them all.
+    currents. The worst of each gives the floor. One solve probes all secondaries at once.
     """
     legs, entries, size = circuit.legs, circuit.admittance, circuit.size
     buses = [circuit.bus[name] for name, _ in circuit.nodes]

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.optimize import linprog, nnls
 
 from relight._optimize import effort
-from relight._optimize.three_phase.circuit import HIGH, OVER
+from relight._optimize.three_phase.circuit import OVER
 from relight._optimize.three_phase.island import Island, Phasors, Reals, State
 
 TOLERANCE = 2e-5  # of an excess; a fifth of the verifier's or less
 _MARGIN = 0.002  # kept clear of each limit, if the taps allow
 _NEAR = 0.25  # a limit further off than this plays no part
-_HIGH_WEIGHT = 30.0  # no voltage is pushed over its limit to lift another
+_WEIGHTS = np.array([10.0, 200.0, 1.0])  # by kind: no voltage is given up for an overload or a sag
 _MOVE_PRICE = 1e-3
 _ROUNDS = 3
 _VOLTAGE_STEP_PU = 0.001
@@ -58,7 +58,7 @@ class Tuner:
         return best
 
     def _badness(self, state: State) -> float:
-        weights = np.where(self.kinds(state) == HIGH, _HIGH_WEIGHT, 1.0)
+        weights = _WEIGHTS[self.kinds(state)]
         return float(weights @ (state.excess - TOLERANCE).clip(min=0)) if state.solved else np.inf
 
     def _leading(self, state: State, slopes: Reals) -> np.ndarray:
@@ -75,7 +75,7 @@ class Tuner:
         self._spend(effort.PER_TAP_CHOICE)
         rows, now = self._leading(state, slopes), np.array(state.setting)
         excess, slopes = state.excess[rows], slopes[rows]
-        weights = np.where(self.kinds(state)[rows] == HIGH, _HIGH_WEIGHT, 1.0)
+        weights = _WEIGHTS[self.kinds(state)[rows]]
         count, slack = len(now), -np.eye(len(rows))
         answer = linprog(
             np.concatenate([np.full(2 * count, _MOVE_PRICE), np.full(len(rows), 0.02), weights]),
