@@ -83,12 +83,13 @@ class Search:
     def run_until_stalled(self) -> None:
         """For a case whose gap no relaxation may be able to close."""
         shared, gap = self.shared, min(self.shared.gap, effort.STALL_GAP)
-        while not shared.proven:
-            objective, bound = shared.objective, max(shared.bound, 0.0)
-            self.run(effort.STALL * min(effort.STALL_GAP / gap, 10.0))
-            gain = objective - shared.objective + max(shared.bound, 0.0) - bound
-            if not gain > gap * shared.objective and not shared.objective < objective == math.inf:
-                return
+        patience = effort.STALL * min(effort.STALL_GAP / gap, effort.MOST_STALLS)
+        width, end = math.inf, shared.after(patience)
+        while not shared.proven and shared.ticks < end:
+            self.run(effort.PER_CALL)
+            shared.spend(effort.PER_STALLED_TRY)
+            if (now := shared.objective - max(shared.bound, 0.0)) < width - gap * shared.objective:
+                width, end = now, shared.after(patience)
 
     def _due(self) -> Relaxed | None:
         """The relaxed solution that is to be completed now."""
