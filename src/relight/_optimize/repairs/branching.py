@@ -7,23 +7,26 @@ order makes together, the branch is split by which of them comes late.
 
 import math
 from dataclasses import dataclass
+from random import Random
 
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Candidate, News
 from relight._optimize.effort import BLIND_GROWTH, FIRST_BLIND_RUN, first_move
 from relight._optimize.repairs import effort
+from relight._optimize.repairs.annealing import anneal
 from relight._optimize.repairs.deadlines import Deadlines, Scheduler
 from relight._optimize.repairs.estimate import Estimate
 from relight._optimize.repairs.priority import priority_list
 from relight._optimize.repairs.relaxation import Relaxation
 from relight._optimize.repairs.roster import Roster, Times
+from relight._optimize.repairs.search import OrderSearch
 from relight._optimize.repairs.trials import Trial, staffed
 from relight._optimize.repairs.zones import Zones
 from relight._optimize.solvers.request import Request
 
 _FEW_JOBS = 10  # with more, whole jobs in the relaxation bound more than the first branches do
 _MANY_JOBS = 20  # with more, the earliest times of a branch are too hopeful ever to bound it
-_TAIL_SHARE = 0.01  # of the priority list's cost: the relaxation leaves out the steps that hold it
+_TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter of the size
 _NEAR = 0.05  # a branch is split once its own gap is this small, so that its parts start high
 
 
@@ -50,17 +53,21 @@ class OrderProof:
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
         self.roster = roster = Roster(self.problem.given, self.problem.past)
         self.scheduler, self.zones = Scheduler(roster, self.shared), Zones(self.problem, roster)
-        self.last = self._last_step()
+        self.last = self._trim()
         self.branches = [_Branch(-math.inf, roster.earliest(), {})]
 
-    def run(self) -> bool:
-        """Work on the lowest branch until it can rise no further. False if that is left undone."""
+    def run(self, search: OrderSearch) -> None:
+        """Work on the lowest branch until it can rise no further.
+
+        In a large storm a good plan comes before a better bound, so this worker searches too.
+        """
         shared, count = self.shared, len(self.roster.jobs)
         self._relax(self.branches[0], integer=False)
         if count > _FEW_JOBS:
+            search.advance()
             self._relax(self.branches[0], integer=True)
         if count > _MANY_JOBS:
-            return False
+            search.run()
         exhausted: list[_Branch] = []
         while not shared.proven:
             left = (x for x in self.branches if x.bound < shared.cutoff and x not in exhausted)
@@ -69,20 +76,27 @@ class OrderProof:
             elif shared.baseline.settled:
                 break
             shared.spend(effort.PER_WAIT)
-        return True
 
-    def _last_step(self) -> int:
-        roster, steps = self.roster, self.problem.steps
-        estimate = Estimate(self.problem, self.zones)
-        times = roster.times(priority_list(self.problem, roster))
-        fed, costs = estimate.fed(times)[0], self.problem.cost
-        ends = {n: fed[self.zones.of_bus[self.problem.load_bus[n]]] for n in estimate.loads}
-        tail = _TAIL_SHARE * estimate(times)
+    def _trim(self) -> int:
+        """Leave out the spurs and the late steps that cost little under a good order.
 
-        def after(step: int) -> float:
-            return sum(max(0.0, costs[n][end] - costs[n][step + 1]) for n, end in ends.items())
-
-        return next((step for step in steps if after(step) <= tail), steps[-1])
+        Returns the last step kept.
+        """
+        problem, roster, zones = self.problem, self.roster, self.zones
+        if len(roster.jobs) <= _FEW_JOBS:
+            return problem.steps[-1]
+        estimate, moves = Estimate(problem, zones), effort.MOVES_PER_JOB * len(roster.jobs) // 2
+        listed = priority_list(problem, roster)
+        times = roster.times(anneal(roster, estimate, listed, Random(0), moves, 0.02, self.shared))
+        ends, slack = estimate.fed(times)[0], _TRIMMED_SHARE * estimate(times)
+        pairs = list(zip(estimate.zone_cost, ends, strict=True))
+        sourced = {zones.of_bus[bus] for bus in problem.source_buses}
+        exporting = zip(problem.case.loads, problem.load_bus, strict=True)
+        sourced |= {zones.of_bus[bus] for load, bus in exporting if load.p_kw < 0}
+        zones.drop_spurs([cost[end] for cost, end in pairs], slack, sourced)
+        pairs = [pair for zone, pair in enumerate(pairs) if zone not in zones.dropped]
+        tails = ((t, sum(max(0.0, x[end] - x[t + 1]) for x, end in pairs)) for t in problem.steps)
+        return next(step for step, tail in tails if tail <= max(slack, 0.0))
 
     def _raise(self, branch: _Branch, bound: float) -> None:
         branch.bound = max(branch.bound, bound)
@@ -98,6 +112,12 @@ class OrderProof:
             branch.deadlines,
             integer,
         ).program
+        if not program.is_integer:  # counted beforehand, since an iteration is unusually cheap here
+            self.shared.reserve(effort.PER_RELAXED_ROW * len(program.rows))
+            self._raise(
+                branch, self.planner.solver(program, Request(deadline=self.shared.deadline)).bound
+            )
+            return
         ticks = math.inf if self.planner.solver.streams else FIRST_BLIND_RUN
         while not self.shared.proven:
             request = Request(

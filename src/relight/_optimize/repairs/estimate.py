@@ -30,12 +30,12 @@ class Estimate:
         self._supply_kw = self._island_supply()
         by_zone = np.zeros((zones.count, self.never + 1))
         np.add.at(by_zone, self._zone, self._cost)
-        self._zone_cost: list[list[float]] = by_zone.tolist()
+        self.zone_cost: list[list[float]] = by_zone.tolist()
         self._savings = lru_cache(maxsize=20_000)(self._island_savings)
 
     def __call__(self, times: Sequence[int]) -> float:
         fed, saved = self.fed(times)
-        return sum([cost[step] for cost, step in zip(self._zone_cost, fed, strict=True)]) - saved
+        return sum([cost[step] for cost, step in zip(self.zone_cost, fed, strict=True)]) - saved
 
     def fed(self, times: Sequence[int]) -> tuple[list[int], float]:
         """The step in which each zone joins a substation, and what islands save before that."""

@@ -13,11 +13,13 @@ def priority_list(problem: Problem, roster: Roster) -> Order:
     customers include those on the way. A customer counts as many times as its weight.
     """
     zones = Zones(problem, roster, ties=False)
+    count = {load.id: customers(load)[0] * load.weight for load in problem.given.loads}
     waiting = [0.0] * zones.count
     for number in problem.interrupted:
-        load = problem.case.loads[number]
         if problem.window(number)[1] == problem.never:
-            waiting[zones.of_bus[problem.load_bus[number]]] += customers(load)[0] * load.weight
+            waiting[zones.of_bus[problem.load_bus[number]]] += sum(
+                map(count.__getitem__, problem.names(number))
+            )
     tree, ranked = zones.tree(), dict[int, None]()
     while True:
         paths: dict[int, tuple[float, tuple[int, ...]]] = {0: (0.0, ())}

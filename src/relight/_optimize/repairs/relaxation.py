@@ -1,5 +1,6 @@
 """A bound over all repair orders: zones as copper plates, and crews as time-indexed capacity."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 
@@ -15,6 +16,8 @@ from relight._optimize.problem import Problem, shape
 from relight._optimize.repairs.roster import Roster, Times
 from relight._optimize.repairs.zones import Needs, Zones
 from relight._optimize.solvers.program import Program, Term, extremes, is_number, total, weighted
+
+_TURNS = 3  # later ones add nothing to the hours that the crews have
 
 ByStep = dict[int, Term]
 Drawn = dict[int, dict[int, list[tuple[Term, float]]]]  # by zone and step: shares and their kW
@@ -49,12 +52,13 @@ class Relaxation:
     def _crews(
         self, jobs: list[int], earliest: Times, deadlines: Mapping[int, int]
     ) -> dict[int, ByStep]:
-        """whole[job, t] = Σ over pools of done[job, pool, t]. A pool is of crews on like duty."""
+        """whole[job, t] = Σ over pools of done[job, pool, t]. A pool is of like crews."""
         roster, program = self.roster, self.program
         pools = defaultdict(list)
         for crew in roster.crews:
             skills = tuple(crew in roster.able[job] for job in jobs)
-            pools[tuple(roster.shifts[crew]), roster.origin[crew][1], skills].append(crew)
+            place, free = roster.origin[crew]
+            pools[tuple(roster.shifts[crew]), tuple(roster.drive[place]), free, skills].append(crew)
         parts = [self._pool(crews, jobs) for crews in pools.values()]
         whole: dict[int, ByStep] = {job: {} for job in jobs}
         for job in jobs:
@@ -107,7 +111,26 @@ class Relaxation:
                     worked += [(by[t], begun), (by[t - 1], -begun)]
             program.at_most(weighted(busy), float(len(crews)))
             program.at_most(weighted(worked), len(crews) * duty[step] + 1e-6)
+        self._turns(crews, done)
         return done
+
+    def _turns(self, crews: list[int], done: dict[int, ByStep]) -> None:
+        """A job that ends too soon to be a crew's second is its first, and so on for later turns."""
+        roster, crew = self.roster, crews[0]
+        ends = {job: roster.end(crew, *roster.origin[crew], job) for job in done}
+        for turn in range(1, _TURNS + 1):
+            ends = {
+                job: min(
+                    (roster.end(crew, i, end, job) for i, end in ends.items() if i != job),
+                    default=math.inf,
+                )
+                for job in done
+            }
+            soon = (
+                by.get(min(roster.whole_from(ends[job]) - 1, self.steps[-1]), 0.0)
+                for job, by in done.items()
+            )
+            self.program.at_most(total(soon), float(turn * len(crews)))
 
     def _limits(self, needs: Needs, step: int) -> list[Term]:
         return [self.whole[job][step] for job in needs.jobs] + [float(step >= needs.step)]
@@ -186,7 +209,10 @@ class Relaxation:
         for number in problem.interrupted:
             load, (first, last) = problem.case.loads[number], problem.window(number)
             program.charge(problem.cost[number][first])
-            if first < last:
+            if (
+                first < last
+                and self.zones.of_bus[problem.load_bus[number]] not in self.zones.dropped
+            ):
                 kind = (
                     load.customer_class,
                     load.outage_hours,

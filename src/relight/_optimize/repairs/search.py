@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from random import Random
 
+from relight._crews import work_lists
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Baseline, Candidate, News
@@ -33,34 +34,43 @@ class OrderSearch:
         self.ticks = effort.TRIAL_MOVES * first_move(self.problem.cells)
         self._trials: dict[Order, Trial] = {}
         self._settled: set[Order] = set()
+        self._order = self.listed  # the cheapest by its price
+        self._pricing: _Pricing | None = None  # made once the first plan is out
 
-    def run(self, earlier: Decisions | None) -> None:
-        """Until the solve ends: anneal, plan for the result, and improve the best order's plan."""
-        shared, trials = self.shared, self._trials
-        if self.seed == 0:
-            self._start(earlier)
-        pricing = _Pricing(self)
-        order = min([self.listed, *trials], key=pricing.price)
-        while not shared.proven:
-            order = pricing.annealed(order)
-            least = min(map(pricing.price, trials), default=math.inf)
-            if pricing.price(order) < least * (1 - _WORTH_A_PLAN):
-                self._try(order, shared.incumbent.decisions if shared.incumbent else None)
-            self._settle(min(trials, key=pricing.price))
-            self._settle(min(trials, key=lambda order: trials[order].objective))
-            if self.seed == 0 and not shared.baseline.settled:
-                shared.post(Baseline(shared.baseline.objective, settled=True))
-            self.ticks = min(self.ticks * effort.TRIAL_GROWTH, 1e12)
-            shared.spend(effort.PER_WAIT)
-
-    def _start(self, earlier: Decisions | None) -> None:
-        """The earlier plan's order, if there is one, and the priority list."""
+    def lead(self, earlier: Decisions | None) -> None:
+        """One worker plans for the earlier plan's order and for the priority list first."""
+        shared = self.shared
         if earlier and earlier.work_lists:
             self._try(self.roster.filled(self.roster.order(earlier.work_lists)), earlier)
         if self.listed not in self._trials:
             self._try(self.listed, earlier)
         if not self.problem.past.steps:  # a replan's few seconds are better spent on its own order
             self._settle(self.listed)
+        self.advance()
+        shared.post(Baseline(shared.baseline.objective, settled=True))
+
+    def run(self) -> None:
+        """Until the solve ends."""
+        while not self.shared.proven:
+            self.advance()
+
+    def advance(self) -> None:
+        """Anneal, plan for the result if it promises a gain, and improve the best orders' plans."""
+        shared, trials = self.shared, self._trials
+        self._pricing = pricing = self._pricing or _Pricing(self)
+        known = [self._order, *trials]
+        if shared.incumbent:
+            known.append(self.roster.order(work_lists(shared.incumbent.plan.repairs)))
+        self._order = order = pricing.annealed(min(known, key=pricing.price))
+        least = min(map(pricing.price, trials), default=math.inf)
+        if not trials or pricing.price(order) < least * (1 - _WORTH_A_PLAN):
+            self._try(order, shared.incumbent.decisions if shared.incumbent else None)
+        promising = min(trials, key=pricing.price)
+        self._settle(promising)
+        if (best := min(trials, key=lambda order: trials[order].objective)) != promising:
+            self._settle(best)
+        self.ticks = min(self.ticks * effort.TRIAL_GROWTH, 1e12)
+        shared.spend(effort.PER_WAIT)
 
     def _try(self, order: Order, earlier: Decisions | None) -> None:
         shared, times = self.shared, self.roster.times(order)
@@ -78,10 +88,14 @@ class OrderSearch:
 
     def _settle(self, order: Order) -> None:
         trial = self._trials[order]
-        end = trial.after(self.ticks)
-        if order not in self._settled and trial.settle(
-            effort.SEARCH_SHARE, lambda: trial.ticks >= end
-        ):
+        end = trial.after(self.ticks * (1 if trial.guided else effort.FIRST_RELAXATION))
+
+        def enough() -> bool:
+            nonlocal end
+            end = min(end, trial.after(self.ticks)) if trial.guided else end
+            return trial.ticks >= end
+
+        if order not in self._settled and trial.settle(effort.SEARCH_SHARE, enough):
             self._settled.add(order)
 
 

@@ -8,11 +8,13 @@ from relight._optimize import effort, model
 from relight._optimize.bound.ladder import Ladder
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.shared import Candidate, News, SharedState
+from relight._optimize.dispatch.shared import Candidate, News, Relaxed, SharedState
+from relight._optimize.repairs.effort import UNGUIDED_SHARE
 from relight._optimize.repairs.roster import Order, Roster, Times
 from relight._optimize.search.completion import complete
 from relight._optimize.search.improvement import Search
 
+_CLOSE = 0.1
 _WIDEST_GAP = 0.01  # the whole solve's gap is mostly its bound's, so its plan must do better
 
 
@@ -38,6 +40,7 @@ class Trial(SharedState):
         self._ladder = Ladder(planner, model.build, mend, whole=False)
         self._enough: Callable[[], bool] = lambda: False
         self._share = self._owed = 0.0
+        self.guided = False  # whether a relaxed solution close to the bound has come
 
     @property
     def cutoff(self) -> float:
@@ -56,18 +59,20 @@ class Trial(SharedState):
         self._share, self._enough = search_share, enough
         self._ladder.climb()
         self._share = 0.0
-        if self.relaxed:
+        if self.relaxed:  # the last one is often the best
             self._enough = lambda: False
             self._search.run(effort.PER_CALL)
         return not enough() or self.bound >= self.cutoff
 
     def post(self, news: News) -> None:
         if self.take(news):
+            if isinstance(news, Relaxed):
+                self.guided |= news.objective <= self.bound * (1 + _CLOSE)
             self._report(news)
 
     def reserve(self, ticks: float) -> None:
         self.ticks += ticks
-        self._owed += ticks * self._share
+        self._owed += ticks * (self._share if self.guided else min(self._share, UNGUIDED_SHARE))
         self.whole.reserve(ticks)
 
     def spend(self, ticks: float) -> None:

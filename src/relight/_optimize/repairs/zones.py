@@ -53,7 +53,7 @@ class Zones:
             groups.join(bus, min(grid.substations))
         number = {groups.find(min(grid.substations)): 0}
         self.of_bus = [number.setdefault(groups.find(b), len(number)) for b in range(grid.size)]
-        self.count = len(number)
+        self.count, self.dropped = len(number), set[int]()
         inside = defaultdict(list)
         for line in down & grid.solid:
             inside[self.of_bus[grid.ends[line][0]]].append(line)
@@ -66,6 +66,18 @@ class Zones:
             if a != b:
                 links[a, b, self.blocked[line]] = None
         self.links = [link for link in links if link[2].step < problem.never]
+
+    def drop_spurs(self, costs: Sequence[float], most: float, kept: set[int]) -> None:
+        """Forget the cheapest zones that lead nowhere, up to a total cost."""
+        while True:
+            graph = nx.Graph(link[:2] for link in self.links)
+            spurs = (z for z, degree in graph.degree if degree == 1 and z and z not in kept)
+            zone = min(spurs, key=costs.__getitem__, default=None)
+            if zone is None or costs[zone] > most:
+                return
+            most -= costs[zone]
+            self.dropped.add(zone)
+            self.links = [link for link in self.links if zone not in link[:2]]
 
     def tree(self) -> list[tuple[int, int, Needs]]:
         """(zone, its parent, the link), outwards from the substations."""

@@ -39,7 +39,7 @@ def roles(job: Job, formulation: str, threads: int) -> list[Role]:
     """One thread has the roles of two, and so finds the same plan."""
     if jobs(job.case):
         searches = [partial(_search_orders, job, seed) for seed in range(max(1, threads - 1))]
-        return [partial(_prove_orders, job, threads), *searches]
+        return [partial(_prove_orders, job), *searches]
     if formulation != "default":
         return [partial(_prove, job, formulation, threads)]
     searches = [partial(_search, job, seed) for seed in range(max(1, threads - 1))]
@@ -53,13 +53,16 @@ def finishing(job: Job, shared: SharedState) -> None:
     finish(replace(job, past=past).planner(shared))
 
 
-def _prove_orders(job: Job, spare_seed: int, shared: SharedState) -> None:
-    if not OrderProof(job.planner(shared)).run():
-        OrderSearch(job.planner(shared), spare_seed).run(None)
+def _prove_orders(job: Job, shared: SharedState) -> None:
+    planner = job.planner(shared)
+    OrderProof(planner).run(OrderSearch(planner, _SPARE_SEED))
 
 
 def _search_orders(job: Job, seed: int, shared: SharedState) -> None:
-    OrderSearch(job.planner(shared), seed).run(job.earlier)
+    search = OrderSearch(job.planner(shared), seed)
+    if seed == 0:
+        search.lead(job.earlier)
+    search.run()
 
 
 def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> None:
