@@ -6,9 +6,10 @@ from functools import cache
 from itertools import permutations, product
 
 import pytest
-from support import generator, line, load, make_case, optimum, random_case
+from support import generator, line, load, make_case, optimum, random_case, storage
 
 from relight import InputError, RelightWarning, replan, solve, verify
+from relight._crews import undoable_jobs
 from relight._optimize.problem import Past, Problem
 from relight._optimize.repairs.congestion import Congestion
 from relight._optimize.repairs.estimate import Estimate
@@ -17,6 +18,8 @@ from relight._optimize.repairs.roster import Roster
 from relight._optimize.repairs.zones import Zones
 from relight._optimize.solvers import find_solver
 from relight._optimize.solvers.request import Request
+from relight._studies.storms import solve_additions, storm_case
+from relight._studies.storms_report import addition_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:The job on line")
 
@@ -220,3 +223,30 @@ def test_new_damage_in_an_island_restarts_it():
     found = {"line": "a-b", "repaired_after_step": None, "found_after_step": 1}
     plan = again(solve(case), 1, case, damage=[case.damage[0].to_dict(), found])
     assert [(x.load, x.pickup_step) for x in plan.later_outages] == [("a", 2), ("b", None)]
+
+
+@pytest.mark.slow
+def test_a_large_storm_gets_a_true_bound_from_the_trimmed_relaxation(solver):
+    """One crew and equal jobs at one place: the best order is by falling cost."""
+    sizes = [2**n for n in range(11, -1, -1)]
+    loads = [load(f"n{kw}", kw, customers=10_000 // kw) for kw in sizes]
+    case = spurs({f"n{kw}": 1 for kw in sizes}, loads, steps=14)
+    best = sum(turn * kw for turn, kw in enumerate(sizes, 1))
+    plan = solve(case, gap=0.05, solver=solver)
+    assert [repair.line for repair in plan.repairs] == [f"s-n{kw}" for kw in sizes]
+    assert 0.95 * best <= plan.bound <= best + 2 * len(sizes)
+
+
+@pytest.mark.slow
+def test_the_storms_study_values_a_crew_beside_a_battery():
+    case = STORM.replace(
+        storage=[storage("b", 30, 30)], prices=dict.fromkeys(dict(STORM.prices), 0)
+    )
+    case = case.replace(loads=[load("a", 10), load("b", 30)])
+    rows = solve_additions(case.replace(storage=[]), case, [], {"gap": 0, "threads": 1})
+    records = [{"storm": number, "additions": rows} for number in (1, 2)]
+    values = addition_table(records).set_index("added").value
+    assert values.to_dict() == pytest.approx({"crew": 20, "battery": 30}, abs=0.01)
+    drawn = storm_case(case, 1, None)
+    assert {job.repair_hours for job in drawn.damage} <= {1, 2}
+    assert not list(undoable_jobs(drawn))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from relight._case import Case
+from relight._crews import with_repair_times
 from relight._optimize import effort
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
@@ -72,7 +73,7 @@ def share(amount: float | None, whole: float | None) -> float | None:
 
 def _redispatched(case: Case, plan: Plan, solver: str) -> Plan | None:
     """A verified plan with the same pickups and routes, on the plan's own trees or on new ones."""
-    problem, wanted = resumed(case, plan, 0)
+    problem, wanted = resumed(with_repair_times(case, plan.repairs), plan, 0)
     shared = SharedState(0.0)
     planner = Planner(problem, find_solver(solver), shared)
     planner.inserts = False

@@ -115,7 +115,7 @@ class Relaxation:
         return done
 
     def _turns(self, crews: list[int], done: dict[int, ByStep]) -> None:
-        """A job that ends too soon to be a crew's second is its first, and so on for later turns."""
+        """A job that ends too soon to be a crew's second is its first; and so on."""
         roster, crew = self.roster, crews[0]
         ends = {job: roster.end(crew, *roster.origin[crew], job) for job in done}
         for turn in range(1, _TURNS + 1):
