@@ -94,6 +94,7 @@ def with_resources(
     demands_kw = [
         _demand_kw(x for x in case.loads if x.bus in buses) for buses in map(set, islands)
     ]
+    islands = [_sites(case, buses) for buses in islands]
     for buses, demand_kw in zip(islands, demands_kw, strict=True):
         p_kw = _rounded(rng.uniform(*_GENERATOR_SHARE) * demand_kw)
         place = {"id": new_id("G", taken), "bus": rng.choice(buses)}
@@ -108,6 +109,15 @@ def with_resources(
     for _ in range(len(islands) + 1 if units is None else units):
         data["storage"].append(_mobile_unit(new_id("M", taken), depot, unit_kw))
     return without_backfeed(case.replace(**data))
+
+
+def _sites(case: Case, island: Sequence[str]) -> Sequence[str]:
+    """In three phases a source stands on the primary, at a bus with the most phases."""
+    if case.power_flow != "three_phase":
+        return island
+    rank = {bus.id: (bus.kv > 1, len(bus.phases)) for bus in case.buses}
+    best = max(rank[bus] for bus in island)
+    return [bus for bus in island if rank[bus] == best]
 
 
 class _Branches:

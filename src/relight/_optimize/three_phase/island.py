@@ -134,7 +134,7 @@ class Island:
         """What each leg presents at a voltage."""
         pu = np.maximum(pu, 1e-6)
         p_share, q_share = self._response.shares(pu * self._rated)
-        return (kva.real * p_share - 1j * kva.imag * q_share) / pu**2
+        return np.asarray((kva.real * p_share - 1j * kva.imag * q_share) / pu**2, complex)
 
     def solve(self, kva: Phasors, setting: tuple[float, ...]) -> State:
         """Iterate on the legs' currents, with Anderson's extrapolation."""
@@ -172,7 +172,9 @@ class Island:
         each = np.diag(np.exp(-1j * np.angle(given))) * len(given)
         totals = np.outer([-1j, 1j, -1, 1], np.ones(len(given)))
         most = np.array([*[kva] * len(given), kvar, kvar, -least_kw, most_kw])
-        return np.vstack([each, totals]) / max(kva, 1.0), most / max(kva, 1.0)
+        return np.vstack([each, totals], dtype=complex) * complex(1 / max(kva, 1.0)), most / max(
+            kva, 1.0
+        )
 
     def slopes(self, state: State) -> "Slopes":
         self._spend(effort.PER_FLOW * 20 + effort.PER_FACTORED_NODE * 5 * self.size)

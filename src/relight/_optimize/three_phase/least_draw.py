@@ -23,7 +23,7 @@ def least_kw(circuit: Circuit) -> Reals:
     for pu in _tried(circuit):
         least = np.minimum(least, legs.response.shares(np.maximum(pu, floor))[0])
     kw = legs.normal.real * (least - _BETWEEN_TRIES).clip(min=0)
-    return np.bincount(legs.port, kw, len(circuit.sections.case.buses))
+    return np.bincount(legs.port, kw, len(circuit.sections.case.buses)).astype(float)
 
 
 def _tried(circuit: Circuit) -> list[Reals]:

@@ -53,8 +53,8 @@ class Response:
             current = v_low + along * (v_min ** (edge[below] - 1) - v_low)
             drawn[below] = v * np.where(along > 0, current, v)
         return (
-            np.bincount(self.leg, p_share * drawn, len(pu)),
-            np.bincount(self.leg, q_share * drawn, len(pu)),
+            np.bincount(self.leg, p_share * drawn, len(pu)).astype(float),
+            np.bincount(self.leg, q_share * drawn, len(pu)).astype(float),
         )
 
 
@@ -63,7 +63,8 @@ class Legs:
 
     def __init__(self, sections: Sections, node: Callable[[str, int], int]) -> None:
         buses = {bus.id: bus for bus in sections.whole.buses}
-        places, sizes, terms = [], [], []
+        places: list[tuple] = []
+        sizes, terms = [], []
 
         def add(port: int, bus: Bus, leg: tuple, link: Connection, *powers: complex) -> None:
             band = link.v_low, link.v_min, link.v_max

@@ -77,7 +77,8 @@ class Circuit:
         )
 
     def _list_legs(self) -> None:
-        legs, terms = [], []
+        legs: list[tuple] = []
+        terms = []
         for number, load in enumerate(self.case.loads):
             assert load.connection is not None
             link, bus = load.connection, self.case.buses[self.bus[load.bus]]
@@ -106,7 +107,7 @@ class Circuit:
         """Limits hold from each phase to earth or, where there is no earth, between phases."""
         self.gauges: list[tuple[int, str]] = []
         self.bus_gauges: dict[str, list[int]] = defaultdict(list)
-        pairs = []
+        pairs: list[tuple] = []
         for number, bus in enumerate(self.case.buses):
             ends = [(phase, 0) for phase in sorted(bus.phases)]
             nodes = {phase: self.at(bus.id, phase) for phase, _ in ends} | {0: EARTH}

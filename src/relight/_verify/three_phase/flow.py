@@ -105,7 +105,7 @@ def _load_siemens(circuit: Circuit, rated: Phasors, leg_pu: NDArray[np.float64])
         pu ** (exponent - 2),
     )
     p, q = (np.bincount(circuit.term_leg, x * multiple, len(rated)) for x in (p_share, q_share))
-    return rated.real * p + 1j * rated.imag * q
+    return np.asarray(rated.real * p + 1j * rated.imag * q, complex)
 
 
 def _summed(places: NDArray[np.intp], values: Phasors, size: int) -> Phasors:

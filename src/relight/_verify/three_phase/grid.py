@@ -41,7 +41,7 @@ class PhaseGrid(Grid):
     def __init__(self, case: Case, *, rebalance: bool) -> None:
         global _memory
         super().__init__(case, ac=True, rebalance=rebalance)
-        parts = (case.buses, case.lines, case.loads, case.substations)
+        parts: tuple[list, ...] = (case.buses, case.lines, case.loads, case.substations)
         if (memory := _memory).parts != parts:
             memory = _memory = _Memory(
                 tuple(map(list, parts)), Circuit(case), {}, _whole_feeds(case)

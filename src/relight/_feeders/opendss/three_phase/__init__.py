@@ -13,7 +13,8 @@ __all__ = ["Limits", "three_phase_case"]
 def three_phase_case(network: Network, limits: Limits) -> Case:
     """The case for a network that was read phase by phase. Findings join the network's notes."""
     details = fit(network, limits)
-    data = assemble(network).to_dict() | {"power_flow": "three_phase"}
+    data = assemble(network).to_dict()
+    data["power_flow"] = "three_phase"
     for group, fields in details.items():
         for item in data[group]:
             item |= fields[item.get("id") or item["bus"]]

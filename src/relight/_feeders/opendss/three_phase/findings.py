@@ -12,7 +12,8 @@ from relight._verify.result import Fault, StepState
 
 def findings(case: Case, network: Network) -> Iterator[str]:
     """Notes on the normal state, if it is radial. Storage stands in as a generator."""
-    outputs = {source.id: source.output_kva for source in (*network.generators, *network.storage)}
+    outputs = {plant.id: plant.output_kva for plant in network.generators}
+    outputs |= {unit.id: unit.output_kva for unit in network.storage}
     stand_ins = [
         Generator(id=unit.id, bus=unit.start, p_max_kw=0, q_max_kvar=0, s_max_kva=0)
         for unit in case.storage

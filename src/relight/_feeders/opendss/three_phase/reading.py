@@ -54,10 +54,10 @@ def read_solution(dss: Any, elements: Elements, network: Network) -> Circuit:
         ["the circuit"] * (copies(dss) > 1),
     )
     circuit = Circuit()
-    for bus in network.buses:
-        dss.Circuit.SetActiveBus(bus.id)
+    for node in network.buses:
+        dss.Circuit.SetActiveBus(node.id)
         phasors = np.array(dss.Bus.PuVoltage()).view(complex).tolist()
-        circuit.phasors_pu[bus.id] = dict(zip(dss.Bus.Nodes(), phasors, strict=True))
+        circuit.phasors_pu[node.id] = dict(zip(dss.Bus.Nodes(), phasors, strict=True))
     for name in each(dss, elements["transformer"] + elements["line"]):
         closed = dss.CktElement.Enabled() and not is_open(dss, network)
         amps = _phase_amps(dss) if closed else 0.0
