@@ -48,7 +48,6 @@ SNAPSHOT = 3000.0  # one area in one step; one that takes longer seldom ends in 
 CONFLICTS = 15000.0  # all the snapshots between two relaxations
 ROUTES = 4000.0  # routing the units one by one for a pool's pickups
 MOST_EXCLUSIONS = 6  # a pool that errs more often than this is better replaced by its units
-QUICK_LEVEL = 500.0  # after a level this quick, the next is cheaper than any conflict
 TREES = 1000.0  # branch exchange, before a relaxed solution is judged too much for the network
 # A solver that reports only at its end gets little work at first, and more each time it runs out.
 FIRST_BLIND_RUN = 150.0

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from relight._optimize import effort
-from relight._optimize.bound.snapshot import Demands, like_steps, snapshot
+from relight._optimize.bound.snapshot import Demands, choice, like_steps, snapshot
 from relight._optimize.decisions import Decisions, Scope
+from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.relief import strained_areas
 from relight._optimize.model import pickups
@@ -21,7 +22,6 @@ from relight._optimize.model.state import Model, plates
 from relight._optimize.network.grid import Area
 from relight._optimize.solvers.request import Request
 
-_SURGES_TRIED = 2
 _MOST_LOOPS, _MOST_BUSES = 15, 600  # past these a snapshot takes too long
 
 
@@ -33,6 +33,14 @@ class Conflicts:
         self._unrefuted: dict[tuple[Area, int], list[Demands]] = defaultdict(list)
         self._end = 0.0
 
+    def hopeless(self) -> bool:
+        """Whether some area is proven unable to carry the loads that are in service."""
+        problem, self._end = self.problem, self.shared.after(effort.CONFLICTS)
+        none = replace(fewest_pickups(problem), pickup=dict.fromkeys(problem.cost, problem.never))
+        strained = strained_areas(problem, none, None)
+        first = [x for x in strained if x[0].fed and x[1] == min(step for _, step in strained)]
+        return any(self._too_much(*x, {}) for x in sorted(first, key=lambda x: min(x[0].buses)))
+
     def find(self, target: Decisions, enough: float) -> bool:
         """Learn conflicts until the cheapest pickups that avoid them break none, or cost `enough`
         more. True if any were learnt.
@@ -41,7 +49,8 @@ class Conflicts:
         known, costly, cost = len(conflicts), self._costly(target), self.problem.interruption_cost
         self._end = self.shared.after(effort.CONFLICTS)
         while not self.shared.proven and cost(pickup) - cost(target.pickup) <= enough:
-            if not (conflict := next(self._broken(replace(target, pickup=pickup), costly), None)):
+            broken = self._broken(replace(target, pickup=pickup), costly)
+            if not (conflict := next(filter(None, broken), None)):
                 break
             conflicts.append(conflict)
             pickup = self._cheapest(target, costly)
@@ -106,7 +115,7 @@ class Conflicts:
             return target.pickup
         return read(model, values).pickup
 
-    def _broken(self, target: Decisions, costly: list[int]) -> Iterator[Conflict]:
+    def _broken(self, target: Decisions, costly: list[int]) -> Iterator[Conflict | None]:
         """Snapshots are spent only where branch exchange finds no tree for the costly loads."""
         problem, grid, pickup = self.problem, self.problem.grid, target.pickup
         fewer = dict.fromkeys(pickup, problem.never) | {load: pickup[load] for load in costly}
@@ -117,41 +126,44 @@ class Conflicts:
                 if (area, step) in strained and any(pickup[load] == step for load in on):
                     demands = {load: problem.factor(load, pickup[load], step) for load in on}
                     steps = like_steps(problem, step)
-                    if self._too_much(area, steps[-1], demands):
-                        yield Conflict(steps, self._least(area, steps[-1], demands))
+                    yield self._capacity(area, steps, demands)
 
-    def _least(self, area: Area, step: int, demands: Demands) -> Demands:
-        """Drop the loads that the conflict does not need, by halves; and then the surges."""
+    def _capacity(self, area: Area, steps: tuple[int, ...], demands: Demands) -> Conflict | None:
+        """The least that the area must shed of these loads, each weighed by its cost for a step.
 
-        def without(demands: Demands, loads: list[int]) -> Demands:
-            rest = {load: factor for load, factor in demands.items() if load not in loads}
-            if rest and self._too_much(area, step, rest):
-                return rest
-            half = len(loads) // 2
-            return without(without(demands, loads[:half]), loads[half:]) if half else demands
-
-        sizes = {load: self.problem.case.loads[load].p_kw * x for load, x in demands.items()}
-        demands = without(demands, sorted(demands, key=sizes.__getitem__))
-        for most in sorted({1.0, *demands.values()})[:-1][:_SURGES_TRIED]:
-            lower = {load: min(factor, most) for load, factor in demands.items()}
-            if self._too_much(area, step, lower):
-                return lower
-        return demands
+        None if it may carry them all. Surges count only where it can carry the loads without.
+        """
+        problem, step = self.problem, steps[-1]
+        weights = {n: problem.cost[n][step + 1] - problem.cost[n][step] for n in demands}
+        for needed in ({n: min(x, 1.0) for n, x in demands.items()}, demands):
+            ticks = min(effort.SNAPSHOT, self._end - self.shared.ticks)
+            if ticks <= 0 or self._known_to_fit(area, step, needed):
+                continue
+            model, served = choice(problem, area, step, needed)
+            model.program.costs += [(1 - served[load], weights[load]) for load in needed]
+            outcome = self.planner.solve(model.program, Request(ticks, 0.02, aim="quick"))
+            if 1e-3 * min(weights.values()) + 1e-4 < outcome.bound < math.inf:
+                return Conflict(steps, needed, weights, outcome.bound * (1 - 1e-6))
+            if outcome.finished:
+                self._unrefuted[area, step].append(needed)
+        return None
 
     def _too_much(self, area: Area, step: int, demands: Demands) -> bool:
         """True only if it is proven that the area cannot carry these demands."""
-        unrefuted = self._unrefuted[area, step]
         ticks = min(effort.SNAPSHOT, self._end - self.shared.ticks)
-        if ticks <= 0 or any(
-            all(factor <= more.get(load, 0) for load, factor in demands.items())
-            for more in unrefuted
-        ):
+        if ticks <= 0 or self._known_to_fit(area, step, demands):
             return False
         program = snapshot(self.problem, area, step, demands).program
         if self.planner.solve(program, Request(ticks, aim="quick")).bound == math.inf:
             return True
-        unrefuted.append(demands)
+        self._unrefuted[area, step].append(demands)
         return False
+
+    def _known_to_fit(self, area: Area, step: int, demands: Demands) -> bool:
+        return any(
+            all(factor <= more.get(load, 0) for load, factor in demands.items())
+            for more in self._unrefuted[area, step]
+        )
 
 
 def _small(area: Area) -> bool:

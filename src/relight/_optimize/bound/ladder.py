@@ -57,7 +57,6 @@ class Ladder:
         self._build, self._complete, self._conflicts = build, complete, Conflicts(planner)
         self._detailed: set[tuple[Area, int]] = set()
         self._gap_share, self._exhausted = _GAP_SHARE, False
-        self._spent = 0.0  # on the last solve
         self._last: tuple[tuple[float, ...], Outcome] | None = None
         self._ticks = math.inf if planner.solver.streams or whole else effort.FIRST_BLIND_RUN
         self._level = _Level.WHOLE if whole else _Level.DIVISIBLE
@@ -65,7 +64,10 @@ class Ladder:
     def climb(self) -> None:
         """Until the incumbent is proven, or the whole problem has been solved."""
         if self._level < _Level.WHOLE:
-            learn_cutsets(self.problem, self.planner.cuts, waiting_for_the_grid(self.problem))
+            soonest = waiting_for_the_grid(self.problem)
+            learn_cutsets(self.problem, self.planner.cuts, soonest)
+            if self._conflicts.hopeless():
+                self.shared.post(math.inf)
         while not self.shared.proven and not self._exhausted:
             self._solve_level()
 
@@ -90,8 +92,7 @@ class Ladder:
         if self._last and self._last[0] == shape:
             outcome = self._last[1]  # this level adds nothing for this case
         else:
-            started, outcome = shared.ticks, self.planner.solve(model.program, request)
-            self._spent = shared.ticks - started
+            outcome = self.planner.solve(model.program, request)
             self._post(outcome.bound)
             if outcome.values is not None and not streamed:
                 self._use(model, outcome.values)
@@ -175,9 +176,6 @@ class Ladder:
         )
         far = outcome.objective < shared.cutoff * (1 - _FAR)
         if strained and learn_cutsets(self.problem, cuts, target):
-            return
-        if self._level == _Level.DIVISIBLE and self._spent < effort.QUICK_LEVEL:
-            self._level = _Level.POOLED
             return
         if strained and self._conflicts.find(target, shared.cutoff - outcome.objective):
             return

@@ -7,6 +7,7 @@ from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.state import Layout, Model, plates
 from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem, shape
+from relight._optimize.solvers.program import Term
 
 Demands = dict[int, float]  # the least multiple of normal demand, by load
 
@@ -26,19 +27,36 @@ def like_steps(problem: Problem, step: int) -> tuple[int, ...]:
     )
 
 
+def choice(
+    problem: Problem, area: Area, step: int, demands: Demands
+) -> tuple[Model, dict[int, Term]]:
+    """A snapshot in which each of `demands` is carried whole or not, and the terms that say so."""
+    case = _case(problem, area, step, {})
+    free = case.loads  # these may still add any part of each load, which keeps it a relaxation
+    whole = [_part(problem, load, step, factor, 0.0) for load, factor in demands.items()]
+    model = _model(problem, case.model_copy(update={"loads": free + whole}), len(free))
+    return model, {load: model.on[n, 1] for n, load in enumerate(demands, len(free))}
+
+
 def snapshot(problem: Problem, area: Area, step: int, demands: Demands) -> Model:
     """A relaxation, with no costs, of carrying `demands` in `step` or an earlier step like it.
 
     Its buses and lines are those of the area and its substations, in the same order.
     """
-    small = Problem(_case(problem, area, step, demands))
+    case = _case(problem, area, step, demands)
+    return _model(problem, case, len(case.loads))
+
+
+def _model(problem: Problem, case: Case, divisible: int) -> Model:
+    """The case's first `divisible` loads may be served in part."""
+    small = Problem(case)
     small.meter = problem.meter
     roots = small.grid.substations.keys()
     layout: Layout = {
         1: [(part, "plate" if part.buses <= roots else "network") for part, _ in plates(small)[1]]
     }
     model = build(
-        Model(small, layout, Cuts(), True, Scope(divisible=small.interrupted), pooled=True)
+        Model(small, layout, Cuts(), True, Scope(divisible=range(divisible)), pooled=True)
     )
     model.program.costs.clear()
     return model
@@ -87,14 +105,18 @@ def _case(problem: Problem, area: Area, step: int, demands: Demands) -> Case:
 def _parts(problem: Problem, load: int, step: int, least: float) -> list[Load]:
     """What a load must draw, as a load in service; and what it may add, as a divisible one."""
     least, most = (least, problem.most_factor(load, step)) if load in problem.cost else (1.0, 1.0)
-    parts = []
-    for multiple, outage_hours in ((least, None), (most - least, 0.0)):
-        if multiple > 0:
-            power = problem.normal_demand(load, step) * multiple
-            changes = {"p_kw": power.real, "q_kvar": power.imag, "outage_hours": outage_hours}
-            changes |= {"profile": None, "switchable": True}
-            parts.append(problem.case.loads[load].model_copy(update=changes))
-    return parts
+    sizes = (least, None), (most - least, 0.0)
+    return [_part(problem, load, step, *size) for size in sizes if size[0] > 0]
+
+
+def _part(
+    problem: Problem, load: int, step: int, multiple: float, outage_hours: float | None
+) -> Load:
+    power = problem.normal_demand(load, step) * multiple
+    changes = {"p_kw": power.real, "q_kvar": power.imag, "outage_hours": outage_hours}
+    return problem.case.loads[load].model_copy(
+        update=changes | {"profile": None, "switchable": True}
+    )
 
 
 def _in_step(generator: Generator, step: int) -> Generator:

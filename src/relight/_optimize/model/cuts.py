@@ -38,10 +38,15 @@ class Tangent:
 
 @dataclass(frozen=True)
 class Conflict:
-    """In none of `steps` can these loads all draw at least these multiples of normal demand."""
+    """Not all these loads can draw these multiples of normal demand, in any of `steps`.
+
+    The `weights` of those that draw less sum to at least `shed`.
+    """
 
     steps: tuple[int, ...]
     demands: dict[int, float]
+    weights: dict[int, float]
+    shed: float
 
 
 @dataclass(frozen=True)

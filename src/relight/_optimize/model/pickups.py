@@ -110,16 +110,18 @@ def cold_load_demand(model: Model) -> None:
 
 
 def known_conflicts(model: Model) -> None:
-    """Of the loads in a conflict, at least one draws less than its multiple."""
+    """Of the loads in a conflict, enough draw less than their multiples."""
     problem = model.problem
     for conflict in model.cuts.conflicts:
         for step in conflict.steps:
             heavy: list[tuple[Term, float]] = []
             for load, least in conflict.demands.items():
+                share = min(1.0, conflict.weights[load] / conflict.shed)
+                heavy.append((1.0, -share))
                 for s in range(problem.window(load)[0], step + 1):
                     now, next_ = (problem.factor(load, t, step) >= least - 1e-9 for t in (s, s + 1))
-                    heavy.append((model.on.get((load, s), 1.0), now - next_))
-            model.program.at_most(weighted(heavy), len(conflict.demands) - 1.0)
+                    heavy.append((model.on.get((load, s), 1.0), (now - next_) * share))
+            model.program.at_most(weighted(heavy), -1.0)
 
 
 def known_exclusions(model: Model) -> None:

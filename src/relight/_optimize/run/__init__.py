@@ -74,6 +74,8 @@ def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) 
     already = diagnosis.faults_before_the_storm(problem)
     for fault in already:
         warn(f"Before any damage, in the feeder's normal state, {fault}")
+    if faults := diagnosis.radial_faults(problem.relaxed()):
+        raise NoPlanError(_explained("No plan exists", _with_earlier(case, faults, already)))
 
     deadline = settings.started + settings.time_limit - _wind_up_seconds(case, settings)
     history, threads = _History(settings), _threads(settings)
@@ -192,14 +194,16 @@ def _failure(problem: Problem, ending: workers.Ending, already: list[str]) -> st
         return f"No plan was found. {ending.message}"
     if ending.cause == "interrupt":
         return "Interrupted before a plan was found."
-    faults = diagnosis.likely_faults(problem)
-    if faults and already:
-        earlier = [f"the feeder is out of limits before any damage: {text}" for text in already]
-        faults = earlier + faults * bool(problem.case.damage)
+    faults = _with_earlier(problem.case, diagnosis.likely_faults(problem), already)
     if ending.state.bound == math.inf:
         fallback = "the loads that must stay on cannot be served within every limit at once."
         return _explained("No plan exists", faults or [fallback])
     return _explained("No plan was found", [*faults, "a longer time limit may find one."])
+
+
+def _with_earlier(case: Case, faults: list[str], already: list[str]) -> list[str]:
+    earlier = [f"the feeder is out of limits before any damage: {text}" for text in already]
+    return earlier + faults * bool(case.damage) if faults and already else faults
 
 
 def _explained(verdict: str, reasons: list[str]) -> str:

@@ -10,7 +10,7 @@ from relight._optimize import effort
 from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.powerflow import Powers, net_demand, tree_of
 from relight._optimize.dispatch.topology import choose_forests
-from relight._optimize.network.grid import Area
+from relight._optimize.network.grid import Area, Lines
 from relight._optimize.problem import Problem, shape
 
 _MOST_NAMES = 12
@@ -24,6 +24,48 @@ def certain_faults(problem: Problem) -> list[str]:
             for area in problem.grid.areas(problem.grid.usable(step)):
                 found += _island_faults(problem, area, step)
     return found
+
+
+def radial_faults(problem: Problem) -> list[str]:
+    """Limits broken on a feeder with no loop and no source, by the loads that must be on.
+
+    Any further load only lowers voltages and raises flows, so no choice can mend them.
+    """
+    grid, least = problem.grid, fewest_pickups(problem)
+    demand = net_demand(problem, least)
+    optional = [load for load, step in least.pickup.items() if step == problem.never]
+    giving = {problem.load_bus[n] for n in optional if problem.case.loads[n].q_kvar < 0}
+    for steps in problem.stages:
+        areas = [
+            area
+            for area in grid.areas(grid.usable(steps[0]))
+            if area.fed and area.lines and len(area.lines) == len(area.buses)
+            if area.buses.isdisjoint(problem.source_buses | giving)
+            if grid.capacitive.isdisjoint(area.lines)
+        ]
+        patterns = demand[:, steps]
+        areas = [
+            x
+            for x in areas
+            if min(patterns[x.ordered].real.min(), patterns[x.ordered].imag.min()) >= 0
+        ]
+        needed = [grid.areas(_serving(problem, area, patterns)) for area in areas]
+        trees = [tree for parts in needed for tree in parts if tree.lines]
+        faults = [x for x in _broken_limits(problem, trees, patterns) if "above v_max" not in x]
+        if faults:
+            return [
+                f"from step {steps[0]}, with only the loads that must be on, {x}" for x in faults
+            ]
+    return []
+
+
+def _serving(problem: Problem, area: Area, demand: Powers) -> Lines:
+    """The lines of a tree that lead to some demand."""
+    tree = tree_of(problem, area)
+    carried = tree.flow(np.abs(demand[tree.buses]) + 0j, False).sent.real.max(axis=1)
+    return frozenset(
+        line for line, kva in zip(tree.lines[1:], carried[1:], strict=True) if kva > 1e-6
+    )
 
 
 def faults_before_the_storm(problem: Problem) -> list[str]:

@@ -1,0 +1,123 @@
+"""Plans that a dispatcher would accept: the greedy start, the last pickups, and quick proofs."""
+
+import numpy as np
+import pytest
+from support import FLAVOURS, generator, line, load, make_case, random_case, storage
+
+from relight import NoPlanError, solve, verify
+from relight._optimize.bound.cutsets import learn_cutsets
+from relight._optimize.dispatch.passive import waiting_for_the_grid
+from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.powerflow import tree_of
+from relight._optimize.dispatch.shared import SharedState
+from relight._optimize.model.cuts import Cuts
+from relight._optimize.problem import Problem
+from relight._optimize.search.greedy import greedy
+from relight._optimize.solvers import Solver
+from relight._verify.result import CLAIMS
+
+
+def greedy_plan(case):
+    def refuse(*_):
+        raise AssertionError("a solver was called")
+
+    return greedy(Planner(Problem(case), Solver("none", True, refuse), SharedState(0.01))).plan
+
+
+@pytest.mark.parametrize("power_flow", ["linear", "ac"])
+def test_the_greedy_plan_recloses_and_takes_the_costliest_per_kw_that_fit(power_flow):
+    """Of 130 kVA the shop takes 60. Then 80 kW do not fit, and 50 kW do."""
+    loads = [load("a", 80, id="big"), load("a", 50, id="small"), load("a", 60, id="shop")]
+    loads[2]["weight"] = 5
+    lines = [line("s", "a", s_max_kva=130)]
+    plan = greedy_plan(make_case(lines, loads, damage={"s-a": 1}, power_flow=power_flow))
+    assert plan.pickup_step == {"big": None, "small": 2, "shop": 2}
+    assert [step.closed for step in plan.steps] == [[], ["s-a"], ["s-a"]]
+
+
+def test_the_greedy_plan_takes_a_load_block_with_those_on_its_way():
+    loads = [load(at, 50, switchable=False) for at in "abc"]
+    loads[2]["weight"] = 5
+    lines = [line("s", "a", s_max_kva=120), line("a", "b"), line("a", "c")]
+    plan = greedy_plan(make_case(lines, loads, damage={"s-a": 1}))
+    assert plan.pickup_step == {"a": 2, "b": None, "c": 2}
+
+
+def test_loads_hidden_in_the_gap_of_a_lost_one_still_return(solver):
+    """One on the grid, one on a generator's spare power, and one that a battery must drive to."""
+    case = make_case(
+        [line("s", at) for at in "abcd"],
+        [load("a", 1e6), load("b", 50), load("c", 50), load("d", 50)],
+        damage={"s-a": None, "s-b": 1, "s-c": None, "s-d": None},
+        generators=[generator("c", 60)],
+        storage=[storage("s", 60, 200)],
+        travel=[("s", "d", 1)],
+    )
+    plan = solve(case, gap=0.5, solver=solver)
+    assert plan.pickup_step == {"a": None, "b": 2, "c": 1, "d": 2}
+
+
+@pytest.mark.parametrize("flavour", FLAVOURS)
+def test_no_load_of_a_loose_plan_fits_sooner(flavour):
+    case = random_case(6, flavour)
+    try:
+        plan = solve(case, gap=0.9)
+    except NoPlanError:
+        pytest.skip("this seed has no plan")
+    for name, step in plan.pickup_step.items():
+        for sooner in range(1, step or case.steps + 1):
+            moved = plan.model_copy(update={"pickup_step": plan.pickup_step | {name: sooner}})
+            verdict = verify(case, moved)
+            holds = all(fault.rule in CLAIMS for fault in verdict.faults)
+            assert not holds or verdict.objective >= plan.objective - 1e-6
+
+
+def test_a_storm_that_ties_mend_is_proven_by_its_closings(solver):
+    """Two closings at 2 each; the generator would cost 0.1 × 300 kWh."""
+    lines = [line("s", "a"), line("s", "b")]
+    lines += [line("s", at, id=f"tie {at}", closed=False) for at in "ab"]
+    case = make_case(
+        lines,
+        [load("a", 100), load("b", 100)],
+        damage={"s-a": None, "s-b": None},
+        generators=[generator("a", 200)],
+    )
+    plan = solve(case, solver=solver)
+    assert (plan.objective, plan.status) == (4, "optimal")
+
+
+def test_a_radial_feeder_out_of_limits_is_refused_with_no_solver(monkeypatch):
+    monkeypatch.delattr("relight._optimize.run.workers.run")
+    case = make_case([line("s", "a", r_ohm=12)], [load("a", 1000, outage_hours=None)])
+    with pytest.raises(NoPlanError, match=r"(?s)No plan exists.*0\.8718 pu"):
+        solve(case)
+
+
+def test_two_weak_ties_make_one_cutset():
+    lines = [line("s", at, s_max_kva=60) for at in "ab"] + [line("a", "b", closed=False)]
+    problem, cuts = Problem(make_case(lines, [load("a", 100), load("b", 50)])), Cuts()
+    assert learn_cutsets(problem, cuts, waiting_for_the_grid(problem))
+    (found,) = cuts.cutsets
+    assert (found.buses, found.rating_kva) == ({problem.grid.bus[at] for at in "ab"}, 120)
+
+
+@pytest.mark.parametrize("fed", [True, False])
+def test_slopes_equal_finite_differences(fed):
+    lines = [line(*ends, r_ohm=2, x_ohm=3, s_max_kva=10) for ends in ("sa", "ab", "bc", "bd")]
+    problem = Problem(make_case(lines, [load("c", 1)], damage={} if fed else {"s-a": None}))
+    area = max(problem.grid.areas(problem.grid.usable(1)), key=lambda area: len(area.buses))
+    tree, rng = tree_of(problem, area), np.random.default_rng(1)
+    count = len(tree.buses)
+    point = rng.uniform(-200, 600, (count, 1)) + 1j * rng.uniform(-100, 300, (count, 1))
+    flow, limits = tree.flow(point, True), [(0, count - 1), (1, 2), (2, 1), (2, 3)]
+    slopes = np.hstack([tree.limit_slopes(flow, True, limits), tree.loss_slopes(flow)])
+
+    def values(demand):
+        moved = tree.flow(demand, True, precision=1e-11)
+        excess = tree.excess(moved)
+        return np.array([*(excess[k][row] for k, row in limits), moved.loss.real, moved.loss.imag])
+
+    for unit, part in ((1, slopes.real), (1j, slopes.imag)):
+        nudge = np.eye(count) * unit * 0.01
+        differences = (values(point + nudge) - values(point - nudge)).T / 0.02
+        assert part[1:] == pytest.approx(differences[1:], rel=1e-3, abs=1e-8)
