@@ -1,11 +1,11 @@
-"""Time `relight solve` against the paper's formulation and a one-piece MILP.
+"""Time `relight solve` against the greedy plan, the paper's formulation and a one-piece MILP.
 
     python benchmarks/solver [CASE.json ...] [options]
 
 Runs go one after another; use an idle machine. Times to a plan or a gap come from the plan's own
 history. "Within 1 %" is against the best plan of any method in the same table. Wall time and
 memory are measured from outside; memory is the peak of the resident sizes of all the command's
-processes, summed every 0.1 s. Every plan is verified. AC cases run with the default method only.
+processes, summed every 0.1 s. Every plan is verified. The greedy plan is made in this process.
 """
 
 import argparse
@@ -15,13 +15,12 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from cases import PAPER_CASE, ROOT, SIZES, Entry, entries
+from cases import KINDS, PAPER_CASE, ROOT, SIZES, Entry, entries
 from figure import METHODS, gap_figure
-from runs import Settings, fingerprint, run_once
+from runs import Settings, fingerprint, greedy_cost, run_once
 from table import Contest, errors, markdown
 
-from relight._cli import guarded
-from relight._errors import InputError
+from relight._errors import InputError, guarded
 from relight._files import write_text
 from relight._report.style import save_figure
 
@@ -42,14 +41,15 @@ def parse_arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("files", nargs="*", type=Path, metavar="CASE.json", help="further cases")
+    add("--kinds", nargs="*", choices=KINDS, default=KINDS, help="default: all")
     add("--sizes", nargs="*", type=int, choices=SIZES, default=list(SIZES), help="default: all")
-    add("--seeds", nargs="*", type=int, default=[101, 102, 103], help="default: 101 102 103")
+    add("--seeds", nargs="+", type=int, default=[101, 102], help="default: 101 102")
     add("--methods", nargs="+", choices=METHODS, default=METHODS, help="default: all")
     add("--solver", default="highs", help="default: highs")
     add("--threads", type=int, default=2, help="default: 2")
     add("--gap", type=float, help="a run stops at this gap; default: the target of its size")
-    add("--time-limit", type=positive, help="seconds; default: 30, 120, 60, 180 by size, AC twice")
-    add("--baseline-cap", type=positive, help="most seconds for a baseline; default: the same time")
+    add("--time-limit", type=positive, help="seconds; default: the target of its kind and size")
+    add("--baseline-cap", type=positive, help="seconds for the other MILP baselines; default: skip")
     add(
         "--paper-cap",
         type=positive,
@@ -68,11 +68,9 @@ def contest_on(entry: Entry, options: argparse.Namespace) -> Contest:
     for method in dict.fromkeys(options.methods):
         limit = options.time_limit or entry.seconds
         if method != "default":
-            if entry.case.power_flow == "ac":
+            in_full = (entry.name, method) == (PAPER_CASE, "paper")
+            if not (limit := options.paper_cap if in_full else options.baseline_cap):
                 continue
-            limit = min(limit, options.baseline_cap or limit)
-            if (entry.name, method) == (PAPER_CASE, "paper"):
-                limit = options.paper_cap
         print(f"{entry.name}, {method}, up to {limit:g} s", file=sys.stderr)
         settings = Settings(
             case=entry.name,
@@ -85,7 +83,7 @@ def contest_on(entry: Entry, options: argparse.Namespace) -> Contest:
             memory_limit_mb=options.memory_limit,
         )
         runs.append(run_once(entry.case, settings, options.out, resume=options.resume))
-    return Contest(entry, runs)
+    return Contest(entry, runs, greedy_cost(entry.case))
 
 
 def main() -> int:
@@ -97,12 +95,12 @@ def main() -> int:
         f"Python {platform.python_version()}, highspy {version('highspy')}, PuLP {version('pulp')}."
     )
     contests: list[Contest] = []
-    for entry in entries(options.sizes, options.seeds, options.files):
+    for entry in entries(options.kinds, options.sizes, options.seeds, options.files):
         if (contest := contest_on(entry, options)).runs:
             contests.append(contest)
             write_text(options.out / "table.md", f"{heading}\n\n{markdown(contests)}")
     if not contests:
-        raise InputError("There is nothing to run. Give a size or a case file.")
+        raise InputError("There is nothing to run. Give a kind or a case file.")
     save_figure(gap_figure(contests), options.out / "gap")
     print(f"{heading}\n\n{markdown(contests)}", end="")
     print(f"The table, gap.png, and each run's plan and log are in {options.out}.", file=sys.stderr)

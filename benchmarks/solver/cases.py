@@ -2,10 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import chdir
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import pairwise, product
 from pathlib import Path
+from random import Random
 
 from relight._case import Case, load_case
 from relight._errors import InputError, RelightWarning
@@ -28,13 +31,16 @@ class Size:
 
 
 SIZES = {
-    33: Size("case33bw", 0.01, 30),
-    70: Size("case70da", 0.05, 120),
+    33: Size("case33bw", 0.01, 10),
+    70: Size("case70da", 0.02, 60),
     136: Size("case136ma", 0.02, 60),
-    533: Size("case533mt_hi", 0.05, 180),
+    533: Size("case533mt_hi", 0.03, 120),
 }
-PAPER_CASE = "ieee33-base"
-AC_SUFFIX = "-ac"
+KINDS = ("scenarios", "storms", "blocks", "stages", "buses")
+PAPER_CASE = "base"
+AC_SUFFIX = "_ac"
+_SCENARIOS = ("base", "no_mobility", "no_mess", "long_outage", "base_ac")
+_SPANS = 6  # into which each line of the largest feeder is cut, for thousands of buses
 
 
 @dataclass(frozen=True)
@@ -47,33 +53,71 @@ class Entry:
     seconds: float
 
 
-def entries(sizes: Sequence[int], seeds: Sequence[int], files: Sequence[Path]) -> list[Entry]:
-    """Size 33 brings the paper's case. It and the first 136-bus storm are also solved under AC."""
+def entries(
+    kinds: Sequence[str], sizes: Sequence[int], seeds: Sequence[int], files: Sequence[Path]
+) -> list[Entry]:
+    """Storms come for each size and seed; the kinds after them for the first seed."""
     found = [_entry(path.stem, load_case(path)) for path in files]
-    if sizes:
-        with warnings.catch_warnings(action="ignore", category=RelightWarning), chdir(ROOT):
-            base = scenario_case(load_config(CONFIG_FILE), "base")
-            found += [entry for size in sizes for entry in _of_size(size, seeds, base)]
+    with warnings.catch_warnings(action="ignore", category=RelightWarning), chdir(ROOT):
+        config = load_config(CONFIG_FILE)
+        feeder = cache(partial(_feeder, base=scenario_case(config, PAPER_CASE)))
+        if "scenarios" in kinds:
+            found += [_entry(name, scenario_case(config, name)) for name in _SCENARIOS]
+        for size, seed in product(sizes if "storms" in kinds else (), seeds):
+            found.append(
+                _entry(f"storm{size}-{seed}", draw_storm(feeder(SIZES[size].feeder), seed))
+            )
+        for size, seconds in ((33, 30), (533, 60)) if "blocks" in kinds else ():
+            storm = _in_blocks(
+                draw_storm(feeder(SIZES[size].feeder), seeds[0]), seeds[0], size > 33
+            )
+            found.append(Entry(f"blocks{size}-{seeds[0]}", storm, 0.02, seconds))
+        if "stages" in kinds:
+            storm = _in_stages(feeder(SIZES[533].feeder), seeds[0])
+            found.append(Entry(f"stages533-{seeds[0]}", storm, 0.03, 60))
+        if "buses" in kinds:
+            storm = _in_spans(draw_storm(feeder(SIZES[533].feeder), seeds[0]))
+            found.append(Entry(f"buses{len(storm.buses)}-{seeds[0]}", storm, 0.03, 60))
     if len({entry.name for entry in found}) < len(found):
         raise InputError("Two cases have the same name. Rename a file, or give each seed once.")
     return found
 
 
-def _of_size(size: int, seeds: Sequence[int], base: Case) -> Iterator[Entry]:
-    if size == 33:
-        yield _entry(PAPER_CASE, base)
-        yield _entry(PAPER_CASE + AC_SUFFIX, base.replace(power_flow="ac"))
-    feeder = _feeder(SIZES[size].feeder, base)
-    for seed in seeds:
-        name, storm = f"storm{size}-{seed}", draw_storm(feeder, seed)
-        yield _entry(name, storm)
-        if size == 136 and seed == seeds[0]:
-            yield _entry(name + AC_SUFFIX, storm.replace(power_flow="ac"))
-
-
 def _entry(name: str, case: Case) -> Entry:
     size = SIZES[min(SIZES, key=lambda buses: abs(math.log(buses / len(case.buses))))]
-    return Entry(name, case, size.target_gap, size.seconds * (2 if case.power_flow == "ac" else 1))
+    return Entry(name, case, size.target_gap, size.seconds)
+
+
+def _in_blocks(storm: Case, seed: int, fewer_switches: bool) -> Case:
+    """No load has a switch; with `fewer_switches`, nor do four in five of the sound lines."""
+    data, rng = storm.to_dict(), Random(seed)
+    kept = {item.line for item in storm.damage}
+    for line in data["lines"] if fewer_switches else ():
+        line["switchable"] = line["id"] in kept or not line["closed"] or rng.random() < 0.2
+    return storm.replace(
+        lines=data["lines"], loads=[x | {"switchable": False} for x in data["loads"]]
+    )
+
+
+def _in_stages(feeder: Case, seed: int) -> Case:
+    """Some seventy damaged lines, repaired in any of 60 steps."""
+    storm, rng = draw_storm(feeder.replace(steps=60), seed, scattered=60), Random(seed)
+    damage = [{"line": x.line, "repaired_after_step": rng.randint(4, 56)} for x in storm.damage]
+    return storm.replace(damage=damage)
+
+
+def _in_spans(storm: Case) -> Case:
+    """Under AC, with each line cut into spans of which only the first has a switch."""
+    data, lines = storm.to_dict(), []
+    buses = {bus["id"]: bus for bus in data["buses"]}
+    for line in data["lines"]:
+        ends = [line["from"], *(f"{line['id']} pole {n}" for n in range(1, _SPANS)), line["to"]]
+        data["buses"] += [buses[line["from"]] | {"id": pole} for pole in ends[1:-1]]
+        share = {key: line[key] / _SPANS for key in ("r_ohm", "x_ohm")}
+        for n, (start, end) in enumerate(pairwise(ends)):
+            solid = {"id": f"{line['id']} span {n}", "closed": True, "switchable": False}
+            lines.append(line | share | {"from": start, "to": end} | (solid if n else {}))
+    return storm.replace(buses=data["buses"], lines=lines, power_flow="ac")
 
 
 def _feeder(name: str, base: Case) -> Case:

@@ -10,6 +10,11 @@ from pathlib import Path
 import psutil
 
 from relight._case import Case
+from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.shared import SharedState
+from relight._optimize.problem import Problem
+from relight._optimize.search.greedy import greedy
+from relight._optimize.solvers import find_solver
 from relight._plan import Progress, load_plan
 from relight._records import Record, parse_record, read_json
 from relight._verify import verify
@@ -44,6 +49,12 @@ class Run(Record):
 def fingerprint(case: Case) -> str:
     """Changes whenever the case does."""
     return hashlib.sha256(case.model_dump_json().encode()).hexdigest()
+
+
+def greedy_cost(case: Case) -> float | None:
+    """The objective of the plan that only recloses lines and picks up what fits."""
+    found = greedy(Planner(Problem(case), find_solver("highs"), SharedState(0.0)))
+    return found.plan.objective if found else None
 
 
 def run_once(case: Case, settings: Settings, folder: Path, *, resume: bool) -> Run:

@@ -19,6 +19,7 @@ _COLUMNS = (
     "Proven (s)",
     "Final gap",
     "Objective",
+    "Greedy plan",
     "Wall (s)",
     "Memory (MB)",
 )
@@ -30,6 +31,7 @@ class Contest:
 
     entry: Entry
     runs: list[Run]
+    greedy: float | None
 
     @property
     def best(self) -> float | None:
@@ -96,6 +98,7 @@ def _row(contest: Contest, run: Run) -> list[str]:
         proven,
         run.failure or f"{100 * gaps(run)[-1][1]:.2f} %",
         "–" if run.failure else f"{costs(run)[-1][1]:,.0f}",
+        "–" if contest.greedy is None else f"{contest.greedy:,.0f}",
         f"{run.wall_seconds:.1f}",
         f"{run.peak_mb:,.0f}",
     ]

@@ -1,6 +1,8 @@
 """The errors and the warning that users are meant to see."""
 
+import sys
 import warnings
+from collections.abc import Callable
 
 
 class InputError(ValueError):
@@ -18,3 +20,18 @@ class RelightWarning(UserWarning):
 def warn(message: str) -> None:
     """Tell the user; the command line prints it as one `warning:` line."""
     warnings.warn(message, RelightWarning, stacklevel=2)
+
+
+def guarded(action: Callable[[], int]) -> int:
+    """Run `action`, turning errors and warnings meant for users into plain lines."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", RelightWarning)
+        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+        try:
+            return action()
+        except (InputError, NoPlanError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            return 130

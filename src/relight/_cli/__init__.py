@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 
-from relight._errors import InputError, NoPlanError, RelightWarning
+from relight._errors import InputError, guarded
 from relight._files import check_writable
 
 _MODULES = ("fit", "feeders", "solve", "verify", "report", "export", "init")
@@ -41,21 +41,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return arguments.run(arguments)
 
     return guarded(run)
-
-
-def guarded(action: Callable[[], int]) -> int:
-    """Run `action`, turning errors and warnings meant for users into plain lines."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", RelightWarning)
-        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
-        try:
-            return action()
-        except (InputError, NoPlanError) as error:
-            print(f"error: {error}", file=sys.stderr)
-            return 2 if isinstance(error, InputError) else 1
-        except KeyboardInterrupt:
-            print("Interrupted.", file=sys.stderr)
-            return 130
 
 
 def _check_output(arguments: argparse.Namespace) -> None:

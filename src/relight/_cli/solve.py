@@ -48,7 +48,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from relight._case import load_case
     from relight._cli.progress import ProgressLine
     from relight._optimize.problem import Problem
-    from relight._optimize.run import Settings, run
+    from relight._optimize.run import Settings, best_plan
     from relight._optimize.run.replanning import resumed
     from relight._plan import load_plan
 
@@ -67,7 +67,7 @@ def _run(arguments: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with closing(line):
-            plan = run(settings, problem, earlier)
+            plan = best_plan(settings, problem, earlier)
     except NoPlanError as error:
         raise NoPlanError(f"{arguments.case}: {error}") from None
     plan.save(arguments.out)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from relight._case import Case
 from relight._optimize.problem import Problem
-from relight._optimize.run import Settings, run
+from relight._optimize.run import Settings, best_plan
 from relight._optimize.run.replanning import resumed
 from relight._plan import Plan, Progress
 
@@ -26,7 +26,7 @@ def solve(
     naming the loads or limits at fault, if there is no plan.
     """
     settings = Settings(time_limit, gap, solver, formulation, threads, progress)
-    return run(settings, Problem(case))
+    return best_plan(settings, Problem(case))
 
 
 def replan(
@@ -47,4 +47,4 @@ def replan(
     arguments are those of `solve`.
     """
     settings = Settings(time_limit, gap, solver, formulation, threads, progress)
-    return run(settings, *resumed(case, old_plan, after_step))
+    return best_plan(settings, *resumed(case, old_plan, after_step))

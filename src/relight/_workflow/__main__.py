@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from pkgutil import resolve_name
 
-from relight._cli import guarded, main
+from relight._errors import guarded, main
 from relight._records import read_json
 
 

@@ -54,7 +54,7 @@ class Settings:
             raise InputError(f"threads: is {self.threads}. Give 1 or more.")
 
 
-def run(settings: Settings, problem: Problem, earlier: Decisions | None = None) -> Plan:
+def best_plan(settings: Settings, problem: Problem, earlier: Decisions | None = None) -> Plan:
     """The best verified plan found in the time, or NoPlanError."""
     case = problem.given
     job = Job(case, problem.past, find_solver(settings.solver), earlier)
