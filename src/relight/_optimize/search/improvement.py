@@ -80,10 +80,18 @@ class Search:
             if self.fruitless % effort.PATIENCE == effort.PATIENCE - 1:
                 self.ticks = min(self.ticks * effort.GROWTH, effort.LONGEST_MOVE)
 
+    def _in_one_piece(self) -> None:
+        """By section a case is small, and its relaxations know nothing of an island's phases."""
+        shared, request = self.shared, Request(self.ticks * effort.ROUTING_MOVES, _GAIN, aim="plan")
+        if (best := shared.incumbent) and not shared.proven:
+            scope = Scope(divisible=self.problem.low_cost_loads)
+            self.planner.optimise(best.forests, scope, request, best.decisions, tries=5)
+
     def run_until_stalled(self) -> None:
         """For a case whose gap no relaxation may be able to close."""
         shared, gap = self.shared, min(self.shared.gap, effort.STALL_GAP)
         patience = effort.STALL * min(effort.STALL_GAP / gap, effort.MOST_STALLS)
+        self._in_one_piece()
         width, end = math.inf, shared.after(patience)
         while not shared.proven and shared.ticks < end:
             self.run(effort.PER_CALL)
