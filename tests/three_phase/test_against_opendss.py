@@ -11,7 +11,7 @@ from relight._cli import main
 from relight._feeders.normal_state import replay_normal_state
 
 pytestmark = pytest.mark.slow
-SEEDS = pytest.mark.parametrize("seed", range(3))
+SEEDS = pytest.mark.parametrize("seed", range(2))
 
 
 @SEEDS

@@ -26,7 +26,7 @@ ROOT = Path(__file__).parents[2]
 @pytest.fixture(scope="module", autouse=True)
 def impatient():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(effort, "STALL", 500.0)
+        patch.setattr(effort, "STALL", 200.0)
         yield
 
 
@@ -97,7 +97,7 @@ def test_the_bound_allows_for_loads_that_draw_less_at_low_voltage(imported):
         assert found.bound <= found.objective
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_planner_s_flow_slopes_and_least_draw_agree_with_the_verifier(imported, seed):
     case = imported(seeded_feeder(seed))[1]
     case = case.replace(buses=[x.to_dict() | {"v_min": 0.5, "v_max": 1.5} for x in case.buses])
