@@ -10,7 +10,8 @@ import sys
 from pathlib import Path
 from pkgutil import resolve_name
 
-from relight._errors import guarded, main
+from relight._cli import main
+from relight._errors import guarded
 from relight._records import read_json
 
 
