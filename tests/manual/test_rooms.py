@@ -79,7 +79,6 @@ def test_imports_run_downwards(folder, levels):
         f"{path.relative_to(PACKAGE)} imports {other}"
         for path, room, other in edges(folder)
         if room != other and depth[other] <= depth[room]
-        if (path.name, other) != ("__main__.py", "_cli")  # an entry point, which nothing imports
     ]
     assert not upwards
 

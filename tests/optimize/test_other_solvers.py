@@ -2,6 +2,7 @@
 
 import math
 import random
+import time
 
 import pytest
 from support import line, load, make_case, optimum, random_case
@@ -56,16 +57,25 @@ def test_the_plan_equals_brute_force(name, flavour):
 
 
 @pytest.mark.slow
-def test_a_solvers_error_is_a_message(monkeypatch):
+def test_a_solvers_error_is_a_message(monkeypatch, tmp_path):
     gurobi = pytest.importorskip("gurobipy")
 
     def refuse(*_, **__):
+        while not (tmp_path / "go").exists():
+            time.sleep(0.01)
         raise gurobi.GurobiError(10010, "Model too large for size-limited license")
 
     monkeypatch.setattr("pulp.GUROBI.callSolver", refuse)
     case = make_case([line("s", "a")], [load("a", 100)], damage={"s-a": 1})
     words = r"^No plan was found. GUROBI stopped: Model too large[^\n]*highs.$"
+    (tmp_path / "go").touch()
     with pytest.raises(NoPlanError, match=words):
         solve(case, solver="gurobi", formulation="one-piece")
+    (tmp_path / "go").unlink()
+
+    def after_the_greedy_plan(now):
+        if now.objective:
+            (tmp_path / "go").touch()
+
     with pytest.warns(RelightWarning, match="ended early.*Model too large"):
-        assert solve(case, solver="gurobi").pickup_step == {"a": 2}
+        assert solve(case, solver="gurobi", progress=after_the_greedy_plan).pickup_step == {"a": 2}

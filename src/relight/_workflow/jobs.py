@@ -16,7 +16,7 @@ from typing import Any
 
 from relight._files import StrPath, read_bytes, write_text
 
-RELIGHT = "{params.python:q} -P -m relight._workflow {log:q}"  # `relight`, also writing the log
+RELIGHT = "{params.python:q} -P -m relight._cli.job {log:q}"  # `relight`, also writing the log
 TASK = f"{RELIGHT} task {{params.job:q}}"
 COUNTED_TASK = f"{TASK} {{resources.attempt}}"  # for a rule with `retries`
 

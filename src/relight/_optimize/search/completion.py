@@ -77,7 +77,7 @@ def trees_for(planner: Planner, target: Decisions, ticks: float) -> tuple[list[F
 
 
 def _islands_as_in(planner: Planner, target: Decisions, request: Request) -> None:
-    """On the incumbent's trees, return sooner the high-cost loads that the target has in islands."""
+    """On the incumbent's trees, bring forward the target's high-cost loads in islands."""
     problem, best = planner.problem, planner.shared.incumbent
     if best is None:
         return
