@@ -1,6 +1,6 @@
 """How long does a three-phase storm take, and how does that grow with the buses?
 
-    python benchmarks/three_phase.py [STORM.yaml ...] [--time-limit 45] [--buses 300 3000]
+    python benchmarks/three_phase.py [STORM.yaml ...] [--time-limit 40] [--buses 300 3000]
 
 Each file is a workflow config; run this from the folder that its feeder paths start from. After
 them comes one simulated storm on a seeded feeder of twelve sections, at each number of buses. The
@@ -89,7 +89,8 @@ def seeded_storm(buses: int, folder: Path) -> Path:
 def timed(*arguments: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of one `relight` command."""
     started, peak = time.monotonic(), 0
-    process = psutil.Popen([sys.executable, "-m", "relight", *arguments], stderr=subprocess.DEVNULL)
+    command, quiet = [sys.executable, "-m", "relight", *arguments], subprocess.DEVNULL
+    process = psutil.Popen(command, stdout=quiet, stderr=quiet)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
@@ -125,7 +126,7 @@ def rows(storm: Path, time_limit: str, folder: Path) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("storms", nargs="*", type=Path, metavar="STORM.yaml")
-    parser.add_argument("--time-limit", default="45", metavar="SECONDS")
+    parser.add_argument("--time-limit", default="40", metavar="SECONDS")
     parser.add_argument("--buses", nargs="*", type=int, default=[300, 3000])
     arguments = parser.parse_args()
     print(
