@@ -138,6 +138,8 @@ class Source(Record):
     def _paired(self) -> Self:
         if self.element.to_nodes or len(self.angles_deg) != len(self.element.from_nodes):
             raise ValueError("needs one angle for each of from_nodes, and no to_nodes. Correct it.")
+        if 0 in (nodes := self.element.from_nodes) or len(set(nodes)) < len(nodes):
+            raise ValueError("from_nodes holds earth, or a node twice. Correct it.")
         return self
 
 
