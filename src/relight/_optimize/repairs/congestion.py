@@ -1,8 +1,4 @@
-"""How the network answers a repair order: the cost of loads that are reached but must wait.
-
-Every working line is taken as closed, and power divides by impedance. That is hopeful beside a
-tree, but it is linear, so a line that is down is a small correction to one factorisation.
-"""
+"""How the network answers a repair order: the cost of loads that are reached but must wait."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,10 +12,9 @@ from relight._optimize.repairs.estimate import Estimate
 
 Reals = NDArray[np.float64]
 
-_LEAK = 1e-5  # the share of its admittance that a line keeps while it is down
+_SURGE = 1.5  # the trees are chosen for the waiting loads at this multiple of their demand
 _COVERED = 0.97  # of the cost; the loads beyond it would give way to these
 _MOST_SINGLE_LOADS = 48  # the others go by zone and class
-_USABLE = 0.92  # of each limit, since a tree carries less than a mesh
 
 
 class Congestion:
@@ -51,8 +46,11 @@ class Congestion:
             given = min(x.s_max_kva, self._kva(x.p_max_kw, x.q_max_kvar))
             drawn[bus, len(groups) + zones.of_bus[bus]] -= given
         self._needs = list(zones.blocked.values())
-        self._factorise(drawn, list(zones.blocked))
-        self._loading = lru_cache(maxsize=max(8, 10**7 // (self._base.size + 1)))(self._with_down)
+        from relight._optimize.repairs.radial import Radial  # SciPy is slow to load
+
+        self._network = Radial(problem.grid, list(zones.blocked), self._turn, drawn)
+        self._cells = 2 * drawn.size
+        self._loading = lru_cache(maxsize=max(8, 2 * 10**7 // self._cells))(self._on_tree)
 
     def __call__(self, times: Sequence[int]) -> float:
         fed = np.array(self.estimate.fed(times)[0])
@@ -66,19 +64,20 @@ class Congestion:
             wanted = left * (reached <= step)
             if not wanted.any():
                 continue
-            self.problem.meter.spend(
-                effort.PER_PRICED_STEP + effort.PER_PRICED_CELL * self._base.size
+            self.problem.meter.spend(effort.PER_PRICED_STEP + effort.PER_PRICED_CELL * self._cells)
+            loading, factors = (
+                self._loading((usable > step).tobytes(), (fed <= step).tobytes()),
+                self._factors[step],
             )
-            loading, factors = self._loading((usable > step).tobytes()), self._factors[step]
             before = np.concatenate([(picked * factors).sum(axis=1), fed <= step]) @ loading
             added = wanted * factors[:, step]
             after = before + added @ loading[:count]
             taken = wanted
-            if len(tight := np.flatnonzero(np.abs(after) > _USABLE)):
+            if len(tight := np.flatnonzero(np.abs(after) > 1.0)):
                 sign, waiting = np.sign(after[tight]), np.flatnonzero(wanted)
                 effects = loading[waiting][:, tight] * sign * added[waiting, None]
                 taken = wanted.copy()
-                taken[waiting] *= _shares(np.maximum(_USABLE - before[tight] * sign, 0), effects)
+                taken[waiting] *= _shares(np.maximum(1.0 - before[tight] * sign, 0), effects)
                 cost += float((wanted - taken) @ self._cost[:, step])
             picked[:, step] = taken
             left = np.where(left - taken > 1e-3, left - taken, 0.0)
@@ -103,52 +102,11 @@ class Congestion:
             groups[n if n in single else (zone, problem.case.loads[n].customer_class)].append(n)
         return list(groups.values())
 
-    def _factorise(self, drawn: Reals, blocked: list[int]) -> None:
-        """Each bus's drop and each line's flow, as shares of their limits, with no line down."""
-        from scipy import sparse  # slow to load, and a case without crews has no use for it
-        from scipy.sparse.linalg import splu
-
-        grid = self.problem.grid
-        lines = [*blocked, *sorted((grid.switches | grid.solid) - set(blocked))]
-        drop = 2 * np.maximum((np.array(grid.impedance)[lines].conj() / self._turn).real, 0)
-        drop = np.maximum(drop, 1e-3 * np.median(drop) + 1e-15)
-        ends = np.array([grid.ends[line] for line in lines]).ravel()
-        signs, rows = np.tile([-1.0, 1.0], len(lines)), np.repeat(range(len(lines)), 2)
-        free = np.setdiff1d(range(grid.size), list(grid.substations))
-        incidence = sparse.csc_array((signs, (rows, ends)), (len(lines), grid.size))[
-            :, free
-        ].tocsr()
-        flows = sparse.diags_array(1 / drop) @ incidence
-        shunts = sparse.eye_array(len(free)) * 1e-10 / np.median(drop)
-        solve = splu((incidence.T @ flows + shunts).tocsc()).solve
-        across = incidence[: len(blocked)]
-        base, swing = solve(drawn[free]), solve(across.T.toarray())
-        room = np.maximum(max(grid.substations.values()) ** 2 - grid.lowest[free], 1e-3)
-        rating = np.maximum(grid.rating[lines], 1e-3)
-        rated = np.union1d(np.flatnonzero(rating < np.inf), range(len(blocked))).astype(int)
-        shares = sparse.vstack(
-            [(sparse.diags_array(1 / rating) @ flows).tocsr()[rated], sparse.diags_array(1 / room)]
-        )
-        self._base, self._swing, self._across = (shares @ base).T, (shares @ swing).T, across @ base
-        self._ties = np.flatnonzero([lines[row] not in grid.normal for row in rated])
-        totals = np.abs(drawn.sum(axis=0))[:, None]
-        self._whole_share = np.where(totals, 0.99 * totals, np.inf) / rating[
-            rated[self._ties]
-        ].clip(max=1e12)
-        self._coupling = np.diag(drop[: len(blocked)] / (1 - _LEAK)) - across @ swing
-
-    def _with_down(self, flags: bytes) -> Reals:
-        """Woodbury's identity. A row is what one column of demand adds to every limit."""
-        self.problem.meter.spend(
-            effort.PER_PRICED_STEP + effort.PER_PRICED_CELL * self._base.size * 15
-        )
-        down = np.flatnonzero(np.frombuffer(flags, bool))
-        shifted = np.linalg.solve(self._coupling[np.ix_(down, down)], self._across[down])
-        loading = self._base + shifted.T @ self._swing[down]
-        loading[:, down] = 0.0
-        needed = (np.abs(loading[:, self._ties]) >= self._whole_share).any(axis=0)
-        loading[:, self._ties[~needed]] = 0.0  # a tie that all could go round would stay open
-        return loading
+    def _on_tree(self, down: bytes, fed: bytes) -> Reals:
+        self.problem.meter.spend(effort.PER_PRICED_TREE + effort.PER_PRICED_CELL * 40 * self._cells)
+        reached = np.frombuffer(fed, bool)
+        demand = np.concatenate([_SURGE * reached[self._zone], reached])
+        return self._network.loading(np.frombuffer(down, bool), demand)
 
 
 def _shares(room: Reals, effects: Reals) -> list[float]:

@@ -20,6 +20,8 @@ from relight._optimize.repairs.trials import Trial, staffed
 from relight._optimize.repairs.zones import Zones
 
 _HOT, _WARM = 0.1, 0.01  # the first temperature without and with the network, as shares of the cost
+_WARINESS = 0.15  # the weight of the cost without ties, beside that with them
+_WAITING_WEIGHT = 3.0  # plans on a strained network fall well short of its estimate
 _WORTH_A_PLAN = 0.005  # a smaller gain in price is lost in a new plan's own distance from its best
 
 
@@ -113,22 +115,31 @@ class _Pricing:
     def __init__(self, search: OrderSearch) -> None:
         self.search, self.roster = search, search.roster
         self.estimate = Estimate(search.problem, Zones(search.problem, search.roster))
+        self._without_ties = Estimate(
+            search.problem, Zones(search.problem, self.roster, ties=False)
+        )
         self._waiting = lru_cache(maxsize=20_000)(Congestion(self.estimate))
 
     def surcharge(self, times: Sequence[int]) -> float:
-        return self._waiting(tuple(times))
+        return _WAITING_WEIGHT * self._waiting(tuple(times))
 
     def price(self, order: Order) -> float:
         times = self.roster.times(order)
         return self.estimate(times) + self.surcharge(times)
 
     def annealed(self, best: Order) -> Order:
-        """Several fresh runs without the network, then one with it from the cheapest order."""
-        search, roster, estimate = self.search, self.roster, self.estimate
+        """Several fresh runs without the network, then one with it from the cheapest order.
+
+        Half of the fresh ones also want the normal feed back, since ties may be too weak.
+        """
+        search, roster = self.search, self.roster
         moves, rng, meter = effort.MOVES_PER_JOB * len(roster.jobs), search.random, search.shared
         fresh = (
             anneal(roster, estimate, search.listed, rng, moves, _HOT, meter)
-            for _ in range(effort.RESTARTS)
+            for estimate in (self.estimate, self._wary) * effort.RESTARTS
         )
-        start = min([best, *fresh], key=self.price)
-        return anneal(roster, estimate, start, rng, moves // 2, _WARM, meter, self.surcharge)
+        start, moves = min([best, *fresh], key=self.price), effort.PRICED_MOVES
+        return anneal(roster, self.estimate, start, rng, moves, _WARM, meter, self.surcharge)
+
+    def _wary(self, times: Sequence[int]) -> float:
+        return self.estimate(times) + _WARINESS * self._without_ties(times)
