@@ -25,7 +25,6 @@ from relight._optimize.repairs.zones import Zones
 from relight._optimize.solvers.request import Request
 
 _FEW_JOBS = 10  # with more, whole jobs in the relaxation bound more than the first branches do
-_MANY_JOBS = 20  # with more, neither lifts the linear relaxation by more than a hundredth
 _TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter of the size
 _NEAR = 0.05  # a branch is split once its own gap is this small, so that its parts start high
 
@@ -63,7 +62,7 @@ class OrderProof:
         """
         shared, count = self.shared, len(self.roster.jobs)
         self._relax(self.branches[0], integer=False)
-        if count > _MANY_JOBS:
+        if count > effort.MANY_JOBS:
             search.run()
         elif count > _FEW_JOBS:
             search.advance()

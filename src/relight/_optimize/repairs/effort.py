@@ -9,6 +9,7 @@ PER_PARTIAL_ORDER = 0.02  # while deadlines are tried
 PER_RELAXED_ROW = 0.4  # the linear relaxation of all orders
 PER_WAIT = 20.0  # by a worker that has nothing to do until news comes
 
+MANY_JOBS = 20  # with more, only the linear relaxation bounds, and no single order is proven
 MOVES_PER_JOB = 100  # in one run of the annealing
 PRICED_MOVES = 600  # in a run with the network
 RESTARTS = 2  # one run in two ends with the wrong main feed

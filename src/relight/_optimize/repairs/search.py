@@ -90,6 +90,9 @@ class OrderSearch:
 
     def _settle(self, order: Order) -> None:
         trial = self._trials[order]
+        if len(self.roster.jobs) > effort.MANY_JOBS:
+            trial.search(self.ticks)
+            return
         end = trial.after(self.ticks * (1 if trial.guided else effort.FIRST_RELAXATION))
 
         def enough() -> bool:

@@ -8,13 +8,13 @@ from relight._optimize import effort, model
 from relight._optimize.bound.ladder import Ladder
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.shared import Candidate, News, Relaxed, SharedState
+from relight._optimize.dispatch.shared import Candidate, News, SharedState
 from relight._optimize.repairs.effort import UNGUIDED_SHARE
 from relight._optimize.repairs.roster import Order, Roster, Times
 from relight._optimize.search.completion import complete
 from relight._optimize.search.improvement import Search
 
-_CLOSE = 0.1
+_CLOSE = 0.03
 _WIDEST_GAP = 0.01  # the whole solve's gap is mostly its bound's, so its plan must do better
 
 
@@ -64,10 +64,18 @@ class Trial(SharedState):
             self._search.run(effort.PER_CALL)
         return not enough() or self.bound >= self.cutoff
 
+    def search(self, ticks: float) -> None:
+        """For a case too large to prove: relax it only until a solution guides the search."""
+        if not self.guided:
+            self._enough = lambda: self.guided
+            self._ladder.climb()
+        self._enough = lambda: False
+        self._search.run(ticks)
+
     def post(self, news: News) -> None:
         if self.take(news):
-            if isinstance(news, Relaxed):
-                self.guided |= news.objective <= self.bound * (1 + _CLOSE)
+            if self.relaxed:
+                self.guided |= self.relaxed.objective <= self.bound * (1 + _CLOSE)
             self._report(news)
 
     def reserve(self, ticks: float) -> None:
