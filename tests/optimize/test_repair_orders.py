@@ -144,7 +144,7 @@ def test_the_network_answers_back(flow):
     problem = Problem(case)
     estimate = Estimate(problem, Zones(problem, Roster(case, Past())))
     assert (estimate((6, 3)), estimate((4, 6))) == pytest.approx((600, 900))
-    assert Congestion(estimate)((6, 3)) == pytest.approx(600, rel=0.02)
+    assert Congestion(estimate)((6, 3)) == pytest.approx((300 - 110) * 3)
     plan = solve(case, gap=0.001)
     assert (plan.repairs[0].line, plan.interruption_cost, plan.status) == ("s-a", 900, "optimal")
 

@@ -72,7 +72,8 @@ def _moment(cell: Any, size: float | None, start: dt.datetime | None) -> Moment 
         midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
         return Moment((clock - _hours(start - midnight)) % 24, daily=True)
     zoned = [x.replace(tzinfo=start.tzinfo and (x.tzinfo or start.tzinfo)) for x in dates]
-    return Moment(round(min((_hours(date - start) for date in zoned), key=abs), 6))
+    nearest = min((date - start for date in zoned), key=abs)
+    return Moment(round(_hours(nearest), 6))
 
 
 def _number(text: str) -> float | None:

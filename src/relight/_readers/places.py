@@ -108,7 +108,7 @@ class Places:
             bus = next((other for _, other in walk if other in self.points), bus)
         if bus not in self.points:
             return None
-        x, y = self.points[bus] * self._scale * _KM[self.units]
+        x, y = np.array(self.points[bus]) * self._scale * _KM[self.units]
         return float(x), float(y)
 
     @cached_property

@@ -90,7 +90,7 @@ def solve_additions(
     crew = data["crews"][0] | {"id": new_id("crew ", {crew.id for crew in case.crews})}
     variants = {"crew": case.replace(crews=[*data["crews"], crew])}
     if owner := next((x for x in (scenario, *owners) if x.storage), None):
-        name = new_id("unit ", {source.id for source in (*case.generators, *case.storage)})
+        name = new_id("unit ", {x.id for x in case.generators} | {x.id for x in case.storage})
         units = [*data["storage"], owner.storage[0].to_dict() | {"id": name}]
         variants["battery"] = case.replace(storage=units, travel=owner.to_dict()["travel"])
     return rows + [{"added": k} | _solved(x, plan, options)[1] for k, x in variants.items()]

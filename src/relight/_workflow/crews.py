@@ -33,7 +33,7 @@ def with_crews(case: Case, settings: CaseSettings) -> Case:
     planned = _with_tables(case, settings)
     if not jobs(planned):
         return planned
-    profiled = any(item.profile for item in (*case.loads, *case.generators))
+    profiled = any(x.profile for x in case.loads) or any(x.profile for x in case.generators)
     if settings.steps is None and not profiled and (settings.damage or settings.damage_table):
         in_steps = case.travel or len(jobs(case)) < len(case.damage)
         in_steps = in_steps or any(item.found_after_step for item in planned.damage)

@@ -33,6 +33,7 @@ class Radial:
         self._drop = np.concatenate([drop, np.full(size, drop.max())])
         self._rating = np.concatenate([np.maximum(grid.rating[lines], 1e-3), np.full(size, np.inf)])
         self._rank = np.array([-1.0 * (line in grid.solid) for line in lines] + [2.0] * size)
+        self._tie = np.array([line not in grid.normal for line in lines] + [False] * size)
         count = len(self._ends)
         places = np.repeat(range(count), 2), self._ends.ravel()
         self._incidence = sparse.csr_array((np.tile([-1.0, 1.0], count), places))[:, :size]
@@ -48,6 +49,7 @@ class Radial:
         carried = np.abs(
             flows @ splu((self._incidence.T @ flows).tocsc()).solve(self._drawn @ demand)
         )
+        carried[(carried > self._rating) & self._tie] = 0.0  # it stays only if nothing else feeds
         tree = self._spanning(3 + rank - carried / (2 * carried.max() + 1e-9))
         solver = splu(self._incidence[tree].tocsc())
         sent = solver.solve(self._drawn, "T")

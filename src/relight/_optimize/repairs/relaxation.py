@@ -10,7 +10,7 @@ import pulp
 from relight._crews import SAME_HOURS, hours_on_duty
 from relight._optimize.model import routes, sources
 from relight._optimize.model.cuts import Cuts
-from relight._optimize.model.state import Model
+from relight._optimize.model.state import Layout, Model
 from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem, shape
 from relight._optimize.repairs.roster import Roster, Times
@@ -182,7 +182,7 @@ class Relaxation:
         """The kW of generators and storage in each zone, from the default model's families."""
         problem, zone = self.problem, self.zones.of_bus
         fed = Area(frozenset(b for b, z in enumerate(zone) if not z), frozenset(), True)
-        layout = {step: [(fed, "plate")] for step in problem.steps}
+        layout: Layout = {step: [(fed, "plate")] for step in problem.steps}
         model = Model(problem, layout, Cuts(), True, pooled=True, program=self.program)
         model.live = defaultdict(lambda: 1.0)
         count = len(self.program.variables)

@@ -59,7 +59,7 @@ class Zones:
             inside[self.of_bus[grid.ends[line][0]]].append(line)
         self.inside = {zone: needs(broken) for zone, broken in sorted(inside.items())}
         self.blocked: dict[int, Needs] = {}  # the switches that cannot carry power at first
-        links = {}
+        links: dict[tuple[int, int, Needs], None] = {}
         for line in sorted(lines - grid.usable(first)):
             a, b = sorted(self.of_bus[bus] for bus in grid.ends[line])
             self.blocked[line] = needs([line] * (line in down) + inside[a] + inside[b])
