@@ -50,7 +50,7 @@ def crew_storm(buses: int, seed: int) -> Case:
     Where it lasts days, crews work 16 h in 24, and one job in six needs a cable crew.
     """
     size, rng = SIZES[buses], random.Random(f"crews {seed}")
-    case = next(x.case for x in entries([buses], [seed], []) if x.name == f"storm{buses}-{seed}")
+    case = entries(["storms"], [buses], [seed], [])[0].case
     broken = [item.line for item in case.damage]
     others = [line.id for line in case.lines if line.closed and line.id not in broken]
     broken += rng.sample(others, max(0, size.jobs - len(broken)))
