@@ -126,6 +126,7 @@ def over_days(seed: int) -> Case:
 def constant_rate(case: Case, options: argparse.Namespace) -> list[str]:
     """Plan with each class's mean rate over the horizon, and price that plan by the true rates."""
     given = {"solver": options.solver, "threads": options.threads, "gap": options.gap or 0.005}
+    given["time_limit"] = options.seconds
     fitted = solve(case, **given)
     simple = solve(simplified(case, "constant_rate"), **given)
     cost = verify(case, simple).objective
@@ -145,6 +146,7 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--out", type=Path, default=Path("results/benchmarks/crews"))
     parser.add_argument("--constant-rate", action="store_true", help="ask what such a rate costs")
+    parser.add_argument("--seconds", type=float, default=30, help="for each solve of that question")
     options = parser.parse_args()
     cases = [load_case(path) for path in options.files]
     if options.constant_rate:
