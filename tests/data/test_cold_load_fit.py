@@ -149,6 +149,7 @@ RECORDED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", RECORDED)
 def test_recordings_give_the_curves_behind_them(saved, form):
     table = fit_cold_load(saved(RECORDED[form]()))
@@ -165,6 +166,7 @@ def test_a_recording_without_a_surge_has_none(saved):
     assert table[COEFFICIENTS[:2]].to_numpy().tolist() == [[1, 0], [0, 0], [0, 0]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "message"),
     [

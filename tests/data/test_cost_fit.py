@@ -81,6 +81,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_rate(saved, layout):
     table = fit_cost(saved(LAYOUTS[layout]))
@@ -234,6 +235,7 @@ def test_a_sound_survey_gives_no_warning(saved):
     assert fit_cost(saved(survey(hours, costs))).loc[0, "note"] == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "message"),
     [

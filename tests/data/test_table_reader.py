@@ -214,6 +214,7 @@ def test_reading_in_bulk_agrees_with_reading_one_by_one():
     assert compared > 100
 
 
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused_but_never_crash(saved):
     warnings.simplefilter("ignore", RelightWarning)
     draw, refused = random.Random(2), 0

@@ -68,6 +68,7 @@ def pypower_flow(text):
     return 1000 * base * (v * (y @ v).conj()).real.sum(), np.abs(v) * bus[:, 9]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "loss_kw", "lowest_pu", "out_of_limits"),
     [
@@ -85,6 +86,7 @@ def test_published_figures(imported, shipped, name, loss_kw, lowest_pu, out_of_l
     assert bool(feeder.note("Already out of limits")) == out_of_limits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FEEDERS)
 def test_every_feeder_has_the_loss_of_its_admittance_matrix(imported, shipped, name):
     loss_kw, _ = pypower_flow((shipped / f"case{name}.m").read_text(errors="replace"))
@@ -92,6 +94,7 @@ def test_every_feeder_has_the_loss_of_its_admittance_matrix(imported, shipped, n
     assert imported(f"matpower:case{name}").loss_kw() == pytest.approx(phases * loss_kw, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_traps_of_the_shipped_feeders(imported, shipped):
     loads = imported("matpower:case141").case.loads
     assert all(x.p_kw / abs(complex(x.p_kw, x.q_kvar)) == pytest.approx(0.85) for x in loads)
@@ -109,6 +112,7 @@ def test_feeders_that_need_an_approximation_say_so(imported, shipped):
     assert "gen 400" in imported("matpower:case4_dist").note("hold no voltage")
 
 
+@pytest.mark.slow
 def test_other_small_files_of_the_package_are_noted_or_refused(imported, shipped):
     feeders = {f"case{name}" for name in (*FEEDERS, "18", "4_dist")}
     refused = set()
@@ -135,6 +139,7 @@ def test_units_ids_and_ratings(small):
     assert small("\ufeff" + CASE.replace("\n", "\r\n")).case == feeder.case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_taps_on_a_random_tree_are_exact(small, seed):
     rng = random.Random(seed)

@@ -102,6 +102,7 @@ def test_the_examples_by_name(imported):
         imported("pandapower:oberrhein")
 
 
+@pytest.mark.slow
 def test_switches_taps_scaling_and_parallel(saved, net):
     feeder = saved(net)
     assert_same_flow(feeder, net)
@@ -129,6 +130,7 @@ def test_without_switches_every_line_gets_one_and_idle_lines_are_ties(saved):
     assert not feeder.note("out of service")
 
 
+@pytest.mark.slow
 def test_shunts_generators_and_idle_buses(saved, net):
     pp.create_shunt(net, 13, q_mvar=-0.1, step=3, max_step=3, vn_kv=40)
     pp.create_gen(net, 13, p_mw=1, vm_pu=1.04, name="Mill")
@@ -142,6 +144,7 @@ def test_shunts_generators_and_idle_buses(saved, net):
     assert "bus 14" in feeder.note("out of service")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column", "value", "message"),
     [
@@ -215,6 +218,7 @@ def test_dispatchable_units_keep_their_nameplate_and_storage_comes_along(saved, 
     assert (unit.energy_kwh, unit.soc_start, unit.soc_min) == (2000, 0.6, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grids", ["one", "one on each busbar", "two apart"])
 def test_busbars_fed_by_parallel_transformers_are_one_source(saved, net, grids):
     net.switch["z_ohm"] = 0.0

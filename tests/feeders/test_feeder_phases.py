@@ -94,6 +94,7 @@ def test_a_capacitor_that_is_cut_off_needs_no_fitted_curves(script):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_where_the_verifier_finds_no_phase_lacking_opendss_finds_none_dead(script, seed):
     """A random feeder, with one random tie closed in place of a line on its loop."""

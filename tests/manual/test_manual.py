@@ -15,6 +15,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "config/README.md", *sorted(ROOT.glo
 REFERENCE = (ROOT / "docs/reference.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(tmp_path):
     shutil.copytree(ROOT / "data/raw", tmp_path / "data/raw")
     script = "\n".join(re.findall(r"```python\n(.*?)```", REFERENCE, re.DOTALL))
@@ -33,6 +34,7 @@ def test_each_public_name_is_documented(name):
     assert f"`{name}" in REFERENCE
 
 
+@pytest.mark.slow
 def test_solving_does_not_import_the_heavy_libraries():
     code = "import sys, relight; relight.solve; relight.verify; print(*sys.modules)"
     loaded = subprocess.run(

@@ -68,6 +68,7 @@ def edges(folder):
                 yield path, room, other if other in rooms else "__init__"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "levels"), [(PACKAGE, PACKAGE_LEVELS), (PACKAGE / "_optimize", SOLVER_LEVELS)]
 )
@@ -83,6 +84,7 @@ def test_imports_run_downwards(folder, levels):
     assert not upwards
 
 
+@pytest.mark.slow
 def test_the_verifier_knows_only_the_file_formats():
     used = {other for _, room, other in edges(PACKAGE) if room == "_verify"}
     assert used == {"_verify", "_case", "_circuit", "_plan"}

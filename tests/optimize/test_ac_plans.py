@@ -43,6 +43,7 @@ def test_a_battery_pays_the_losses_from_its_charge(solver):
     assert solve(case, solver=solver).pickup_step == {"b": 2}
 
 
+@pytest.mark.slow
 def test_a_load_past_voltage_collapse_stays_off(solver):
     """Lossless, the far end would stand at 0.45 pu; with losses there is no solution."""
     case = make_case(
@@ -54,6 +55,7 @@ def test_a_load_past_voltage_collapse_stays_off(solver):
     assert solve(case, solver=solver, time_limit=20).pickup_step == {"a": None, "small": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flavour", [f for f in FLAVOURS if f not in ("mixed", "in_service")])
 def test_seeded_plans_hold_and_cost_no_less_than_lossless_ones(flavour, solver):
     linear = random_case(1, flavour)

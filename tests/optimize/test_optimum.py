@@ -29,12 +29,14 @@ def assert_optimal(case, best, **options):
     return plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formulation", ["default", "paper"])
 @pytest.mark.parametrize("name", ODD_NETWORKS)
 def test_odd_networks(name, formulation, solver):
     assert_optimal(*ODD_NETWORKS[name], solver=solver, formulation=formulation)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_default_equals_brute_force(flavour, seed, solver):
@@ -42,6 +44,7 @@ def test_default_equals_brute_force(flavour, seed, solver):
     assert_optimal(case, optimum(case), solver=solver, threads=1 + seed % 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formulation", ["paper", "one-piece"])
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_baselines_equal_brute_force(flavour, formulation, solver):
@@ -49,6 +52,7 @@ def test_baselines_equal_brute_force(flavour, formulation, solver):
     assert_optimal(case, optimum(case), solver=solver, formulation=formulation, threads=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5, 9))
 def test_a_loose_gap_still_gives_a_true_bound(seed, solver):
     case = random_case(seed, "voltage")

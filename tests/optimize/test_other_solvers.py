@@ -42,6 +42,7 @@ def test_a_stop_keeps_the_plan_and_a_true_bound(name, asked, least):
         assert outcome.bound == pytest.approx(least, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_cutoff_below_the_optimum_becomes_the_bound(name, least):
     outcome = find_solver(name)(knapsacks(), Request(cutoff=least - 0.5))
     assert outcome.bound == least - 0.5

@@ -21,6 +21,7 @@ DRIVING = make_case(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formulation", ["default", "paper"])
 @pytest.mark.parametrize("flavour", ["plain", "mobile", "fleet", "topology", "no_switches"])
 def test_with_no_news_the_optimum_stays(flavour, formulation, solver):
@@ -34,6 +35,7 @@ def test_with_no_news_the_optimum_stays(flavour, formulation, solver):
         assert verify(case, new).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("repair", "pickup"), [(1, 3), (4, 5), (None, None)])
 def test_a_repair_early_or_late(repair, pickup, solver):
     """An early repair cannot undo the two steps already spent in the dark."""
@@ -48,6 +50,7 @@ def test_a_bound_given_the_past_is_not_a_bound_on_the_whole(solver):
     assert new.replanned.bound == pytest.approx(202, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formulation", ["default", "paper"])
 def test_a_unit_on_the_road_finishes_a_longer_drive(formulation, solver):
     slower = DRIVING.replace(travel=[{"from": "s", "to": "a", "steps": 3}])

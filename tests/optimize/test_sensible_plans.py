@@ -57,6 +57,7 @@ def test_loads_hidden_in_the_gap_of_a_lost_one_still_return(solver):
     assert plan.pickup_step == {"a": None, "b": 2, "c": 1, "d": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_no_load_of_a_loose_plan_fits_sooner(flavour):
     case = random_case(6, flavour)

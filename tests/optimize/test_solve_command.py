@@ -30,6 +30,7 @@ def storm():
     return draw_storm(import_feeder(Path(__file__).parents[2] / "data/raw/ieee33"), 1, units=5)
 
 
+@pytest.mark.slow
 def test_solve_then_replan_in_place(files, solver, capsys):
     case, plan = files
     assert main(["solve", case, "--out", plan, "--solver", solver]) == 0
@@ -88,6 +89,7 @@ def survivors(processes):
     return [item for item in alive if item.status() != psutil.STATUS_ZOMBIE]
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_writes_the_best_plan_and_leaves_no_process(storm, tmp_path, solver, stop):
@@ -102,6 +104,7 @@ def test_an_interrupt_writes_the_best_plan_and_leaves_no_process(storm, tmp_path
     assert not survivors(children)
 
 
+@pytest.mark.slow
 @posix
 def test_solvers_do_not_outlive_a_killed_command(storm, tmp_path, solver):
     process, children = started(storm, tmp_path, "--solver", solver, "--threads", "1")
@@ -111,6 +114,7 @@ def test_solvers_do_not_outlive_a_killed_command(storm, tmp_path, solver):
     assert not survivors(children)
 
 
+@pytest.mark.slow
 def test_the_time_limit_returns_a_plan_with_its_honest_gap(storm, tmp_path, solver):
     storm.save(case := tmp_path / "case.json")
     options = ["--time-limit", "4", "--gap", "0", "--solver", solver]
@@ -122,6 +126,7 @@ def test_the_time_limit_returns_a_plan_with_its_honest_gap(storm, tmp_path, solv
     assert costs == sorted(costs, reverse=True)
 
 
+@pytest.mark.slow
 @posix
 def test_a_terminal_gets_one_line_rewritten(files):
     ours, theirs = os.openpty()

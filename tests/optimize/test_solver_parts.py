@@ -112,6 +112,7 @@ def chain(buses, steps, **fields):
     return make_case(lines, loads, steps=steps)
 
 
+@pytest.mark.slow
 def test_the_model_grows_linearly_with_buses_and_steps():
     def size(case):
         return sum(len(row.expr) for row in whole(case).rows)

@@ -101,6 +101,7 @@ BAD_PLANS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("path", "value", "words"), BAD_CASES)
 def test_a_bad_case_is_refused_and_the_old_plan_survives(path, value, words, capsys):
     edit("case_1.json", path, value)
@@ -115,6 +116,7 @@ def test_a_bad_plan_is_refused(path, value, words, capsys):
     assert message.startswith("error: plan_1.json: ") and words in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["case_1.json", "plan_1.json"])
 def test_a_file_cut_short_anywhere_says_so(name, capsys):
     whole = Path(name).read_text("utf-8").rstrip()
@@ -170,6 +172,7 @@ def test_a_missing_file_is_named(capsys):
     assert "none.json: cannot be read" in refusal(["verify", "none.json", "plan_1.json"], capsys)
 
 
+@pytest.mark.slow
 def test_verify_exits_0_on_a_good_plan_and_1_on_a_broken_one():
     def run(*options):
         command = [sys.executable, "-m", "relight", *VERIFY, *options]

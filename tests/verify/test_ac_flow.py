@@ -130,6 +130,7 @@ def storm_on_33_buses():
     return draw_storm(import_feeder(IEEE33).replace(steps=6), seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("make", "gap"), [(with_transformers, 0), (storm_on_33_buses, 0.2)])
 def test_every_step_of_a_solved_plan_agrees_with_pandapower(make, gap):
     case = make()

@@ -11,7 +11,7 @@ import relight._verify
 from relight._verify import verify
 
 
-def test_the_verifier_imports_only_itself_and_the_two_records():
+def test_the_verifier_imports_only_itself_and_the_records():
     imported = set()
     for path in Path(relight._verify.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -21,7 +21,7 @@ def test_the_verifier_imports_only_itself_and_the_two_records():
             elif isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}
     ours = {".".join(name.split(".")[:2]) for name in imported if name.startswith("relight")}
-    assert ours == {"relight._verify", "relight._case", "relight._plan"}
+    assert ours == {"relight._verify", "relight._case", "relight._circuit", "relight._plan"}
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS)

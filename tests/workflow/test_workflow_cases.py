@@ -134,6 +134,7 @@ def test_the_first_candidate_present_names_a_class():
     assert found == {"home": "HOME", "shop": "commercial"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

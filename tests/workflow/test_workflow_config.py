@@ -212,6 +212,7 @@ MISTAKES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("text", "message"), MISTAKES, ids=[pair[1] for pair in MISTAKES])
 def test_mistakes_are_named(tmp_path, text, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
