@@ -90,7 +90,7 @@ def with_resources(
     """
     rng = random.Random(f"resources {seed}")
     data, depot = case.to_dict(), case.substations[0].bus
-    taken = {source.id for source in (*case.generators, *case.storage)}
+    taken = {x.id for x in case.generators} | {x.id for x in case.storage}
     demands_kw = [
         _demand_kw(x for x in case.loads if x.bus in buses) for buses in map(set, islands)
     ]

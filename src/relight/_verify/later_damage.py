@@ -34,7 +34,7 @@ def _cut_off(case: Case, after_step: int, closed: frozenset[str], state: StepSta
         if line.id in found and not line.switchable:
             dead.update(solid.reach(line.from_bus).tree.buses)
     lost = found | {x.id for x in case.lines if x.from_bus in dead or x.to_bus in dead}
-    wiring, dark = Wiring(case, closed - lost), set()
+    wiring, dark = Wiring(case, closed - lost), set[str]()
     for island in state.islands:
         cut = set(island.buses) - (set(wiring.reach(island.root).tree.buses) - dead)
         dark.update(island.buses if cut and island.reference is not None else cut)

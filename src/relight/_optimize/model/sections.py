@@ -76,7 +76,7 @@ def section_flows(model: Model, area: Area, step: int) -> None:
 @lru_cache(maxsize=64)
 def _sides(grid: Grid, area: Area) -> dict[tuple[int, int], set[int]]:
     """By switch and end, the sections on that side, where no other way joins the two sides."""
-    graph, sides = nx.MultiGraph(), {}
+    graph, sides = nx.MultiGraph(), dict[tuple[int, int], set[int]]()
     graph.add_edges_from((*grid.section_ends[n], n) for n in sorted(area.lines & grid.switches))
     for ends in list(nx.bridges(graph)):
         (line,) = graph[ends[0]][ends[1]]

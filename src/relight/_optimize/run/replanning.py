@@ -70,8 +70,8 @@ def _remainder(problem: Problem, old: Plan) -> Decisions:
     meant = old.pickup_step | {outage.load: outage.pickup_step for outage in old.later_outages}
     pickup = {}
     for load in problem.interrupted:
-        (first, last), step = problem.window(load), meant.get(case.loads[load].id) or never
-        pickup[load] = step if first <= step <= last else last
+        (first, last), aim = problem.window(load), meant.get(case.loads[load].id) or never
+        pickup[load] = aim if first <= aim <= last else last
     place, closed = {}, {}
     for number in problem.steps:
         step = _with_new_sources(case, old.steps[min(number, len(old.steps)) - 1])
