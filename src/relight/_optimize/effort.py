@@ -12,6 +12,7 @@ PER_CELL = 0.002  # a bus or a load in one step, while a model is built
 PER_CHECKED_CELL = 0.012  # the same, while a plan is assembled and verified
 PER_ROOT_ROW, PER_ROOT_COEFFICIENT = 0.007, 0.0008  # a round of cuts at the root
 PER_NODE_ROW, PER_NODE_COEFFICIENT = 0.0005, 0.00025  # a node of branch and bound
+DENSEST_ROW = 10  # on average; denser models hold tangents that are slack, and cost little
 PER_ITERATION, PER_ITERATION_ROW = 0.05, 0.00004  # a simplex iteration
 PER_FLOW = 0.15  # one sweep of a power flow, besides its cells
 PER_FLOW_CELL = 0.0001  # a bus under one pattern of demand in such a sweep

@@ -45,7 +45,7 @@ def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
         windows = shifted(problem, target, 0, later)
         scope = Scope({n: windows[n] for n in windows.keys() - low_cost}, {}, stops, low_cost)
         for forests in choices if stops is counts else choices[:1] * problem.drives:
-            planner.optimise(forests, scope, long if later else short)
+            planner.optimise(forests, scope, long)
             if outdone():
                 return
 

@@ -49,6 +49,7 @@ class Request:
 def ticks_per_node(program: Program, root: bool = False) -> float:
     """`root`: for one round of cuts there."""
     *_, rows, size = program.shape()
+    size = min(size, effort.DENSEST_ROW * rows)
     if root:
         return effort.PER_ROOT_ROW * (rows + 10) + effort.PER_ROOT_COEFFICIENT * size
     return effort.PER_NODE_ROW * (rows + 100) + effort.PER_NODE_COEFFICIENT * size
