@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pulp
 import pytest
-from support import line, load, make_case, random_case, storage
+from support import generator, line, load, make_case, random_case, storage
 
 from relight import import_feeder
 from relight._graphs import dominators
@@ -33,20 +33,20 @@ def knapsack():
 
 
 def test_objective_and_bound_include_the_constant(solver):
-    outcome = find_solver(solver)(knapsack(), Request(10))
+    outcome = find_solver(solver)(knapsack(), Request())
     assert (outcome.objective, outcome.bound) == pytest.approx((91, 91))
     assert outcome.finished
 
 
 def test_a_cutoff_below_the_optimum_becomes_the_bound_and_no_more(solver):
-    outcome = find_solver(solver)(knapsack(), Request(10, cutoff=90.5))
+    outcome = find_solver(solver)(knapsack(), Request(cutoff=90.5))
     assert 90.5 <= outcome.bound <= 91
 
 
 def test_infeasible_is_an_infinite_bound(solver):
     program = knapsack()
     program.equal(2 * program.variables[0] + 2 * program.variables[1], 1.0)
-    outcome = find_solver(solver)(program, Request(10))
+    outcome = find_solver(solver)(program, Request())
     assert (outcome.values, outcome.bound) == (None, math.inf)
 
 
@@ -57,7 +57,7 @@ def test_another_solver_works_by_its_pulp_name(monkeypatch):
 
     monkeypatch.setattr(pulp, "OTHER_CMD", Other, raising=False)
     monkeypatch.setattr(pulp, "listSolvers", lambda onlyAvailable: ["OTHER_CMD"])
-    outcome = find_solver("other")(knapsack(), Request(30))
+    outcome = find_solver("other")(knapsack(), Request())
     assert outcome.objective == 91
     assert 90.9 < outcome.bound <= 91
 
@@ -103,7 +103,18 @@ def test_a_pool_stays_a_relaxation_when_units_must_run_one_way(solver):
     problem, cuts = Problem(case), Cuts()
     cuts.one_way = True
     model = build(Model(problem, plates(problem), cuts, relaxed=True, pooled=True))
-    assert find_solver(solver)(model.program, Request(10)).bound == pytest.approx(0)
+    assert find_solver(solver)(model.program, Request()).bound == pytest.approx(0)
+
+
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_of_two_like_loads_either_may_be_the_one_that_needs_no_closing(order):
+    """The generator carries one: 300 kWh go unserved and 300 are generated, at 0.1."""
+    lines = [line("s", "a"), line("a", "b", closed=False)]
+    loads = [load(at, 100) for at in order]
+    case = make_case(lines, loads, damage={"s-a": None}, generators=[generator("a", 100)])
+    problem = Problem(case)
+    model = build(Model(problem, plates(problem), Cuts(), relaxed=True))
+    assert find_solver("highs")(model.program, Request()).bound == pytest.approx(330)
 
 
 def chain(buses, steps, **fields):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from relight._case import Case, Generator, Load, Storage
 from relight._crews import with_repair_times
 from relight._curves import cost_rate, saturating, surge
+from relight._graphs import Groups
 from relight._optimize.effort import Meter
 from relight._optimize.network.grid import Area, Grid, Lines
 from relight._plan import LaterOutage, Repair, Step
@@ -119,6 +120,12 @@ class Problem:
     def waiting(self) -> list[int]:
         """The interrupted loads that were not picked up in the past."""
         return [load for load in self.cost if self.window(load)[1] == self.never]
+
+    @cached_property
+    def pieces(self) -> list[int]:
+        """By bus, a name for the buses that the lines closed at the start connect it to."""
+        groups = Groups(self.grid.ends[line] for line in sorted(self.closed_before))
+        return [groups.find(bus) for bus in range(self.grid.size)]
 
     @cached_property
     def source_buses(self) -> set[int]:

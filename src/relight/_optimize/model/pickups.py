@@ -45,7 +45,11 @@ def group_like_loads(model: Model) -> None:
         group.sort(key=lambda load: loads[load].q_kvar / (loads[load].p_kw or 1))
         if model.relaxed and group[0] not in problem.low_cost_loads:  # an exclusion names each
             model.groups += [[load] for load in group]
-            model.twins += pairwise(group)
+            piece = [problem.pieces[problem.load_bus[load]] for load in group]
+            for item in sorted(set(piece)):  # a load in another piece may need another closing
+                model.twins += pairwise(
+                    n for n, own in zip(group, piece, strict=True) if own == item
+                )
             continue
         model.groups.append(group)
         if model.relaxed and len(group) > 1:

@@ -2,7 +2,6 @@
 
 import math
 
-from relight._graphs import Groups
 from relight._optimize.model.state import Model
 from relight._optimize.solvers.program import Term, extremes, is_number, total, weighted
 
@@ -34,10 +33,9 @@ def unavoidable_operations(model: Model, last: int) -> None:
     all but one are charged for one; that one holds a substation, or a source that forms a grid.
     """
     problem, program, grid = model.problem, model.program, model.problem.grid
-    pieces = Groups(grid.ends[line] for line in sorted(problem.closed_before))
-    piece = [pieces.find(bus) for bus in problem.load_bus]
-    fed = {pieces.find(bus) for bus in grid.substations}
-    sourced = {pieces.find(bus) for bus, _ in model.formers}
+    piece = [problem.pieces[bus] for bus in problem.load_bus]
+    fed = {problem.pieces[bus] for bus in grid.substations}
+    sourced = {problem.pieces[bus] for bus, _ in model.formers}
     closing = {item: program.variable() for item in sorted(set(piece) - fed)}
     for term in closing.values():
         program.charge(term, problem.case.prices.switch_operation)
