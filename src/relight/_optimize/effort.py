@@ -24,6 +24,14 @@ PER_TRIAL = 0.03  # trying one load in one step against the tangents
 PER_EXCHANGE = 0.25  # estimating the exchanges on one side of a loop
 PER_CUT_NODE = 0.05  # a bus in a minimum cut
 PER_TREE_BUS = 0.003  # ordering a tree or spanning a forest
+PER_MOVE = 0.02  # of the annealing
+PER_MOVE_AND_JOB = 0.001
+PER_PRICED_STEP = 0.05  # the network's answer for one step of one order
+PER_PRICED_TREE = 2.0
+PER_PRICED_CELL = 1e-6  # a limit and a group of loads in that answer
+PER_PARTIAL_ORDER = 0.02  # while deadlines are tried
+PER_RELAXED_ROW = 0.4  # the linear relaxation of all orders
+PER_WAIT = 20.0  # by a worker that has nothing to do until news comes
 
 # The workers exchange results after each round. A worker reads a round some rounds later, so that
 # none waits through another's long task; the delay is a small share of the work done so far.
@@ -58,6 +66,19 @@ LONGEST_BLIND_RUN = 1e9
 PER_BLIND_CALL = 10.0
 PER_BLIND_ROW = 0.05
 MOST_BLIND_ROOTS = 5.0
+
+# Repair orders.
+MANY_JOBS = 20  # with more, only the linear relaxation bounds, and no single order is proven
+MOVES_PER_JOB = 100  # in one run of the annealing
+PRICED_MOVES = 600  # in a run with the network
+RESTARTS = 2  # one run in two ends with the wrong main feed
+TRIAL_MOVES = 8  # an order's plan first gets as much work as this many neighbourhoods
+LISTED_TURNS = 4  # and the priority list's up to so many times that
+TRIAL_GROWTH = 2.0
+FIRST_RELAXATION = 4.0  # and so many times that if no relaxed solution has come to guide it
+UNGUIDED_SHARE = 0.15  # of a trial's proof: the work of its search before that,
+SEARCH_SHARE = 3.0  # after it where plans are wanted,
+BRANCH_SEARCH_SHARE = 0.3  # and where a bound is
 
 
 def first_move(cells: int) -> float:

@@ -15,7 +15,7 @@ from relight._optimize.problem import Problem
 from relight._plan import Output, Plan, Step, StorageState
 from relight._verify import verify
 
-_IDLE_KVA = 1e-4
+IDLE_KVA = 1e-4
 
 
 def least_switching(problem: Problem, decisions: Decisions, forests: Forests) -> Forests:
@@ -62,11 +62,11 @@ def _busy_buses(problem: Problem, decisions: Decisions, step: int) -> set[int]:
     """Buses with a served load or a running source."""
     busy = {bus for n, bus in enumerate(problem.load_bus) if decisions.pickup.get(n, 0) <= step}
     for number, bus in enumerate(problem.generator_bus):
-        if abs(decisions.generation.get((number, step), 0)) > _IDLE_KVA:
+        if abs(decisions.generation.get((number, step), 0)) > IDLE_KVA:
             busy.add(bus)
     for unit in range(len(problem.origins)):
         site = decisions.place[unit, step]
-        if site is not None and abs(decisions.discharge.get((unit, step), 0)) > _IDLE_KVA:
+        if site is not None and abs(decisions.discharge.get((unit, step), 0)) > IDLE_KVA:
             busy.add(site)
     return busy
 
@@ -127,11 +127,19 @@ def verified_plan(
         from relight._optimize.dispatch.unbalanced import whole_plan
 
         return whole_plan(problem, decisions, closed, plan, worth)
+    return accepted(problem, plan)
+
+
+def accepted(problem: Problem, plan: Plan) -> Plan | None:
     verdict = verify(problem.given, plan)
     if any(fault.rule != "stated_cost" for fault in verdict.faults):
         return None
     costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}
     return plan.model_copy(update=costs)
+
+
+def stated(power: complex) -> dict[str, float]:
+    return {"p_kw": round(power.real, 5) + 0.0, "q_kvar": round(power.imag, 5) + 0.0}
 
 
 def _step(
@@ -163,18 +171,14 @@ def _step(
             level = usual if lowest <= usual <= level else (lowest + level) / 2
         references[name] = round(math.sqrt(max(level, 1e-6)), 8)
 
-    def rounded(name: str) -> dict[str, float]:
-        power = output[name]
-        return {"p_kw": round(power.real, 5) + 0.0, "q_kvar": round(power.imag, 5) + 0.0}
-
     sites = [decisions.place[unit, step] for unit in range(len(case.storage))]
     return Step(
         closed=[case.lines[line].id for line in sorted(closed | grid.solid)],
         references=references,
-        generators={g.id: Output(**rounded(g.id)) for g in case.generators},
+        generators={g.id: Output(**stated(output[g.id])) for g in case.generators},
         storage={
             unit.id: StorageState(
-                at=None if site is None else case.buses[site].id, **rounded(unit.id)
+                at=None if site is None else case.buses[site].id, **stated(output[unit.id])
             )
             for unit, site in zip(case.storage, sites, strict=True)
         },

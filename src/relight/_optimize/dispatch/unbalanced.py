@@ -8,6 +8,7 @@ from relight._case import Generator, Storage
 from relight._circuit import regulators
 from relight._optimize import effort
 from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.assemble import IDLE_KVA, accepted, stated
 from relight._optimize.dispatch.phase_tree import PhaseTree
 from relight._optimize.dispatch.powerflow import Powers, net_demand, tree_of
 from relight._optimize.network.grid import Area, Lines
@@ -15,9 +16,7 @@ from relight._optimize.problem import Problem
 from relight._optimize.three_phase.circuit import HIGH, LOW, OVER
 from relight._optimize.three_phase.taps import TOLERANCE
 from relight._plan import Output, Plan, Step
-from relight._verify import verify
 
-_IDLE_KVA = 1e-4
 _GAIN = 1e-6  # the least share of the cost for which a plan is verified
 
 
@@ -40,7 +39,7 @@ def held_island(
         for n, item in enumerate(case.storage)
     ]
     able = [(x, at, kva) for x, at, kva in placed if x.grid_forming and at in area.buses]
-    if not able or np.abs(demand[area.ordered, step]).max() <= _IDLE_KVA:
+    if not able or np.abs(demand[area.ordered, step]).max() <= IDLE_KVA:
         return None
     source, bus, meant = max(
         able, key=lambda x: (feeder.phases_at(x[1]), isinstance(x[0], Generator), x[0].s_max_kva)
@@ -75,11 +74,7 @@ def whole_plan(
     plan = draft.model_copy(update={"steps": list(map(feeder.sections.whole_step, steps))})
     cells = (len(problem.given.buses) + len(problem.given.loads)) * len(steps)
     problem.meter.spend(effort.PER_CHECKED_CELL * cells)
-    verdict = verify(problem.given, plan)
-    if any(fault.rule != "stated_cost" for fault in verdict.faults):
-        return None
-    costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}
-    return plan.model_copy(update=costs)
+    return accepted(problem, plan)
 
 
 def _held(
@@ -104,8 +99,7 @@ def _held(
                 assert held[0].reference is not None
                 name, kva = held[0].reference.id, complex(found.state.given.sum())
                 references[name] = found.state.setting[-1]
-                given = {"p_kw": round(kva.real, 5) + 0.0, "q_kvar": round(kva.imag, 5) + 0.0}
-                outputs[name] = outputs[name].model_copy(update=given)
+                outputs[name] = outputs[name].model_copy(update=stated(kva))
                 solved.append(found)
     changes = {
         "references": references,

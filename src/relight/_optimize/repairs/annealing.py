@@ -4,8 +4,7 @@ import math
 import random
 from collections.abc import Callable, Sequence
 
-from relight._optimize.effort import Meter
-from relight._optimize.repairs import effort
+from relight._optimize import effort
 from relight._optimize.repairs.roster import Order, Roster
 
 Price = Callable[[Sequence[int]], float]  # of the steps from which the jobs' lines are whole
@@ -21,7 +20,7 @@ def anneal(
     rng: random.Random,
     moves: int,
     heat: float,
-    meter: Meter,
+    meter: effort.Meter,
     surcharge: Price = lambda times: 0.0,
 ) -> Order:
     """The cheapest order met. `heat` is the first temperature, as a share of the cost.

@@ -9,10 +9,9 @@ import math
 from dataclasses import dataclass
 from random import Random
 
+from relight._optimize import effort
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Candidate, News
-from relight._optimize.effort import BLIND_GROWTH, FIRST_BLIND_RUN, first_move
-from relight._optimize.repairs import effort
 from relight._optimize.repairs.annealing import anneal
 from relight._optimize.repairs.deadlines import Deadlines, Scheduler
 from relight._optimize.repairs.estimate import Estimate
@@ -117,7 +116,7 @@ class OrderProof:
                 branch, self.planner.solver(program, Request(deadline=self.shared.deadline)).bound
             )
             return
-        ticks = math.inf if self.planner.solver.streams else FIRST_BLIND_RUN
+        ticks = math.inf if self.planner.solver.streams else effort.FIRST_BLIND_RUN
         while not self.shared.proven:
             request = Request(
                 ticks,
@@ -129,7 +128,7 @@ class OrderProof:
             self._raise(branch, outcome.bound)
             if outcome.finished or ticks == math.inf:
                 return
-            ticks *= BLIND_GROWTH
+            ticks *= effort.BLIND_GROWTH
 
     def _work_on(self, branch: _Branch) -> bool:
         """Bound a branch by its earliest times, or split it. True if neither can be done."""
@@ -147,7 +146,7 @@ class OrderProof:
             near = trial.bound >= trial.objective * (1 - _NEAR) - 1e-6 or trial.ticks > patience
             return near and trial.objective < shared.cutoff
 
-        patience = effort.TRIAL_MOVES * first_move(self.problem.cells)
+        patience = effort.TRIAL_MOVES * effort.first_move(self.problem.cells)
         trial = _BranchTrial(self.planner, self.roster, branch.earliest, report)
         trial.begin(shared.incumbent.decisions if shared.incumbent else None)
         trial.settle(effort.BRANCH_SEARCH_SHARE, too_good)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from relight._optimize.repairs import effort
+from relight._optimize import effort
 from relight._optimize.repairs.estimate import Estimate
 
 Reals = NDArray[np.float64]

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 
-from relight._optimize.effort import Meter
-from relight._optimize.repairs import effort
+from relight._optimize import effort
 from relight._optimize.repairs.roster import Order, Roster
 
 Deadlines = Mapping[int, int]  # by job, the step from which its line must be whole
@@ -13,7 +12,7 @@ Stand = tuple[float, int, int]  # when a crew is free, the crew, and its place
 class Scheduler:
     """The work grows fast with the number of deadlines, so callers give few."""
 
-    def __init__(self, roster: Roster, meter: Meter) -> None:
+    def __init__(self, roster: Roster, meter: effort.Meter) -> None:
         self.roster, self._meter = roster, meter
 
     def order(self, deadlines: Deadlines) -> Order | None:

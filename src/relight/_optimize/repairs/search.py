@@ -6,11 +6,10 @@ from functools import lru_cache
 from random import Random
 
 from relight._crews import work_lists
+from relight._optimize import effort
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Baseline, Candidate, News
-from relight._optimize.effort import first_move
-from relight._optimize.repairs import effort
 from relight._optimize.repairs.annealing import anneal
 from relight._optimize.repairs.congestion import Congestion
 from relight._optimize.repairs.estimate import Estimate
@@ -34,7 +33,7 @@ class OrderSearch:
         self.roster = Roster(self.problem.given, self.problem.past)
         self.seed, self.random = seed, Random(seed)
         self.listed = priority_list(self.problem, self.roster)
-        self.ticks = effort.TRIAL_MOVES * first_move(self.problem.cells)
+        self.ticks = effort.TRIAL_MOVES * effort.first_move(self.problem.cells)
         self._trials: dict[Order, Trial] = {}
         self._settled: set[Order] = set()
         self._order = self.listed  # the cheapest by its price

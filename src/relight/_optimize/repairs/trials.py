@@ -9,7 +9,6 @@ from relight._optimize.bound.ladder import Ladder
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Candidate, News, SharedState
-from relight._optimize.repairs.effort import UNGUIDED_SHARE
 from relight._optimize.repairs.roster import Order, Roster, Times
 from relight._optimize.search.completion import complete
 from relight._optimize.search.improvement import Search
@@ -80,7 +79,9 @@ class Trial(SharedState):
 
     def reserve(self, ticks: float) -> None:
         self.ticks += ticks
-        self._owed += ticks * (self._share if self.guided else min(self._share, UNGUIDED_SHARE))
+        self._owed += ticks * (
+            self._share if self.guided else min(self._share, effort.UNGUIDED_SHARE)
+        )
         self.whole.reserve(ticks)
 
     def spend(self, ticks: float) -> None:
