@@ -43,6 +43,28 @@ def test_the_greedy_plan_takes_a_load_block_with_those_on_its_way():
     assert plan.pickup_step == {"a": 2, "b": None, "c": 2}
 
 
+@pytest.mark.parametrize(("power_flow", "back"), [("linear", 3), ("ac", 2)])
+def test_the_greedy_plan_fills_an_island_up_to_its_generators(power_flow, back):
+    """Two generators have 300 kW for loads of 100 kW; under AC the losses shut out the third."""
+    case = make_case(
+        [line("s", "a"), line("a", "b"), line("b", "c")],
+        [load("c", 100, id=f"home {n}") for n in range(4)],
+        damage={"s-a": None},
+        generators=[generator("a", 200), generator("b", 100, id="small")],
+        power_flow=power_flow,
+    )
+    assert list(greedy_plan(case).pickup_step.values()).count(1) == back
+
+
+def test_the_greedy_plan_generates_nothing_that_costs_more_than_the_outage():
+    prices = {"travel_step": 0, "generated_kwh": 1e4, "switch_operation": 0}
+    case = make_case(
+        [line("s", "a")], [load("a", 50)], damage={"s-a": 2}, generators=[generator("a", 60)]
+    )
+    assert greedy_plan(case).pickup_step == {"a": 1}
+    assert greedy_plan(case.replace(prices=prices)).pickup_step == {"a": 3}
+
+
 def test_loads_hidden_in_the_gap_of_a_lost_one_still_return(solver):
     """One on the grid, one on a generator's spare power, and one that a battery must drive to."""
     case = make_case(

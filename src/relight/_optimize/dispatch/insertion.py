@@ -1,12 +1,13 @@
-"""Pick loads up sooner wherever they fit, by power flows alone. Routes and outputs stay."""
+"""Pick loads up sooner wherever they fit, by power flows alone. Routes stay."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from relight._optimize import effort
-from relight._optimize.decisions import Decisions
+from relight._optimize.decisions import Decisions, Key
 from relight._optimize.dispatch.powerflow import net_demand, tree_of
+from relight._optimize.dispatch.spare import Spare
 from relight._optimize.dispatch.tangents import Forests, learn, standing
 from relight._optimize.model.cuts import Cuts
 from relight._optimize.problem import Problem
@@ -16,19 +17,27 @@ Move = dict[int, int]  # new pickup steps that go together
 _FREE_TRIES = 8  # after so many selections that broke a limit, each takes half as many moves
 
 
-def sooner(problem: Problem, cuts: Cuts, decisions: Decisions, forests: Forests) -> Decisions:
-    """Return each load that a substation can reach as soon as the limits allow.
+def sooner(
+    problem: Problem,
+    cuts: Cuts,
+    decisions: Decisions,
+    forests: Forests,
+    offered: dict[Key, complex] | None = None,
+) -> Decisions:
+    """Return each load as soon as a substation or an island's spare power, and the limits, allow.
 
     The costliest per kW go first. Learnt tangents say what may fit; a power flow then confirms
-    the selection, or gives further tangents. `decisions` must hold on `forests`.
+    the selection, or gives further tangents. `decisions` must hold on `forests`. Storage units
+    give more only where that is `offered`.
     """
-    fed = _Fed(problem, forests)
+    spare = Spare(problem, decisions, forests, offered or {})
+    fed = _Fed(problem, forests, spare)
     refused: set[int] = set()
     failures, most = 0, len(problem.waiting)
     while moves := _Selection(problem, cuts, decisions, fed).moves(refused, most):
         pickup = decisions.pickup | {n: s for _, move in moves for n, s in move.items()}
-        trial = replace(decisions, pickup=pickup)
-        if learn(problem, cuts, forests, trial, islands=False):
+        trial = spare.supplied(pickup)
+        if trial and learn(problem, cuts, forests, trial, islands=spare.islands):
             decisions = trial
             if len(moves) < most:
                 break
@@ -40,10 +49,10 @@ def sooner(problem: Problem, cuts: Cuts, decisions: Decisions, forests: Forests)
 
 
 class _Fed:
-    """Which buses a substation reaches in each step, and through which load blocks."""
+    """Which buses have supply in each step, and through which load blocks."""
 
-    def __init__(self, problem: Problem, forests: Forests) -> None:
-        grid = problem.grid
+    def __init__(self, problem: Problem, forests: Forests, spare: Spare) -> None:
+        grid, self.spare = problem.grid, spare
         self.areas = {area: steps for area, steps in standing(problem, forests).items() if area.fed}
         self.reached = np.zeros((grid.size, problem.never), bool)
         self.reached[list(grid.substations), problem.steps.start :] = True
@@ -58,6 +67,11 @@ class _Fed:
                     passed.append(above | problem.load_blocks & {grid.section[bus]})
                 for step in steps:
                     self.blocks[step] |= zip(tree.buses, passed, strict=True)
+        self.islanded = np.zeros_like(self.reached)
+        for area, island in spare.islands.items():
+            self.areas[area] = island.steps
+            self.islanded[area.ordered[:, None], island.steps] = True
+        self.reached |= self.islanded
 
 
 class _Selection:
@@ -68,15 +82,24 @@ class _Selection:
         self.late = [n for n in problem.waiting if self.pickup[n] > problem.steps.start]
         self.column = {load: number for number, load in enumerate(self.late)}
         buses, demand = np.array(problem.load_bus, int)[self.late], net_demand(problem, decisions)
+        loads = net_demand(problem, replace(fed.spare.decisions, pickup=self.pickup))
         rooms, steps, slopes = [np.zeros(0)], [np.zeros(0, int)], [np.zeros((0, len(buses)))]
         for area, held in fed.areas.items():
             places = np.searchsorted(area.ordered, buses).clip(max=len(area.buses) - 1)
             normal = (problem.normal[np.ix_(self.late, held)].T) * (area.ordered[places] == buses)
             patterns = demand[area.ordered[:, None], held]
+            if island := fed.spare.islands.get(area):
+                more = fed.spare.taken_up(area, loads)
+                rooms += [(island.room - more).real, (island.room - more).imag]
+                steps += [np.array(held)] * 2
+                slopes += [normal.real, normal.imag]
             for tangent in cuts.limits(area):
                 rooms.append(-tangent.at(patterns))
                 steps.append(np.array(held))
                 kw, kvar = tangent.per_kw[places], tangent.per_kvar[places]
+                if island:  # its sources answer a load
+                    kw = kw - (tangent.per_kw @ island.shares.real)[:, None]
+                    kvar = kvar - (tangent.per_kvar @ island.shares.imag)[:, None]
                 slopes.append(kw * normal.real + kvar * normal.imag)
         self.room, self.step = np.concatenate(rooms).clip(0) + 1e-6, np.concatenate(steps)
         self.slopes = np.ascontiguousarray(np.vstack(slopes).T)  # by load, then row
@@ -108,11 +131,19 @@ class _Selection:
                     * (problem.factors(n, s) - problem.factors(n, self.pickup[n]))[self.step]
                     for n, s in move.items()
                 )
-                if (taken <= self.room).all():
+                if (taken <= self.room).all() and self._pays(load, step):
                     self.room -= taken
                     self.pickup |= move
                     return move
         return None
+
+    def _pays(self, load: int, step: int) -> bool:
+        """Whether the load gains more than is paid to generate for it."""
+        problem, now = self.problem, self.pickup[load]
+        kw = (problem.factors(load, step) - problem.factors(load, now)) * problem.normal[load].real
+        kwh = kw @ self.fed.islanded[problem.load_bus[load]] * problem.case.step_hours
+        gain = problem.cost[load][now] - problem.cost[load][step]
+        return bool(gain > kwh * problem.case.prices.generated_kwh)
 
     def _with_blocks(self, load: int, step: int) -> Move | None:
         """A load returns with the dark load blocks on its way; None if one cannot stay fed."""

@@ -1,6 +1,7 @@
 """Run decisions through the power flow of fixed trees, and learn from the limits they break."""
 
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -32,12 +33,19 @@ def standing(problem: Problem, forests: Forests) -> dict[Area, list[int]]:
 
 
 def learn(
-    problem: Problem, cuts: Cuts, forests: Forests, decisions: Decisions, islands: bool = True
+    problem: Problem,
+    cuts: Cuts,
+    forests: Forests,
+    decisions: Decisions,
+    islands: Container[Area] | None = None,
 ) -> bool:
-    """Whether the decisions hold. Where they do not, `cuts` gains tangents that say why."""
+    """Whether the decisions hold. Where they do not, `cuts` gains tangents that say why.
+
+    With `islands`, no other island is looked at.
+    """
     demand, holds = net_demand(problem, decisions), True
     for area, steps in standing(problem, forests).items():
-        if not (area.fed or islands):
+        if not (area.fed or islands is None or area in islands):
             continue
         if problem.feeder and not area.fed:
             for step in steps:

@@ -46,9 +46,9 @@ def group_like_loads(model: Model) -> None:
         if model.relaxed and group[0] not in problem.low_cost_loads:  # an exclusion names each
             model.groups += [[load] for load in group]
             piece = [problem.pieces[problem.load_bus[load]] for load in group]
-            for item in sorted(set(piece)):  # a load in another piece may need another closing
+            for name in sorted(set(piece)):  # a load in another piece may need another closing
                 model.twins += pairwise(
-                    n for n, own in zip(group, piece, strict=True) if own == item
+                    n for n, own in zip(group, piece, strict=True) if own == name
                 )
             continue
         model.groups.append(group)

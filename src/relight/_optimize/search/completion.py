@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from relight._optimize import effort
 from relight._optimize.decisions import Decisions, Scope, shifted, unit_counts
+from relight._optimize.dispatch.insertion import sooner
 from relight._optimize.dispatch.passive import fewest_pickups, waiting_for_the_grid
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.relief import with_generators, with_storage
 from relight._optimize.dispatch.shared import Relaxed
-from relight._optimize.dispatch.tangents import Forests
+from relight._optimize.dispatch.tangents import Forests, learn
 from relight._optimize.dispatch.topology import around_the_dark, choose_forests, stepwise_forests
 from relight._optimize.solvers.request import Request
 
@@ -30,6 +31,8 @@ def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
         return
     short = Request(ticks, shared.gap / 10, aim="quick")
     long = replace(short, ticks=ticks * effort.ROUTING_MOVES, abandon=outdone)
+    if problem.origins and effort.first_share(problem.open_pickups) <= 0.5:
+        _greedy_with_storage(planner, target, shared.forests or choices[0], short)
     if weak:
         _islands_as_in(planner, target, long)
         for forests in choices if effort.first_share(problem.open_pickups) > 0.5 else ():
@@ -74,6 +77,18 @@ def trees_for(planner: Planner, target: Decisions, ticks: float) -> tuple[list[F
         choices = [choose(with_storage(problem, target))[0], forests]
     choices = [around_the_dark(problem, target, forests) for forests in choices]
     return choices[: 1 + (choices[0] != choices[1])], weak
+
+
+def _greedy_with_storage(
+    planner: Planner, target: Decisions, forests: Forests, request: Request
+) -> None:
+    """For a large case: pick up what fits once the units stand and give as in the target."""
+    problem = planner.problem
+    least = replace(fewest_pickups(problem), place=target.place)
+    if learn(problem, planner.cuts, forests, least):
+        filled = sooner(problem, planner.cuts, least, forests, target.discharge)
+        scope = Scope(shifted(problem, filled, 0, 0), counts=unit_counts(target))
+        planner.optimise(forests, scope, request)
 
 
 def _islands_as_in(planner: Planner, target: Decisions, request: Request) -> None:
