@@ -12,6 +12,7 @@ PER_CELL = 0.002  # a bus or a load in one step, while a model is built
 PER_CHECKED_CELL = 0.012  # the same, while a plan is assembled and verified
 PER_ROOT_ROW, PER_ROOT_COEFFICIENT = 0.007, 0.0008  # a round of cuts at the root
 PER_NODE_ROW, PER_NODE_COEFFICIENT = 0.0005, 0.00025  # a node of branch and bound
+_MANY_ROWS = 2000  # past these, presolve removes ever more, and an iteration touches ever fewer
 DENSEST_ROW = 10  # on average; denser models hold tangents that are slack, and cost little
 PER_ITERATION, PER_ITERATION_ROW = 0.05, 0.00004  # a simplex iteration
 PER_FLOW = 0.15  # one sweep of a power flow, besides its cells
@@ -55,7 +56,7 @@ FINISH = 400.0  # the last pickups: each solve is small, and follows the proof
 # The proof.
 SNAPSHOT = 3000.0  # one area in one step; one that takes longer seldom ends in a conflict
 CONFLICTS = 15000.0  # all the snapshots between two relaxations
-ROUTES = 4000.0  # routing the units one by one for a pool's pickups
+ROUTES = 6000.0  # routing the units one by one for a pool's pickups
 MOST_EXCLUSIONS = 6  # a pool that errs more often than this is better replaced by its units
 TREES = 1000.0  # branch exchange, before a relaxed solution is judged too much for the network
 # A solver that reports only at its end gets little work at first, and more each time it runs out.
@@ -79,6 +80,16 @@ FIRST_RELAXATION = 4.0  # and so many times that if no relaxed solution has come
 UNGUIDED_SHARE = 0.15  # of a trial's proof: the work of its search before that,
 SEARCH_SHARE = 3.0  # after it where plans are wanted,
 BRANCH_SEARCH_SHARE = 0.3  # and where a bound is
+
+
+def active_share(rows: int) -> float:
+    """How much of a model takes part in a node or a simplex iteration."""
+    return min(1.0, _MANY_ROWS / max(rows, 1)) ** 0.6
+
+
+def routing_node(units: int) -> float:
+    """With the costly pickups fixed, costs hardly guide the simplex among the units' routes."""
+    return max(1.0, units / 2) ** 2
 
 
 def first_move(cells: int) -> float:

@@ -136,18 +136,22 @@ class Problem:
     def low_cost_loads(self) -> set[int]:
         """Waiting loads with a switch that change the cost little if they are served in part.
 
-        Such a load costs little beside the costliest, in all and by the kWh, or is one of many.
+        Such a load is one of many, or costs little beside the costliest: in all, by the kWh, and
+        by the kWh of its class, whose other loads may only have been out for longer.
         """
         loads, cost = self.case.loads, {load: self.cost[load][-1] for load in self.waiting}
-        rate = {n: cost[n] / max(self.normal[n].real.sum(), 1e-9) for n in cost}
+        energy = {n: max(self.normal[n].real.sum(), 1e-9) for n in cost}
+        rate = {n: cost[n] / energy[n] for n in cost}
         most, top = (_LOW_COST_SHARE * max(x.values(), default=0.0) for x in (cost, rate))
         of_class: dict[str, float] = defaultdict(float)
+        room: dict[str, float] = defaultdict(float)
         for load in cost:
             of_class[loads[load].customer_class] += cost[load]
+            room[loads[load].customer_class] += top * energy[load] - cost[load]
         return {
             n
             for n in cost
-            if (cost[n] < most and rate[n] < top)
+            if (cost[n] < most and rate[n] < top and room[loads[n].customer_class] > 0)
             or cost[n] <= _ONE_OF_MANY_SHARE * of_class[loads[n].customer_class]
             if loads[n].switchable
         }

@@ -58,6 +58,7 @@ class Ladder:
         self._detailed: set[tuple[Area, int]] = set()
         self._gap_share, self._exhausted = _GAP_SHARE, False
         self._last: tuple[tuple[float, ...], Outcome] | None = None
+        self._routed: dict[int, int] | None = None  # the last pickups for which routes were found
         self._ticks = math.inf if planner.solver.streams or whole else effort.FIRST_BLIND_RUN
         self._level = _Level.WHOLE if whole else _Level.DIVISIBLE
 
@@ -123,13 +124,18 @@ class Ladder:
         """Route the units one by one for a pool's high-cost pickups; exclude those if it fails."""
         problem, shared = self.problem, self.shared
         pickup = {n: target.pickup[n] for n in problem.waiting if n not in problem.low_cost_loads}
+        if pickup == self._routed:
+            return False
         model = self._model({load: (step, step) for load, step in pickup.items()})
         request = Request(
             effort.ROUTES, shared.gap / 3, shared.objective, "proof", spend=shared.reserve
         )
         outcome = self.planner.solve(model.program, request)
         if outcome.values is not None:
-            self._use(model, outcome.values)
+            self._routed, routed = pickup, Relaxed(read(model, outcome.values), outcome.objective)
+            shared.post(routed)
+            if not problem.bounds_only:  # the search may be busy, and these routes are true ones
+                self._complete(routed)
         if failed := outcome.bound > min(objective * (1 + shared.gap), shared.cutoff - 1e-6):
             self.planner.cuts.exclusions.append(Exclusion(pickup, outcome.bound))
         shared.spend(0.0)

@@ -70,18 +70,26 @@ def pickup_variables(model: Model) -> None:
         latest = model.window(load)[1]
         program.charge(problem.cost[load][latest])
         model.on |= {(load, step): float(step >= latest) for step in problem.steps}
+    leaders: dict[Hashable, int] = {}  # the loads of a block share the variables of its first
     for group in model.groups:
         first, whole = group[0], group[0] not in model.scope.divisible
-        earliest, latest = model.window(first)
+        earliest, latest = window = model.window(first)
+        leader = first
+        if not problem.case.loads[first].switchable:
+            block = problem.grid.section[problem.load_bus[first]]
+            leader = leaders.setdefault((block, window), first)
         for step in range(earliest, latest):
-            on = program.variable(0, len(group) if whole else 1, integer=whole)
-            on = weighted([(on, 1 / len(group))]) if whole and len(group) > 1 else on
+            if leader != first:
+                on = model.on[leader, step]
+            else:
+                on = program.variable(0, len(group) if whole else 1, integer=whole)
+                on = weighted([(on, 1 / len(group))]) if whole and len(group) > 1 else on
+                if step > earliest:
+                    program.at_most(model.on[first, step - 1], on)
             model.on |= {(load, step): on for load in group}
             program.charge(
                 on, sum(problem.cost[n][step] - problem.cost[n][step + 1] for n in group)
             )
-            if step > earliest:
-                program.at_most(model.on[first, step - 1], on)
     for sooner, later in model.twins:  # which of two like loads returns first is all one
         for step in range(*model.window(sooner)):
             program.at_most(model.on[later, step], model.on[sooner, step])

@@ -57,7 +57,8 @@ def solve(program: Program, objective: pulp.LpAffineExpression, request: Request
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()
-    per_iteration = effort.PER_ITERATION + effort.PER_ITERATION_ROW * len(program.rows)
+    rows = len(program.rows) * effort.active_share(len(program.rows))
+    per_iteration = effort.PER_ITERATION + effort.PER_ITERATION_ROW * rows
     watch.reach(per_iteration * info.simplex_iteration_count)
     if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):  # every variable is bounded
         return none_below(request.cutoff if integer else math.inf)

@@ -52,7 +52,8 @@ def ticks_per_node(program: Program, root: bool = False) -> float:
     size = min(size, effort.DENSEST_ROW * rows)
     if root:
         return effort.PER_ROOT_ROW * (rows + 10) + effort.PER_ROOT_COEFFICIENT * size
-    return effort.PER_NODE_ROW * (rows + 100) + effort.PER_NODE_COEFFICIENT * size
+    node = effort.PER_NODE_ROW * (rows + 100) + effort.PER_NODE_COEFFICIENT * size
+    return node * effort.active_share(rows) * program.node_work
 
 
 @dataclass(frozen=True)
