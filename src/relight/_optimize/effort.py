@@ -25,6 +25,7 @@ PER_TRIAL = 0.03  # trying one load in one step against the tangents
 PER_EXCHANGE = 0.25  # estimating the exchanges on one side of a loop
 PER_CUT_NODE = 0.05  # a bus in a minimum cut
 PER_TREE_BUS = 0.003  # ordering a tree or spanning a forest
+PER_RELAY_STEP = 0.13  # a step of all the candidates in the annealing of routes
 PER_MOVE = 0.02  # of the annealing
 PER_MOVE_AND_JOB = 0.001
 PER_PRICED_STEP = 0.05  # the network's answer for one step of one order
@@ -50,6 +51,8 @@ LONGEST_MOVE = 8000.0  # past this, many short tries beat one long one
 PATIENCE = 8  # tries without a gain, after which each try gets `GROWTH` times the work
 GROWTH = 1.5
 ROUTING_MOVES = 4  # routes are the hard part of a plan, and get this many moves' work
+RELAY_ROUNDS = 0.8  # of annealing routes, for each step, unit and site or load
+RELAY_MOVES = 8  # and no more than this many moves' work
 ROUNDING = 500.0  # making whole the low-cost loads that were served in part
 FINISH = 400.0  # the last pickups: each solve is small, and follows the proof
 

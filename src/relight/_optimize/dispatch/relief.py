@@ -18,7 +18,7 @@ def with_generators(problem: Problem, target: Decisions) -> Decisions:
         for number, item in enumerate(problem.case.generators):
             if problem.generator_bus[number] in fed:
                 kw = item.p_max_kw * shape(item, step)
-                generation[number, step] = _rated(kw, item.q_max_kvar, item.s_max_kva)
+                generation[number, step] = rated(kw, item.q_max_kvar, item.s_max_kva)
         for unit in range(len(problem.origins)):
             if target.place[unit, step] in fed and discharge.get((unit, step), 0j).real < 0:
                 del discharge[unit, step]
@@ -35,7 +35,7 @@ def with_storage(problem: Problem, target: Decisions) -> Decisions:
             sites = sorted(problem.sites(unit) & fed - problem.grid.substations.keys())
             if sites and (place[unit, step] in fed or not discharge.get((unit, step))):
                 place[unit, step] = sites[unit % len(sites)]
-                discharge[unit, step] = _rated(item.p_max_kw / 2, item.q_max_kvar, item.s_max_kva)
+                discharge[unit, step] = rated(item.p_max_kw / 2, item.q_max_kvar, item.s_max_kva)
     return replace(target, place=place, discharge=discharge)
 
 
@@ -62,6 +62,6 @@ def _fed_buses(problem: Problem, step: int) -> set[int]:
     return {bus for area in areas if area.fed for bus in area.buses}
 
 
-def _rated(kw: float, kvar: float, kva: float) -> complex:
+def rated(kw: float, kvar: float, kva: float) -> complex:
     kw = min(kw, kva)
     return complex(kw, min(kvar, (kva**2 - kw**2) ** 0.5))

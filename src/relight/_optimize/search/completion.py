@@ -12,7 +12,10 @@ from relight._optimize.dispatch.relief import with_generators, with_storage
 from relight._optimize.dispatch.shared import Relaxed
 from relight._optimize.dispatch.tangents import Forests, learn
 from relight._optimize.dispatch.topology import around_the_dark, choose_forests, stepwise_forests
+from relight._optimize.search.relays import Relays, needs_relays
 from relight._optimize.solvers.request import Request
+
+_FEW_UNITS = 3  # so many are routed sooner by a MILP than by annealing
 
 
 def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
@@ -33,6 +36,10 @@ def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
     long = replace(short, ticks=ticks * effort.ROUTING_MOVES, abandon=outdone)
     if problem.origins and effort.first_share(problem.open_pickups) <= 0.5:
         _greedy_with_storage(planner, target, shared.forests or choices[0], short)
+    if not weak and len(problem.origins) > _FEW_UNITS:
+        by_relays(planner, target, choices[0], replace(long, ticks=ticks * effort.RELAY_MOVES))
+        if outdone():
+            return
     if weak:
         _islands_as_in(planner, target, long)
         for forests in choices if effort.first_share(problem.open_pickups) > 0.5 else ():
@@ -77,6 +84,26 @@ def trees_for(planner: Planner, target: Decisions, ticks: float) -> tuple[list[F
         choices = [choose(with_storage(problem, target))[0], forests]
     choices = [around_the_dark(problem, target, forests) for forests in choices]
     return choices[: 1 + (choices[0] != choices[1])], weak
+
+
+def by_relays(planner: Planner, target: Decisions, forests: Forests, request: Request) -> None:
+    """Anneal routes from the target's and the incumbent's, and solve for the pickups on them."""
+    problem, shared = planner.problem, planner.shared
+    if not (needs_relays(problem) and shared.incumbent):
+        return
+    starts = [target, shared.incumbent.decisions]
+    if not (found := Relays(problem, forests, target).annealed(starts, request)):
+        return
+    fixed = Request(request.ticks / effort.RELAY_MOVES, shared.gap / 10, aim="quick")
+    scope = Scope(shifted(problem, found, 1, problem.never), found.place)
+    without_low_cost(planner, forests, scope, fixed)
+    if shared.incumbent.decisions.place.items() >= found.place.items():
+        best = shared.incumbent.decisions
+        scope = Scope(
+            shifted(problem, best, problem.never, 1), best.place, None, problem.low_cost_loads
+        )
+        if effort.first_share(problem.open_pickups) > 0.5 and not shared.proven:
+            planner.optimise(forests, scope, fixed)
 
 
 def _greedy_with_storage(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from random import Random
+from typing import Literal
 
 from relight._optimize import effort
 from relight._optimize.decisions import Decisions, Scope
@@ -11,19 +12,21 @@ from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Candidate, Relaxed
 from relight._optimize.dispatch.topology import choose_forests
 from relight._optimize.search import neighbourhoods
-from relight._optimize.search.completion import complete, without_low_cost
+from relight._optimize.search.completion import by_relays, complete, without_low_cost
 from relight._optimize.search.greedy import greedy
+from relight._optimize.search.relays import needs_relays
 from relight._optimize.solvers.request import Request
 from relight._plan import relative_gap
 
 _GAIN = 1e-4  # the least share of the cost that counts as one
+_SETTLED = 1.02  # times its bound, for a relaxed solution that will hardly get better
 
 
 @dataclass
 class _Move:
     """A neighbourhood grows while its solves finish, and is tried as often as it pays."""
 
-    draw: neighbourhoods.Neighbourhood | None  # None: other trees
+    draw: neighbourhoods.Neighbourhood | Literal["trees", "relays"]
     size: float
     ticks: float = 0.0
     gains: int = 0
@@ -40,7 +43,7 @@ class Search:
         self.moves = [
             _Move(neighbourhoods.loads_of_areas, 0.4),
             _Move(neighbourhoods.window, 0.3),
-            _Move(None, 0.0),
+            _Move("trees", 0.0),
         ]
         if self.problem.drives:
             self.moves += [
@@ -49,7 +52,8 @@ class Search:
                 _Move(neighbourhoods.all_routes, 0.3),
                 _Move(neighbourhoods.some_sites, 0.5),
             ]
-
+        if needs_relays(self.problem):
+            self.moves.append(_Move("relays", 0.0))
         for move in self.moves:
             move.size *= effort.first_share(self.problem.open_pickups)
 
@@ -60,6 +64,8 @@ class Search:
             complete(self.planner, Relaxed(earlier, 0.0), self.ticks)
         if not self.shared.proven and self._held_back():
             greedy(self.planner, self.ticks * effort.ROUTING_MOVES)
+        if not earlier and not self.problem.load_blocks:
+            self._relays()
 
     def run(self, ticks: float = math.inf) -> None:
         """Complete the relaxations' solutions, and otherwise try neighbourhoods."""
@@ -125,8 +131,10 @@ class Search:
             seed=self.random.randrange(2**20),
             abandon=lambda: self._due() is not None,
         )
-        if move.draw is None:
+        if move.draw == "trees":
             self._other_trees(best.decisions)
+        elif move.draw == "relays":
+            self._relays()
         else:
             scope = move.draw(problem, best.decisions, move.size, self.random)
             routing = scope.place != best.decisions.place
@@ -144,6 +152,19 @@ class Search:
             move.size = min(1.0, max(0.02, move.size * (1.25 if finished else 0.75)))
         move.ticks += max(shared.ticks - started, self.ticks / effort.ROUTING_MOVES)
         move.gains += shared.objective < best.plan.objective * (1 - _GAIN)
+
+    def _relays(self) -> None:
+        """Broken off only for a relaxed solution that is as good as settled."""
+        shared = self.shared
+
+        def outdone() -> bool:
+            relaxed = self._due()
+            return shared.proven or bool(relaxed and relaxed.objective < shared.bound * _SETTLED)
+
+        if best := shared.incumbent:
+            seed, ticks = self.random.randrange(2**20), self.ticks * effort.RELAY_MOVES
+            request = Request(ticks, seed=seed, abandon=outdone)
+            by_relays(self.planner, best.decisions, best.forests, request)
 
     def _low_cost_share(self, best: Candidate) -> float:
         """Of the objective. While the gap is several times this, those loads only slow a move."""
