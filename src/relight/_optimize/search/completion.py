@@ -36,8 +36,10 @@ def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
     long = replace(short, ticks=ticks * effort.ROUTING_MOVES, abandon=outdone)
     if problem.origins and effort.first_share(problem.open_pickups) <= 0.5:
         _greedy_with_storage(planner, target, shared.forests or choices[0], short)
-    if not weak and len(problem.origins) > _FEW_UNITS:
-        by_relays(planner, target, choices[0], replace(long, ticks=ticks * effort.RELAY_MOVES))
+    if problem.load_blocks or (not weak and len(problem.origins) > _FEW_UNITS):
+        known = around_the_dark(problem, target, shared.forests or choices[0])
+        annealing = replace(long, ticks=ticks * effort.RELAY_MOVES)
+        by_relays(planner, target, known if weak else choices[0], annealing)
         if outdone():
             return
     if weak:

@@ -64,8 +64,10 @@ class Search:
             complete(self.planner, Relaxed(earlier, 0.0), self.ticks)
         if not self.shared.proven and self._held_back():
             greedy(self.planner, self.ticks * effort.ROUTING_MOVES)
-        if not earlier and not self.problem.load_blocks:
+        if not earlier and not self.problem.load_blocks and self.moves[-1].draw == "relays":
+            started = self.shared.ticks
             self._relays()
+            self.moves[-1].ticks = self.shared.ticks - started
 
     def run(self, ticks: float = math.inf) -> None:
         """Complete the relaxations' solutions, and otherwise try neighbourhoods."""
