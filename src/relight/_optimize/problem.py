@@ -134,7 +134,12 @@ class Problem:
 
     @cached_property
     def low_cost_loads(self) -> set[int]:
-        """Waiting loads with a switch that change the cost little if they are served in part.
+        """Those of the minor loads that have a switch, and so may be served in part or left out."""
+        return {load for load in self.minor_loads if self.case.loads[load].switchable}
+
+    @cached_property
+    def minor_loads(self) -> set[int]:
+        """Waiting loads that change the cost little.
 
         Such a load is one of many, or costs little beside the costliest: in all, by the kWh, and
         by the kWh of its class, whose other loads may only have been out for longer.
@@ -153,7 +158,6 @@ class Problem:
             for n in cost
             if (cost[n] < most and rate[n] < top and room[loads[n].customer_class] > 0)
             or cost[n] <= _ONE_OF_MANY_SHARE * of_class[loads[n].customer_class]
-            if loads[n].switchable
         }
 
     @cached_property

@@ -123,7 +123,7 @@ class Ladder:
     def _excluded(self, target: Decisions, objective: float) -> bool:
         """Route the units one by one for a pool's high-cost pickups; exclude those if it fails."""
         problem, shared = self.problem, self.shared
-        pickup = {n: target.pickup[n] for n in problem.waiting if n not in problem.low_cost_loads}
+        pickup = {n: target.pickup[n] for n in problem.waiting if n not in problem.minor_loads}
         if pickup == self._routed:
             return False
         model = self._model({load: (step, step) for load, step in pickup.items()})

@@ -36,7 +36,7 @@ def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
     long = replace(short, ticks=ticks * effort.ROUTING_MOVES, abandon=outdone)
     if problem.origins and effort.first_share(problem.open_pickups) <= 0.5:
         _greedy_with_storage(planner, target, shared.forests or choices[0], short)
-    if problem.load_blocks or (not weak and len(problem.origins) > _FEW_UNITS):
+    if len(problem.origins) > _FEW_UNITS and (problem.load_blocks or not weak):
         known = around_the_dark(problem, target, shared.forests or choices[0])
         annealing = replace(long, ticks=ticks * effort.RELAY_MOVES)
         by_relays(planner, target, known if weak else choices[0], annealing)
@@ -97,8 +97,9 @@ def by_relays(planner: Planner, target: Decisions, forests: Forests, request: Re
     if not (found := Relays(problem, forests, target).annealed(starts, request)):
         return
     fixed = Request(request.ticks / effort.RELAY_MOVES, shared.gap / 10, aim="quick")
-    scope = Scope(shifted(problem, found, 1, problem.never), found.place)
-    without_low_cost(planner, forests, scope, fixed)
+    for later in (0, problem.never):
+        scope = Scope(shifted(problem, found, 1, later), found.place)
+        without_low_cost(planner, forests, scope, fixed)
     if shared.incumbent.decisions.place.items() >= found.place.items():
         best = shared.incumbent.decisions
         scope = Scope(

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
+import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from relight._graphs import dominators
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.powerflow import Reals, net_demand
 from relight._optimize.dispatch.relief import rated
@@ -75,20 +75,19 @@ class Islands:
                 self._fixed -= given
 
     def _behind(self, blocks: dict[int, int], forests: Forests) -> NDArray[np.bool_]:
-        """By group, itself and the load blocks that lie on its every way from a source."""
+        """By group, itself and the blocks that join it to its sources when the target lights it."""
         problem, grid = self.problem, self.problem.grid
         follows = np.eye(len(self.groups), dtype=bool)
         for row, (load, *_) in enumerate(self.groups) if blocks else ():
             step = min(self.target.pickup[load], problem.steps[-1])
+            graph = nx.Graph(grid.section_ends[n] for n in sorted(forests[step] & grid.switches))
+            graph.add_node(own := grid.section[problem.load_bus[load]])
+            ways = nx.single_source_shortest_path(graph, own)
             placed = [self.target.place[unit, step] for unit in range(len(self.mobile))]
-            sources = [*grid.substations, *problem.generator_bus]
-            sources += [site for site in placed if site is not None]
-            edges = [grid.section_ends[line] for line in sorted(forests[step] & grid.switches)]
-            above = dominators(edges, [grid.section[bus] for bus in sources])
-            way = [grid.section[problem.load_bus[load]]]
-            while way[-1] in above:
-                way.append(above[way[-1]])
-            follows[row, [blocks[item] for item in way if item in blocks]] = True
+            sources = [bus for bus in grid.substations if grid.section[bus] in ways]
+            sources = sources or [*problem.generator_bus, *(x for x in placed if x is not None)]
+            for way in ([own], *(ways.get(grid.section[bus], []) for bus in sources)):
+                follows[row, [blocks[item] for item in way if item in blocks]] = True
         return follows
 
     def driven(self, heading: Whole) -> Whole:
