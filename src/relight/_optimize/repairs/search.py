@@ -21,7 +21,7 @@ from relight._optimize.repairs.zones import Zones
 _HOT, _WARM = 0.1, 0.01  # the first temperature without and with the network, as shares of the cost
 _WARINESS = 0.15  # the weight of the cost without ties, beside that with them
 _WAITING_WEIGHT = 3.0  # plans on a strained network fall well short of its estimate
-_NEAR_ENOUGH = 0.2  # to its bound, for the priority list's plan
+_SETTLED = 0.01  # a turn that gains less ends the search for the priority list's plan
 _WORTH_A_PLAN = 0.005  # a smaller gain in price is lost in a new plan's own distance from its best
 
 
@@ -49,8 +49,9 @@ class OrderSearch:
         if not self.problem.past.steps:  # a replan's few seconds are better spent on its own order
             listed = self._trials[self.listed]
             for _ in range(effort.LISTED_TURNS):  # a poor plan for it would overstate the saving
+                before = listed.objective
                 self._settle(self.listed)
-                if listed.objective <= listed.bound * (1 + _NEAR_ENOUGH):
+                if listed.objective >= before * (1 - _SETTLED):
                     break
         self.advance()
         shared.post(Baseline(shared.baseline.objective, settled=True))

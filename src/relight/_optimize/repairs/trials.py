@@ -64,11 +64,7 @@ class Trial(SharedState):
         return not enough() or self.bound >= self.cutoff
 
     def search(self, ticks: float) -> None:
-        """For a case too large to prove: relax it only until a solution guides the search."""
-        if not self.guided:
-            self._enough = lambda: self.guided
-            self._ladder.climb()
-        self._enough = lambda: False
+        """For a case too large to prove. Even one relaxation would cost more than it guides."""
         self._search.run(ticks)
 
     def post(self, news: News) -> None:

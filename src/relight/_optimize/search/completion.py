@@ -153,6 +153,7 @@ def _high_cost_loads_first(
     """At the target's stops, and then at any."""
     windows = shifted(planner.problem, target, 1, planner.problem.never)
     without_low_cost(planner, forests, Scope(windows, counts=unit_counts(target)), short)
-    if planner.problem.drives and not planner.shared.proven:
+    small = effort.first_share(planner.problem.open_pickups) > 0.8
+    if small and planner.problem.drives and not planner.shared.proven:
         routing = replace(long, gap=max(long.gap, 0.005), aim="plan")
         without_low_cost(planner, forests, Scope(windows), routing, tries=5)
