@@ -19,7 +19,7 @@ from relight._optimize.repairs.priority import priority_list
 from relight._optimize.repairs.relaxation import Relaxation
 from relight._optimize.repairs.roster import Roster, Times
 from relight._optimize.repairs.search import OrderSearch
-from relight._optimize.repairs.trials import Trial, staffed
+from relight._optimize.repairs.trials import WIDEST_GAP, Trial, staffed
 from relight._optimize.repairs.zones import Zones
 from relight._optimize.solvers.request import Request
 
@@ -66,7 +66,12 @@ class OrderProof:
         elif count > _FEW_JOBS:
             search.advance()
             self._relax(self.branches[0], integer=True)
-        exhausted: list[_Branch] = []
+        for gap in sorted({shared.gap, max(shared.gap, WIDEST_GAP)}, reverse=True):
+            shared.gap = gap  # splitting finds better orders, and a fine gap would put it off
+            self._close_branches()
+
+    def _close_branches(self) -> None:
+        shared, exhausted = self.shared, list[_Branch]()
         while not shared.proven:
             left = (x for x in self.branches if x.bound < shared.cutoff and x not in exhausted)
             if branch := min(left, key=lambda branch: branch.bound, default=None):

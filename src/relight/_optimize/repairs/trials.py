@@ -14,7 +14,7 @@ from relight._optimize.search.completion import complete
 from relight._optimize.search.improvement import Search
 
 _CLOSE = 0.03
-_WIDEST_GAP = 0.01  # the whole solve's gap is mostly its bound's, so its plan must do better
+WIDEST_GAP = 0.01  # the whole solve's gap is mostly its bound's, so its plan must do better
 
 
 class Trial(SharedState):
@@ -31,7 +31,7 @@ class Trial(SharedState):
         report: Callable[[News], None],
         seed: int = 0,
     ) -> None:
-        super().__init__(min(whole.shared.gap, _WIDEST_GAP), whole.shared.deadline)
+        super().__init__(min(whole.shared.gap, WIDEST_GAP), whole.shared.deadline)
         self.whole, self._report, self.problem = whole.shared, report, roster.problem(times)
         self._search = Search(Planner(self.problem, whole.solver, self), seed)
         planner = Planner(self.problem, whole.solver, self)
