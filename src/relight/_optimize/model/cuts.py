@@ -96,6 +96,11 @@ class Cuts:
         """The trees with limits, and without a substation, that lie in an area."""
         return [tree for tree in self._limits if not tree.fed and tree.buses <= area.buses]
 
+    def forget_islands(self) -> None:
+        """Drop the tangents of every tree without a substation."""
+        self._limits = defaultdict(dict, {k: v for k, v in self._limits.items() if k.fed})
+        self._losses.clear()
+
     def losses(self, tree: Area, step: int) -> Iterator[tuple[Tangent, Tangent]]:
         """Estimates from below of an island's loss in kW and in kvar."""
         return iter(self._losses.get((tree, step), ()))

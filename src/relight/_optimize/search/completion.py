@@ -24,10 +24,11 @@ def complete(planner: Planner, relaxed: Relaxed, ticks: float) -> None:
     Work is broken off for a newer relaxed solution, and once the incumbent is as good as this one.
     """
     problem, shared, target = planner.problem, planner.shared, relaxed.decisions
+    older = shared.relaxed
 
     def outdone() -> bool:
         near = relaxed.objective > shared.objective * (1 - shared.gap / 2)
-        return near or shared.proven or shared.relaxed is not None
+        return near or shared.proven or shared.relaxed is not older
 
     choices, weak = trees_for(planner, target, ticks)
     if [forests for forests in choices if planner.dispatch(target, forests)]:

@@ -87,6 +87,8 @@ class Search:
             self.fruitless = 0 if shared.objective < before * (1 - _GAIN) else self.fruitless + 1
             if self.fruitless % effort.PATIENCE == effort.PATIENCE - 1:
                 self.ticks = min(self.ticks * effort.GROWTH, effort.LONGEST_MOVE)
+                if self.problem.feeder:  # a tangent taken on other taps can cut off good plans
+                    self.planner.cuts.forget_islands()
 
     def _in_one_piece(self) -> None:
         """By section a case is small, and its relaxations know nothing of an island's phases."""
