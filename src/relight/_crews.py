@@ -1,7 +1,7 @@
 """The crews' clock: from lists of jobs to times, and from times to an ordinary case."""
 
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cache
 
 import networkx as nx
@@ -113,33 +113,12 @@ class Clock:
     def skilled(self, crew: str, line: str) -> bool:
         return self.jobs[line].skill in (None, *self.crews[crew].skills)
 
-    def visit(
-        self, crew: str, place: str, free: float, line: str, work_hours: float | None = None
-    ) -> tuple[float, float]:
+    def visit(self, crew: str, place: str, free: float, line: str) -> tuple[float, float]:
         """A job's start and end, for a crew that may leave `place` at `free`; infinite if never."""
         spans = self.shifts[crew]
         arrival = after_duty(spans, free, self.drive_hours(place, self.site[line]))
         start = next_on_duty(spans, max(arrival, self.ready_hours[line]))
-        hours = self.work_hours[line] if work_hours is None else work_hours
-        end = after_duty(spans, start, hours)
-        return start, end
-
-    def timetable(
-        self, lists: Mapping[str, Sequence[str]], work_hours: Mapping[str, float] | None = None
-    ) -> list[Repair]:
-        """Each crew works through its list from its depot, and skips what it can never finish.
-
-        `work_hours` replaces the hours of some jobs.
-        """
-        repairs = []
-        for crew, lines in lists.items():
-            place, free = self.crews[crew].start, 0.0
-            for line in lines:
-                start, end = self.visit(crew, place, free, line, (work_hours or {}).get(line))
-                if end < math.inf:
-                    repairs.append(Repair(line=line, crew=crew, start_hours=start, end_hours=end))
-                    place, free = self.site[line], end
-        return repairs
+        return start, after_duty(spans, start, self.work_hours[line])
 
     def _drives_from(self, start: str) -> dict[str, float]:
         if start not in self._roads:

@@ -39,7 +39,9 @@ def plan(*repairs):
 def test_the_plan_worked_by_hand_holds_and_the_clock_gives_its_times():
     good = plan(FIRST, SECOND)
     assert verify(CASE, good).ok
-    assert Clock(CASE).timetable({"C": ["s-a", "a-b"]}) == good.repairs
+    clock = Clock(CASE)
+    assert clock.visit("C", CASE.crews[0].start, 0.0, "s-a") == FIRST[2:]
+    assert clock.visit("C", clock.site["s-a"], FIRST[3], "a-b") == SECOND[2:]
     fixed = with_repair_times(CASE, good.repairs)
     assert [item.repaired_after_step for item in fixed.damage] == [2, 5]
     assert verify(fixed, good.replace(repairs=[])).ok

@@ -27,11 +27,10 @@ PAGE_INCHES = 7.2
 
 # The palette of Okabe and Ito, "Color Universal Design".
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
-SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
+SKY, RED = "#56B4E9", "#D55E00"
 INK, GREY, PALE = "#1A1A1A", "#8C8C8C", "#E6E6E6"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
 ISLAND_COLOURS = COLOURS[:5]  # red is kept for damage
-MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 DASHES = ("-", "--", "-.", ":")
 
 _SETTINGS: dict[Any, Any] = {
