@@ -6,6 +6,12 @@ import pytest
 from support import FLAVOURS, generator, line, load, make_case, optimum, random_case, storage
 
 from relight import solve, verify
+from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.shared import Relaxed, SharedState
+from relight._optimize.problem import Problem
+from relight._optimize.search.completion import complete
+from relight._optimize.solvers import find_solver
 
 
 def island(p_max_kw):
@@ -64,3 +70,18 @@ def test_seeded_plans_hold_and_cost_no_less_than_lossless_ones(flavour, solver):
     assert verify(case, plan).ok
     assert plan.objective >= optimum(linear) - 0.01
     assert plan.status == "optimal"
+
+
+def test_a_completion_is_not_broken_off_by_the_solution_that_it_completes(monkeypatch):
+    """The 100 kW fit the generator only without their loss, so the first dispatch fails."""
+    loads = [load("b", 60, q_kvar=0), load("c", 40, q_kvar=0)]
+    lines = [line("s", "a"), line("a", "b"), line("b", "c")]
+    given = {"loads": loads, "generators": [generator("a", 100)], "power_flow": "ac"}
+    problem = Problem(make_case(lines, damage={"s-a": None}, **given))
+    planner, broken_off = Planner(problem, find_solver("highs"), SharedState(0.01)), []
+    monkeypatch.setattr(
+        planner, "optimise", lambda _, __, request: broken_off.append(request.abandon())
+    )
+    planner.shared.post(relaxed := Relaxed(Decisions({0: 1, 1: 1}, {}), 0.0))
+    complete(planner, relaxed, 100.0)
+    assert set(broken_off) == {False}

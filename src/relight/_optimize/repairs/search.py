@@ -54,6 +54,11 @@ class OrderSearch:
                 if listed.objective >= before * (1 - _SETTLED):
                     break
         self.advance()
+        few = len(self.roster.jobs) <= effort.MANY_JOBS
+        if few and not self.problem.past.steps and (best := shared.incumbent):
+            order = self.roster.order(work_lists(best.plan.repairs))
+            self._try(order, best.decisions)
+            self._trials[order].refine()
         shared.post(Baseline(shared.baseline.objective, settled=True))
 
     def run(self) -> None:

@@ -15,6 +15,7 @@ from relight._optimize.search.improvement import Search
 
 _CLOSE = 0.03
 WIDEST_GAP = 0.01  # the whole solve's gap is mostly its bound's, so its plan must do better
+_FINE_SHARE = 0.02  # of the gap asked for
 
 
 class Trial(SharedState):
@@ -62,6 +63,13 @@ class Trial(SharedState):
             self._enough = lambda: False
             self._search.run(effort.PER_CALL)
         return not enough() or self.bound >= self.cutoff
+
+    def refine(self) -> None:
+        """A spell at a much finer gap, for times that are likely to be the final ones."""
+        gap, end = self.gap, self.after(effort.REFINING)
+        self.gap = min(gap, _FINE_SHARE * self.whole.gap)
+        self.settle(effort.SEARCH_SHARE, lambda: self.ticks >= end)
+        self.gap = gap
 
     def search(self, ticks: float) -> None:
         """For a case too large to prove. Even one relaxation would cost more than it guides."""
