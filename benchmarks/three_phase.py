@@ -21,6 +21,7 @@ import psutil
 import yaml
 
 from relight import load_plan, verify
+from relight._errors import guarded
 from relight._workflow.cases import unfitted_case
 from relight._workflow.config import load_config
 
@@ -123,7 +124,7 @@ def rows(storm: Path, time_limit: str, folder: Path) -> list[str]:
     return found
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("storms", nargs="*", type=Path, metavar="STORM.yaml")
     parser.add_argument("--time-limit", default="40", metavar="SECONDS")
@@ -137,7 +138,8 @@ def main() -> None:
         folder = Path(name)
         for storm in [*arguments.storms, *(seeded_storm(n, folder) for n in arguments.buses)]:
             print(*rows(storm, arguments.time_limit, folder), sep="\n", flush=True)
+    return 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(guarded(main))
