@@ -8,6 +8,8 @@ import pytest
 from support import optimum, random_case
 
 from relight import import_feeder, solve
+from relight._optimize import effort
+from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.run import workers
 from relight._storms import draw_storm
 
@@ -46,6 +48,22 @@ def test_one_thread_two_threads_and_spawned_workers_agree(storm, monkeypatch):
     monkeypatch.setattr(workers, "START_METHOD", "spawn")
     monkeypatch.setenv("PYTHONHASHSEED", "7")
     assert answer(storm, threads=2) == usual
+
+
+def endless_solve(shared):
+    while True:
+        shared.reserve(effort.ROUND)
+
+
+def short_search(shared):
+    shared.spend(50 * effort.ROUND)
+    shared.post(7.0)
+
+
+@pytest.mark.parametrize("roles", itertools.permutations([endless_solve, short_search]))
+def test_on_one_thread_a_long_solve_lets_the_search_work(roles):
+    ending = workers.run(roles, 1, SharedState(0.01, time.monotonic() + 30), lambda _: None)
+    assert (ending.cause, ending.state.bound) == ("done", 7.0)
 
 
 def test_three_threads_repeat(storm):

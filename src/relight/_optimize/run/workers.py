@@ -118,11 +118,36 @@ class _Relay:
         return False
 
 
-class _Link:
-    """A role holds its process's `turn` except while it waits for a round."""
+class _Turn:
+    """Of the roles that share a process, one works at a time: the ready one that is most behind."""
 
-    def __init__(self, role: int, pipe: Pipe, turn: threading.Lock) -> None:
-        self._role, self._pipe, self._turn = role, pipe, turn
+    def __init__(self) -> None:
+        self._changed, self._taken = threading.Condition(), False
+        self._ready: set[tuple[int, int]] = set()
+
+    def take(self, rounds: int, role: int) -> None:
+        with self._changed:
+            self._ready.add(place := (rounds, role))
+            self._changed.wait_for(lambda: not self._taken and place == min(self._ready))
+            self._ready.remove(place)
+            self._taken = True
+
+    def leave(self) -> None:
+        with self._changed:
+            self._taken = False
+            self._changed.notify_all()
+
+    def offer(self, rounds: int, role: int) -> None:
+        with self._changed:
+            self.leave()
+            self.take(rounds, role)
+
+
+class _Link:
+    """A role offers its turn after each round, so that no long solve keeps the others out."""
+
+    def __init__(self, role: int, pipe: Pipe, turn: _Turn) -> None:
+        self._role, self._pipe, self._turn, self._ended = role, pipe, turn, 0
         self.rounds: queue.SimpleQueue[list[tuple[int, News]]] = queue.SimpleQueue()
 
     def send(self, news: News) -> None:
@@ -130,16 +155,19 @@ class _Link:
 
     def end_round(self) -> None:
         self._pipe.send((self._role, "round", None))
+        self._ended += 1
+        self._turn.offer(self._ended, self._role)
 
     def receive(self) -> list[News]:
-        self._turn.release()
+        self._turn.leave()
         posts = self.rounds.get()
-        self._turn.acquire()
+        self._turn.take(self._ended, self._role)
         return [news for role, news in posts if role != self._role]
 
     def play(self, role: Role, state: SharedState) -> None:
         state.link = self
-        with self._turn, contextlib.suppress(OSError):
+        self._turn.take(self._ended, self._role)
+        with contextlib.suppress(OSError):
             try:
                 role(state)
             except SolverError as error:
@@ -148,6 +176,7 @@ class _Link:
                 self._pipe.send((self._role, "error", traceback.format_exc()))
             else:
                 self._pipe.send((self._role, "returned", None))
+        self._turn.leave()
 
 
 def _work(
@@ -163,7 +192,7 @@ def _work(
     for other in inherited:
         other.close()
     tempfile.tempdir = os.environ["TMPDIR"] = scratch
-    turn = threading.Lock()
+    turn = _Turn()
     links = [_Link(number, pipe, turn) for number in roles]
     for link, role in zip(links, roles.values(), strict=True):
         threading.Thread(target=link.play, args=(role, copy.copy(state)), daemon=True).start()
