@@ -3,7 +3,8 @@
 import pytest
 from support import generator, line, load, make_case, optimum, random_case, storage
 
-from relight import InputError, replan, solve, verify
+from relight import InputError, NoPlanError, replan, solve, verify
+from relight._optimize.run import workers
 
 
 def repaired(case, after):
@@ -97,3 +98,29 @@ def test_news_that_contradicts_the_past_says_where():
 def test_the_step_must_leave_something_to_plan(after):
     with pytest.raises(InputError, match="from 0 to 4"):
         replan(WAITING, solve(WAITING), after_step=after)
+
+
+@pytest.mark.parametrize("formulation", ["default", "paper"])
+def test_an_old_plan_that_holds_needs_no_search(formulation, monkeypatch):
+    old = solve(DRIVING, gap=0)
+    monkeypatch.setattr(workers, "run", lambda _, __, state, ___: workers.Ending(state, "time"))
+    new = replan(DRIVING, old, after_step=1, formulation=formulation)
+    assert (new.steps, new.objective) == (old.steps, old.objective)
+    with pytest.raises(NoPlanError):
+        replan(DRIVING.replace(travel=[{"from": "s", "to": "a", "steps": 3}]), old, after_step=1)
+
+
+def test_a_rounded_output_does_not_strand_an_island(solver):
+    """The unit holds just what the load needs; the news at b voids the old plan."""
+    lines, loads = [line("s", "a"), line("s", "b")], [load("a", 100), load("b", 10)]
+    units = [storage("a", 200, 400)]
+    case = make_case(lines, loads, damage={"s-a": None, "s-b": 2}, storage=units, steps=4)
+    old = solve(case, gap=0, solver=solver)
+    assert old.pickup_step == {"a": 1, "b": 3}
+    first = old.steps[0]
+    rounded = {"M": first.storage["M"].model_copy(update={"p_kw": 100.001})}
+    steps = [first.model_copy(update={"storage": rounded}), *old.steps[1:]]
+    late = make_case(lines, loads, damage={"s-a": None, "s-b": 3}, storage=units, steps=4)
+    new = replan(late, old.model_copy(update={"steps": steps}), after_step=1, solver=solver)
+    assert new.pickup_step == {"a": 1, "b": 4}
+    assert new.replanned.bound == pytest.approx(new.objective, rel=0.01)

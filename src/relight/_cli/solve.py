@@ -57,7 +57,7 @@ def _run(arguments: argparse.Namespace) -> int:
     given = {name: getattr(arguments, name) for name in options}
     settings = Settings(**given, progress=line, started=arguments.started)
     if arguments.old_plan is None:
-        problem, earlier = Problem(case), None
+        problem, earlier, old = Problem(case), None, None
     else:
         old = load_plan(arguments.old_plan)
         try:
@@ -67,7 +67,7 @@ def _run(arguments: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with closing(line):
-            plan = best_plan(settings, problem, earlier)
+            plan = best_plan(settings, problem, earlier, old)
     except NoPlanError as error:
         raise NoPlanError(f"{arguments.case}: {error}") from None
     plan.save(arguments.out)

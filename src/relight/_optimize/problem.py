@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 _LOW_COST_SHARE = 0.02
 _ONE_OF_MANY_SHARE = 0.01
+# Stated outputs are rounded. Without this much back for each step, a unit that was planned to end
+# empty could not finish its island's supply. The most is a fifth of the verifier's tolerance.
+_ROUNDING_KWH, _MOST_ROUNDING_KWH = 0.002, 0.1
 
 
 @dataclass(frozen=True)
@@ -291,6 +294,7 @@ class Problem:
             site, road_steps = (site, road_steps + 1) if state.at is None else (state.at, 0)
             rate = 1 / unit.discharge_efficiency if state.p_kw > 0 else unit.charge_efficiency
             energy -= state.p_kw * rate * self.case.step_hours
+        energy += min(_ROUNDING_KWH * len(self.past.steps), _MOST_ROUNDING_KWH)
         return Origin(self.grid.bus[site], road_steps, energy)
 
     def operating_cost(self, steps: Iterable[Step]) -> tuple[Lines, float]:

@@ -17,6 +17,7 @@ from relight._optimize.dispatch.shared import Baseline, SharedState
 from relight._optimize.problem import Problem
 from relight._optimize.repairs.roster import Roster
 from relight._optimize.run import diagnosis, workers
+from relight._optimize.run.replanning import still_holding
 from relight._optimize.run.roles import Job, finishing, roles
 from relight._optimize.solvers import find_solver
 from relight._plan import Plan, Progress, Replanned
@@ -54,11 +55,14 @@ class Settings:
             raise InputError(f"threads: is {self.threads}. Give 1 or more.")
 
 
-def best_plan(settings: Settings, problem: Problem, earlier: Decisions | None = None) -> Plan:
-    """The best verified plan found in the time, or NoPlanError."""
+def best_plan(
+    settings: Settings, problem: Problem, earlier: Decisions | None = None, old: Plan | None = None
+) -> Plan:
+    """The best verified plan found in the time, or NoPlanError. `earlier` is the rest of `old`."""
     case = problem.given
     job = Job(case, problem.past, find_solver(settings.solver), earlier)
     _check_damage(problem, settings)
+    known = still_holding(problem, old, earlier) if old and earlier else None
     if jobs(case):  # what is impossible even with the earliest repairs is so with any
         roster = Roster(case, problem.past)
         problem = roster.problem(roster.earliest())
@@ -82,7 +86,7 @@ def best_plan(settings: Settings, problem: Problem, earlier: Decisions | None = 
     team, default = roles(job, settings.formulation, threads), settings.formulation == "default"
     last = deadline - min(_FINISH_SHARE * settings.time_limit, _MOST_FINISH_SECONDS) * default
     state = SharedState(settings.gap, last)
-    state.baseline = Baseline(settled=not jobs(case))
+    state.incumbent, state.baseline = known, Baseline(settled=not jobs(case))
     ending = workers.run(team, threads, state, history.note)
     state = ending.state
     state.baseline = Baseline(state.baseline.objective, settled=True)

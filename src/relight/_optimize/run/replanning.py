@@ -3,10 +3,14 @@
 from dataclasses import replace
 
 from relight._case import Case
-from relight._crews import work_lists
+from relight._crews import jobs, work_lists
 from relight._errors import InputError
 from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.assemble import accepted
+from relight._optimize.dispatch.shared import Candidate
+from relight._optimize.dispatch.topology import stepwise_forests
 from relight._optimize.problem import Past, Problem
+from relight._optimize.repairs.roster import Roster
 from relight._optimize.repairs.underway import underway
 from relight._plan import LaterOutage, Output, Plan, Step, StorageState
 from relight._verify import verify
@@ -79,6 +83,33 @@ def _remainder(problem: Problem, old: Plan) -> Decisions:
         for unit, storage in enumerate(case.storage):
             place[unit, number] = grid.bus.get(step.storage[storage.id].at or "")
     return Decisions(pickup, place, closed=closed, work_lists=work_lists(old.repairs))
+
+
+def still_holding(problem: Problem, old: Plan, meant: Decisions) -> Candidate | None:
+    """The old plan on the updated case, its crews' lists timed anew; None if it has a fault."""
+    case, repairs = problem.given, []
+    if len(old.steps) != case.steps:
+        return None
+    if jobs(case):
+        roster = Roster(case, problem.past)
+        repairs = roster.repairs(roster.filled(roster.order(meant.work_lists)))
+        problem = Problem(case, replace(problem.past, repairs=tuple(repairs)))
+    draft = Plan(
+        format="plan/1",
+        case=case.name,
+        status="feasible",
+        objective=0.0,
+        bound=None,
+        interruption_cost=0.0,
+        pickup_step=old.pickup_step,
+        steps=[_with_new_sources(case, step) for step in old.steps],
+        repairs=repairs,
+        later_outages=old.later_outages,
+    )
+    if (plan := accepted(problem, draft)) is None:
+        return None
+    forests = stepwise_forests(problem, meant, None)
+    return Candidate(plan, replace(meant, closed={}, work_lists={}), forests)
 
 
 def _with_new_sources(case: Case, step: Step) -> Step:

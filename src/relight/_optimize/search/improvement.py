@@ -10,7 +10,7 @@ from relight._optimize.decisions import Decisions, Scope
 from relight._optimize.dispatch.passive import fewest_pickups, waiting_for_the_grid
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Candidate, Relaxed
-from relight._optimize.dispatch.topology import choose_forests
+from relight._optimize.dispatch.topology import choose_forests, stepwise_forests
 from relight._optimize.search import neighbourhoods
 from relight._optimize.search.completion import by_relays, complete, without_low_cost
 from relight._optimize.search.greedy import greedy
@@ -61,6 +61,8 @@ class Search:
         """First plans: the greedy one, an earlier one mended, and a greedy one on better trees."""
         greedy(self.planner)
         if earlier:
+            if earlier.closed:  # its own switching, as far as that is still whole
+                self.planner.dispatch(earlier, stepwise_forests(self.problem, earlier, None))
             complete(self.planner, Relaxed(earlier, 0.0), self.ticks)
         if not self.shared.proven and self._held_back():
             greedy(self.planner, self.ticks * effort.ROUTING_MOVES)
