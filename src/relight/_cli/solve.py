@@ -57,17 +57,17 @@ def _run(arguments: argparse.Namespace) -> int:
     given = {name: getattr(arguments, name) for name in options}
     settings = Settings(**given, progress=line, started=arguments.started)
     if arguments.old_plan is None:
-        problem, earlier, old = Problem(case), None, None
+        problem, old = Problem(case), None
     else:
         old = load_plan(arguments.old_plan)
         try:
-            problem, earlier = resumed(case, old, arguments.after)
+            problem = resumed(case, old, arguments.after)
         except InputError as error:
             raise InputError(f"{arguments.case} and {arguments.old_plan}: {error}") from None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with closing(line):
-            plan = best_plan(settings, problem, earlier, old)
+            plan = best_plan(settings, problem, old)
     except NoPlanError as error:
         raise NoPlanError(f"{arguments.case}: {error}") from None
     plan.save(arguments.out)

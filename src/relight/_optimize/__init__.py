@@ -47,4 +47,4 @@ def replan(
     arguments are those of `solve`.
     """
     settings = Settings(time_limit, gap, solver, formulation, threads, progress)
-    return best_plan(settings, *resumed(case, old_plan, after_step), old_plan)
+    return best_plan(settings, resumed(case, old_plan, after_step), old_plan)

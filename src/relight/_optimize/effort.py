@@ -79,11 +79,11 @@ RESTARTS = 2  # one run in two ends with the wrong main feed
 TRIAL_MOVES = 8  # an order's plan first gets as much work as this many neighbourhoods
 LISTED_TURNS = 4  # and the priority list's up to so many times that
 TRIAL_GROWTH = 2.0
-REFINING = 30000.0  # the best plan once an annealed order has had its turn
 FIRST_RELAXATION = 4.0  # and so many times that if no relaxed solution has come to guide it
 UNGUIDED_SHARE = 0.15  # of a trial's proof: the work of its search before that,
 SEARCH_SHARE = 3.0  # after it where plans are wanted,
 BRANCH_SEARCH_SHARE = 0.3  # and where a bound is
+REFINING = 30000.0  # the best plan once an annealed order has had its turn
 
 
 def active_share(rows: int) -> float:

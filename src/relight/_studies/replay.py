@@ -8,7 +8,7 @@ from relight._optimize import effort
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.dispatch.topology import choose_forests, stepwise_forests
-from relight._optimize.run.replanning import resumed
+from relight._optimize.run.replanning import remainder, resumed
 from relight._optimize.solvers import find_solver
 from relight._plan import Plan, relative_gap
 from relight._verify import Fault, Verdict, verify
@@ -73,7 +73,8 @@ def share(amount: float | None, whole: float | None) -> float | None:
 
 def _redispatched(case: Case, plan: Plan, solver: str) -> Plan | None:
     """A verified plan with the same pickups and routes, on the plan's own trees or on new ones."""
-    problem, wanted = resumed(with_repair_times(case, plan.repairs), plan, 0)
+    problem = resumed(with_repair_times(case, plan.repairs), plan, 0)
+    wanted = remainder(problem, plan)
     shared = SharedState(0.0)
     planner = Planner(problem, find_solver(solver), shared)
     planner.inserts = False

@@ -12,7 +12,7 @@ from relight._optimize.dispatch.tangents import Forests
 from relight._optimize.dispatch.topology import dark_until
 from relight._optimize.network.grid import Area, Lines
 from relight._optimize.problem import Problem
-from relight._plan import Output, Plan, Step, StorageState
+from relight._plan import LaterOutage, Output, Plan, Step, StorageState
 from relight._verify import verify
 
 IDLE_KVA = 1e-4
@@ -105,15 +105,28 @@ def verified_plan(
 
     A three-phase plan that costs `worth` or more is only priced.
     """
-    case, demand = problem.case, net_demand(problem, decisions)
-    steps = list(problem.past.steps)
+    demand, steps = net_demand(problem, decisions), list(problem.past.steps)
     for step in problem.steps:
         before = steps[-1].references if steps else {}
         steps.append(_step(problem, decisions, step, closed[step], demand[:, [step]], before))
-    pickup_step, later_outages = problem.stated(decisions.pickup)
-    plan = Plan(
+    plan = draft_plan(problem, steps, *problem.stated(decisions.pickup))
+    if problem.feeder:
+        from relight._optimize.dispatch.unbalanced import whole_plan
+
+        return whole_plan(problem, decisions, closed, plan, worth)
+    return accepted(problem, plan)
+
+
+def draft_plan(
+    problem: Problem,
+    steps: list[Step],
+    pickup_step: dict[str, int | None],
+    later_outages: list[LaterOutage],
+) -> Plan:
+    """With the problem's repairs, and no costs or proof yet."""
+    return Plan(
         format="plan/1",
-        case=case.name,
+        case=problem.case.name,
         status="feasible",
         objective=0.0,
         bound=None,
@@ -123,11 +136,6 @@ def verified_plan(
         repairs=list(problem.past.repairs),
         later_outages=later_outages,
     )
-    if problem.feeder:
-        from relight._optimize.dispatch.unbalanced import whole_plan
-
-        return whole_plan(problem, decisions, closed, plan, worth)
-    return accepted(problem, plan)
 
 
 def accepted(problem: Problem, plan: Plan) -> Plan | None:

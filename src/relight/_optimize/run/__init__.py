@@ -12,12 +12,11 @@ from relight._crews import jobs, undoable_jobs
 from relight._curves import warn_on_floor
 from relight._errors import InputError, NoPlanError, warn
 from relight._optimize import paper
-from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.shared import Baseline, SharedState
 from relight._optimize.problem import Problem
 from relight._optimize.repairs.roster import Roster
 from relight._optimize.run import diagnosis, workers
-from relight._optimize.run.replanning import still_holding
+from relight._optimize.run.replanning import remainder, still_holding
 from relight._optimize.run.roles import Job, finishing, roles
 from relight._optimize.solvers import find_solver
 from relight._plan import Plan, Progress, Replanned
@@ -55,11 +54,9 @@ class Settings:
             raise InputError(f"threads: is {self.threads}. Give 1 or more.")
 
 
-def best_plan(
-    settings: Settings, problem: Problem, earlier: Decisions | None = None, old: Plan | None = None
-) -> Plan:
-    """The best verified plan found in the time, or NoPlanError. `earlier` is the rest of `old`."""
-    case = problem.given
+def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> Plan:
+    """The best verified plan found in the time, starting from the rest of `old`; or NoPlanError."""
+    case, earlier = problem.given, remainder(problem, old) if old else None
     job = Job(case, problem.past, find_solver(settings.solver), earlier)
     _check_damage(problem, settings)
     known = still_holding(problem, old, earlier) if old and earlier else None

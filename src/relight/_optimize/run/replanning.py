@@ -6,7 +6,7 @@ from relight._case import Case
 from relight._crews import jobs, work_lists
 from relight._errors import InputError
 from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.assemble import accepted
+from relight._optimize.dispatch.assemble import accepted, draft_plan
 from relight._optimize.dispatch.shared import Candidate
 from relight._optimize.dispatch.topology import stepwise_forests
 from relight._optimize.problem import Past, Problem
@@ -19,10 +19,9 @@ from relight._verify.result import CLAIMS
 _MOST_FAULTS = 10
 
 
-def resumed(case: Case, old: Plan, after_step: int) -> tuple[Problem, Decisions]:
-    """The problem that is left after a step, and what the old plan meant to do about it."""
-    problem = Problem(case, _carried_out(case, old, after_step))
-    return problem, _remainder(problem, old)
+def resumed(case: Case, old: Plan, after_step: int) -> Problem:
+    """The problem that is left after a step of the old plan."""
+    return Problem(case, _carried_out(case, old, after_step))
 
 
 def _carried_out(case: Case, old: Plan, after_step: int) -> Past:
@@ -68,7 +67,7 @@ def _new_outages(problem: Problem) -> tuple[LaterOutage, ...]:
     )
 
 
-def _remainder(problem: Problem, old: Plan) -> Decisions:
+def remainder(problem: Problem, old: Plan) -> Decisions:
     """What the old plan meant to do next. It may no longer hold, and is only a start."""
     case, grid, never = problem.case, problem.grid, problem.never
     meant = old.pickup_step | {outage.load: outage.pickup_step for outage in old.later_outages}
@@ -87,25 +86,15 @@ def _remainder(problem: Problem, old: Plan) -> Decisions:
 
 def still_holding(problem: Problem, old: Plan, meant: Decisions) -> Candidate | None:
     """The old plan on the updated case, its crews' lists timed anew; None if it has a fault."""
-    case, repairs = problem.given, []
+    case = problem.given
     if len(old.steps) != case.steps:
         return None
     if jobs(case):
         roster = Roster(case, problem.past)
         repairs = roster.repairs(roster.filled(roster.order(meant.work_lists)))
         problem = Problem(case, replace(problem.past, repairs=tuple(repairs)))
-    draft = Plan(
-        format="plan/1",
-        case=case.name,
-        status="feasible",
-        objective=0.0,
-        bound=None,
-        interruption_cost=0.0,
-        pickup_step=old.pickup_step,
-        steps=[_with_new_sources(case, step) for step in old.steps],
-        repairs=repairs,
-        later_outages=old.later_outages,
-    )
+    steps = [_with_new_sources(case, step) for step in old.steps]
+    draft = draft_plan(problem, steps, old.pickup_step, old.later_outages)
     if (plan := accepted(problem, draft)) is None:
         return None
     forests = stepwise_forests(problem, meant, None)
