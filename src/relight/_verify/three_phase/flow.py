@@ -87,9 +87,10 @@ def solve(
             amps -= _summed(np.append(first, out_of), more, size + 1)
             better = factors.solve(amps[:size])
             change = np.max(np.abs(better - volts[:size]) / circuit.node_volts)
+            if change < 10:  # also the least change counts: a reference's output is read from it
+                volts[:size] = better
             if not _SETTLED_PU < change < 10:
                 break
-            volts[:size] = better
     through = _summed(circuit.row, siemens * volts[to_node], len(scale))
     return Solution(volts, through, complex(np.vdot(drawn, across)), change < _ROUGHLY_SETTLED_PU)
 
