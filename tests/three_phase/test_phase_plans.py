@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import re
 from pathlib import Path
+from traceback import walk_stack
 
 import numpy as np
 import pytest
@@ -13,8 +14,12 @@ from relight import InputError, NoPlanError, Plan, replan, solve, verify
 from relight._cli import main
 from relight._feeders.normal_state import replay_normal_state
 from relight._optimize import effort
+from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.powerflow import tree_of
+from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Problem
+from relight._optimize.search.improvement import Search
+from relight._optimize.solvers import find_solver
 from relight._studies.replay import replay
 from relight._workflow.cases import unfitted_case
 from relight._workflow.config import load_config
@@ -75,26 +80,59 @@ def test_a_balanced_plan_would_overload_a_phase_of_the_generator(orchard):
     assert "source_rating" in {x.rule for x in verify(orchard, balanced, rebalance=True).faults}
 
 
-def test_the_bound_allows_for_loads_that_draw_less_at_low_voltage(imported):
-    """At 0.9 pu an impedance of 100 kW draws 81, so a generator of 90 kW can carry it."""
-    script = """New Circuit.t basekv=12.47 bus1=s
+def cut_off(imported, loads, **changes):
+    """Loads without a surge behind a broken switch, for two half hours."""
+    script = f"""New Circuit.t basekv=12.47 bus1=s
     New Line.sw bus1=s bus2=a switch=yes
-    New Load.z bus1=a kv=12.47 kw=100 kvar=0 model=2
+    {loads}
     Set VoltageBases=[12.47]\nCalcVoltageBases"""
     case = imported(script, v_min=0.9)[1]
     flat = {"intercept": 1, "slope_per_hour": 0, "saturation_hours": 0}
     kind = case.classes["residential"].to_dict()
-    case = case.replace(
+    out = {"outage_hours": 1, "class": "residential"}
+    return case.replace(
         steps=2,
+        step_hours=0.5,
         classes={"residential": kind | {"cold_load": dict.fromkeys(kind["cold_load"], flat)}},
-        loads=[case.loads[0].to_dict() | {"outage_hours": 1}],
+        loads=[load.to_dict() | out for load in case.loads],
         damage=[{"line": "sw", "repaired_after_step": None}],
+        **changes,
     )
+
+
+def generator(kw, kva=200):
+    return [{"id": "G", "bus": "a", "p_max_kw": kw, "q_max_kvar": 50, "s_max_kva": kva}]
+
+
+def test_the_bound_allows_for_loads_that_draw_less_at_low_voltage(imported):
+    """At 0.9 pu an impedance of 100 kW draws 81, so a generator of 90 kW can carry it."""
+    load = "New Load.z bus1=a kv=12.47 kw=100 kvar=0 model=2"
     for kw, pickup in ((90, 1), (80, None)):
-        unit = {"id": "G", "bus": "a", "p_max_kw": kw, "q_max_kvar": 50, "s_max_kva": 200}
-        found = solve(case.replace(generators=[unit]), threads=1)
+        found = solve(cut_off(imported, load, generators=generator(kw)), threads=1)
         assert found.pickup_step == {"z": pickup}
         assert found.bound <= found.objective
+
+
+@pytest.mark.parametrize(("kw", "v_pu"), [(120, 1.0), (95, 0.9274)])
+def test_a_reference_lowers_its_voltage_only_as_far_as_it_must(imported, kw, v_pu):
+    """Below 0.95 pu, OpenDSS's constant power is v (0.5 + (v - 0.5)(1 / 0.95 - 0.5) / 0.45)."""
+    case = cut_off(imported, "New Load.z bus1=a kv=12.47 kw=100 kvar=0", generators=generator(kw))
+    step = solve(case, threads=1).steps[0]
+    v = step.references["G"]
+    assert v_pu - 0.003 < v <= v_pu
+    drawn = min(100, 100 * v * (0.5 + (v - 0.5) * (1 / 0.95 - 0.5) / 0.45))
+    assert step.generators["G"].p_kw == pytest.approx(drawn, abs=0.01)
+
+
+def test_a_battery_lowers_its_voltage_to_last(imported):
+    """It holds 95 kWh, for an hour of 100 kW that draw 89.2 at 0.9 pu."""
+    ratings = dict.fromkeys(("p_max_kw", "charge_max_kw", "q_max_kvar", "s_max_kva"), 200)
+    ones = dict.fromkeys(("soc_start", "soc_max", "charge_efficiency", "discharge_efficiency"), 1)
+    unit = {"id": "M", "start": "a", "energy_kwh": 95, "soc_min": 0} | ratings | ones
+    case = cut_off(imported, "New Load.z bus1=a kv=12.47 kw=100 kvar=0", storage=[unit])
+    found = solve(case, threads=1)
+    assert found.pickup_step == {"z": 1}
+    assert [x.references["M"] for x in found.steps] == pytest.approx([1, 0.903], abs=0.003)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -154,6 +192,21 @@ def test_replanning_keeps_the_past_and_its_taps(orchard, plan):
     assert found.steps[:2] == plan.steps[:2]
     assert found.pickup_step["school"] == 7
     assert verify(later, found).ok
+
+
+def test_no_work_is_counted_within_a_cached_property(orchard):
+    """Its lock would keep out for good the role that takes the next turn."""
+
+    class Watched(SharedState):
+        def reserve(self, ticks):
+            assert "__get__" not in {frame.f_code.co_name for frame, _ in walk_stack(None)}
+            super().reserve(ticks)
+
+    planner = Planner(Problem(orchard), find_solver("highs"), Watched(0.01))
+    search = Search(planner, seed=0)
+    search.begin(None)
+    search.run(200)
+    assert planner.shared.incumbent.plan.steps[-1].taps
 
 
 def test_cbc_and_crews_find_the_same_pickups(orchard, plan):

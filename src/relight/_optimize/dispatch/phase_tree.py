@@ -1,7 +1,7 @@
 """A tree of sections under three-phase physics, in the shape of a balanced `Tree`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem
 from relight._optimize.three_phase.circuit import OVER
 from relight._optimize.three_phase.feeder import Solved
-from relight._optimize.three_phase.island import Root, Slopes
-from relight._optimize.three_phase.taps import TOLERANCE
+from relight._optimize.three_phase.island import TOLERANCE, Root, Slopes
 
 _SCALES = (2.0, 2.0, 1000.0)  # from an excess to voltage² and to kVA, roughly
 # Beside a far worse excess, a voltage this little out is what the taps traded, and teaches nothing.
@@ -85,8 +84,11 @@ class PhaseTree(Tree):
         squared, anchor = np.ones(demand.shape), np.zeros(demand.shape[1], np.intp)
         return PhaseFlow(squared, sent, received, anchor, solved, excess, demand, columns, unfed)
 
-    def solve(self, pattern: Powers, *, whole: bool = False) -> Solved | None:
-        """With `whole`, load blocks without demand are live too."""
+    def solve(self, pattern: Powers, *, whole: bool = False, lowest: bool = True) -> Solved | None:
+        """With `whole`, load blocks without demand are live too.
+
+        With `lowest`, a reference gives as little as lowering the voltage lets it.
+        """
         busy = np.append(0, np.cumsum(np.abs(pattern) > _IDLE_KVA))
         if self._root is None or self._unfed[0] or not (self.fed or whole or busy[-1]):
             return None
@@ -99,6 +101,12 @@ class PhaseTree(Tree):
         demand[self.buses] = pattern * live
         sections = frozenset(self.buses[row] for row in (top, *rows))
         closed = frozenset(self.lines[row] for row in rows)
+        if lowest and self.reference:
+            low = self._feeder.solved(sections, closed, replace(self._root, lowered=True), demand)
+            if low.state.holds:
+                return low
+            usual = self._feeder.solved(sections, closed, self._root, demand)
+            return min(usual, low, key=lambda x: x.tuner.badness(x.state))
         return self._feeder.solved(sections, closed, self._root, demand)
 
     def excess(self, flow: Flow) -> tuple[Reals, Reals, Reals]:

@@ -12,9 +12,10 @@ from relight._optimize.dispatch.assemble import IDLE_KVA, accepted, stated
 from relight._optimize.dispatch.phase_tree import PhaseTree
 from relight._optimize.dispatch.powerflow import Powers, net_demand, tree_of
 from relight._optimize.network.grid import Area, Lines
-from relight._optimize.problem import Problem
+from relight._optimize.problem import Problem, shape
 from relight._optimize.three_phase.circuit import HIGH, LOW, OVER
-from relight._optimize.three_phase.taps import TOLERANCE
+from relight._optimize.three_phase.feeder import Solved
+from relight._optimize.three_phase.island import TOLERANCE
 from relight._plan import Output, Plan, Step
 
 _GAIN = 1e-6  # the least share of the cost for which a plan is verified
@@ -62,14 +63,14 @@ def whole_plan(
     assert feeder is not None
     steps, solved = list(draft.steps), {}
     for step in problem.steps:
-        steps[step - 1], solved[step] = _held(problem, decisions, step, closed, demand, draft)
+        steps[step - 1], solved[step] = _held(problem, decisions, step, closed, demand, steps)
     cost = problem.interruption_cost(decisions.pickup) + problem.operating_cost(steps)[1]
     if cost >= worth * (1 - _GAIN):
         return draft.model_copy(update={"objective": max(cost, worth)})
     taps = {name: item.tap_pu for name, item in regulators(problem.given).items()}
     taps |= problem.past.steps[-1].taps if problem.past.steps else {}
     for step in problem.steps:  # a dead regulator stays where it is
-        taps = taps | {name: tap for found in solved[step] for name, tap in found.taps.items()}
+        taps = taps | {name: tap for found in solved[step] for name, tap in found.taps().items()}
         steps[step - 1] = steps[step - 1].model_copy(update={"taps": taps})
     plan = draft.model_copy(update={"steps": list(map(feeder.sections.whole_step, steps))})
     cells = (len(problem.given.buses) + len(problem.given.loads)) * len(steps)
@@ -83,10 +84,10 @@ def _held(
     step: int,
     closed: dict[int, Lines],
     demand: Powers,
-    draft: Plan,
-) -> tuple[Step, list]:
+    steps: list[Step],
+) -> tuple[Step, list[Solved]]:
     """A step with its references and their outputs, and the flow of each live tree."""
-    item, solved, references = draft.steps[step - 1], [], {}
+    item, solved, references = steps[step - 1], [], {}
     outputs: dict[str, Output] = {**item.generators, **item.storage}
     for area in problem.grid.areas(closed[step] | problem.grid.solid):
         if area.fed and area.lines and len(area.lines) == len(area.buses):
@@ -95,9 +96,11 @@ def _held(
             solved.append(tree.solve(demand[tree.buses, step], whole=True))
         elif len(area.lines) < len(area.buses) and not area.fed:
             held = held_island(problem, decisions, area, step, demand)
-            if held and (found := held[0].solve(held[1], whole=True)):
-                assert held[0].reference is not None
-                name, kva = held[0].reference.id, complex(found.state.given.sum())
+            if held and (source := held[0].reference):
+                most_kw = _affordable_kw(problem, source, step, steps)
+                if not (found := _highest_voltage(held[0], held[1], most_kw)):
+                    continue
+                name, kva = source.id, complex(found.state.given.sum())
                 references[name] = found.state.setting[-1]
                 outputs[name] = outputs[name].model_copy(update=stated(kva))
                 solved.append(found)
@@ -107,6 +110,29 @@ def _held(
         "storage": {name: outputs[name] for name in item.storage},
     }
     return item.model_copy(update=changes), [found for found in solved if found]
+
+
+def _highest_voltage(tree: PhaseTree, pattern: Powers, most_kw: float) -> Solved | None:
+    """The usual one, unless the reference can carry the island only at a lower."""
+    usual = tree.solve(pattern, whole=True, lowest=False)
+    if usual is None or (usual.state.holds and usual.state.kw <= most_kw):
+        return usual
+    low = tree.solve(pattern, whole=True) or usual
+    return Solved(low.tuner, low.tuner.raised(low.state, most_kw))
+
+
+def _affordable_kw(
+    problem: Problem, source: Generator | Storage, step: int, steps: list[Step]
+) -> float:
+    """What a source can give in a step, and still do in the others what it is meant to."""
+    if isinstance(source, Generator):
+        return source.p_max_kw * shape(source, step)
+    kw = np.array([steps[t - 1].storage[source.id].p_kw for t in problem.steps])
+    rate = np.where(kw > 0, 1 / source.discharge_efficiency, source.charge_efficiency)
+    hours, now = problem.case.step_hours, step - problem.steps.start
+    start = problem.origins[problem.case.storage.index(source)].energy_kwh
+    spare = start - source.soc_min * source.energy_kwh - (kw * rate * hours).cumsum()[now:].max()
+    return float(kw[now] + max(spare, 0.0) * source.discharge_efficiency / hours)
 
 
 def broken_limits(problem: Problem, areas: list[Area], demand: Powers) -> Iterator[str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from relight._optimize.model.state import Model
 from relight._optimize.network.grid import Area, Grid
-from relight._optimize.solvers.program import Term, total
+from relight._optimize.solvers.program import Term, total, weighted
 
 
 def section_flows(model: Model, area: Area, step: int) -> None:
@@ -69,6 +69,9 @@ def section_flows(model: Model, area: Area, step: int) -> None:
         program.between(0.0, reference, formers)
         for part in parts:
             demand = model.total_demand(buses, step)[part]
+            if problem.feeder:  # at the lowest voltage
+                share = problem.feeder.least_share
+                demand = weighted((model.net_demand(bus, step)[0], share[bus]) for bus in buses)
             margin = model.caution_kw * model.live[item, step] / len(members)
             program.at_most(total([demand, margin]), total(inflow[item, part]))
 

@@ -119,7 +119,10 @@ class _Relay:
 
 
 class _Turn:
-    """Of the roles that share a process, one works at a time: the ready one that is most behind."""
+    """Of the roles that share a process, one works at a time: the ready one that is most behind.
+
+    So no work may be counted under a lock. In Python 3.11 every `cached_property` holds one.
+    """
 
     def __init__(self) -> None:
         self._changed, self._taken = threading.Condition(), False

@@ -12,7 +12,7 @@ from relight._optimize.three_phase.circuit import Circuit
 from relight._optimize.three_phase.island import Island, Phasors, Reals, Root, State
 from relight._optimize.three_phase.least_draw import least_kw
 from relight._optimize.three_phase.sections import Sections
-from relight._optimize.three_phase.taps import TOLERANCE, Tuner
+from relight._optimize.three_phase.taps import Tuner
 
 _LEEWAY = 1.002  # covers the verifier's tolerances on a current and a voltage together
 
@@ -24,6 +24,7 @@ class Solved:
     tuner: Tuner
     state: State
     per_port: Phasors | None = None  # the slopes of the root's kW, once they are known
+    automatic: State | None = None  # likewise, where the regulators' own controls come to rest
 
     @cached_property
     def worst(self) -> dict[tuple[int, int], int]:
@@ -38,13 +39,12 @@ class Solved:
         leaders = np.flatnonzero(excess == top[group]).tolist()
         return {(int(group[n] % 3), int(group[n] // 3)): n for n in leaders}
 
-    @cached_property
     def taps(self) -> dict[str, float]:
         """Under a substation, those of the regulators' own controls if they keep every limit."""
         island, state = self.tuner.island, self.state
         if not island.root.ratings and state.solved:
-            own = self.tuner.automatic(state)
-            state = own if own.solved and own.excess.max(initial=0) <= TOLERANCE else state
+            self.automatic = own = self.automatic or self.tuner.automatic(state)
+            state = own if own.holds else state
         names = [island.circuit.regulators[number][0].name for number in island.regulators]
         return dict(zip(names, state.setting[:-1], strict=True))
 
@@ -55,7 +55,7 @@ class Feeder:
     def __init__(self, whole: Case, spend: Callable[[float], None]) -> None:
         self.sections, self._spend = Sections(whole), spend
         self.lines = {line.id: line for line in whole.lines if line.switchable}
-        self._tuner = lru_cache(maxsize=12)(self._new_tuner)
+        self._tuner = lru_cache(maxsize=16)(self._new_tuner)
         self._solved = lru_cache(maxsize=200)(self._solve)
 
     @cached_property

@@ -18,6 +18,7 @@ from relight._optimize.three_phase.circuit import ALWAYS, LOW, OVER, Circuit, En
 Phasors = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 
+TOLERANCE = 2e-5  # of an excess; a fifth of the verifier's or less
 _STIFF = 1e9  # the admittance behind a reference
 _STRAY = 1e-9  # to earth at every node, so that none is without a voltage
 _SETTLED_PU = 2e-7
@@ -33,6 +34,7 @@ class Root:
 
     bus: str
     ratings: tuple[float, float, float, float] | None = None  # kVA, kvar, least kW, most kW
+    lowered: bool = False  # whether voltages are set so that the reference gives least
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,14 @@ class State:
     given: Phasors  # kVA, by the root's phase
     excess: Reals  # by limit: per unit of voltage, or the share of a rating
     solved: bool
+
+    @property
+    def kw(self) -> float:
+        return float(self.given.sum().real)
+
+    @property
+    def holds(self) -> bool:
+        return self.solved and self.excess.max(initial=0) <= TOLERANCE
 
 
 class Island:

@@ -7,14 +7,15 @@ from scipy.optimize import linprog, nnls
 
 from relight._optimize import effort
 from relight._optimize.three_phase.circuit import OVER
-from relight._optimize.three_phase.island import Island, Phasors, Reals, State
+from relight._optimize.three_phase.island import TOLERANCE, Island, Phasors, Reals, State
 
-TOLERANCE = 2e-5  # of an excess; a fifth of the verifier's or less
 _MARGIN = 0.002  # kept clear of each limit, if the taps allow
 _NEAR = 0.25  # a limit further off than this plays no part
 _WEIGHTS = np.array([10.0, 200.0, 1.0])  # by kind: no voltage is given up for an overload or a sag
 _MOVE_PRICE = 1e-3
+_KW_PRICE = 0.01  # under a lowered voltage, of giving the reference's whole rating
 _ROUNDS = 3
+_HALVINGS = 6
 _VOLTAGE_STEP_PU = 0.001
 
 
@@ -41,23 +42,38 @@ class Tuner:
     def tuned(self, kva: Phasors) -> State:
         """The state that passes its limits least."""
         island = self.island
-        best = state = island.solve(kva, (*self.taps, island.usual_pu))
+        lowered = island.root.lowered
+        best = state = island.solve(
+            kva, (*self.taps, self._low[-1] if lowered else island.usual_pu)
+        )
         tried = {state.setting}
         for attempt in range(_ROUNDS * bool((self._low < self._high).any())):
-            if not state.solved or state.excess.max(initial=0) <= TOLERANCE:
+            if not state.solved or (state.holds and not (lowered and self.taps and not attempt)):
                 break
             if self._slopes is None or attempt == 1:
-                self._slopes = island.slopes(state).per_setting[:-1]
+                self._slopes = island.slopes(state).per_setting
             if (setting := self._next(state, self._slopes)) in tried:
                 break
             tried.add(setting)
             state = island.solve(kva, setting)
-            best = min(best, state, key=self._badness)
-        if best.solved and best.excess.max(initial=0) <= TOLERANCE:
+            best = min(best, state, key=lambda x: (self.badness(x), x.kw * lowered))
+        if best.holds:
             self.taps = best.setting[:-1]
         return best
 
-    def _badness(self, state: State) -> float:
+    def raised(self, state: State, most_kw: float) -> State:
+        """The same with the reference's voltage as near to the usual as these kW allow."""
+        high = self.island.usual_pu
+        for _ in range(_HALVINGS):
+            middle = round((state.setting[-1] + high) / 2, 3)
+            other = self.island.solve(state.kva, (*state.setting[:-1], middle))
+            if other.holds and other.kw <= most_kw:
+                state = other
+            else:
+                high = middle
+        return state
+
+    def badness(self, state: State) -> float:
         weights = _WEIGHTS[self.kinds(state)]
         return float(weights @ (state.excess - TOLERANCE).clip(min=0)) if state.solved else np.inf
 
@@ -73,12 +89,15 @@ class Tuner:
     def _next(self, state: State, slopes: Reals) -> tuple[float, ...]:
         """A linear programme, and then single steps for as long as they help."""
         self._spend(effort.PER_TAP_CHOICE)
+        root = self.island.root
+        price = slopes[-1] * (_KW_PRICE / max(root.ratings[0], 1) if root.ratings else 0)
+        price *= root.lowered
         rows, now = self._leading(state, slopes), np.array(state.setting)
         excess, slopes = state.excess[rows], slopes[rows]
         weights = _WEIGHTS[self.kinds(state)[rows]]
         count, slack = len(now), -np.eye(len(rows))
         answer = linprog(
-            np.concatenate([np.full(2 * count, _MOVE_PRICE), np.full(len(rows), 0.02), weights]),
+            np.r_[_MOVE_PRICE + price, _MOVE_PRICE - price, np.full(len(rows), 0.02), weights],
             np.hstack([slopes, -slopes, slack, slack]),
             -excess - _MARGIN,
             bounds=[
