@@ -130,3 +130,27 @@ def assert_same_voltages(dss, state, within=1e-4):
             assert abs(pu - expected) < within, (bus, phase, pu, expected)
             count += 1
     return count
+
+
+def cut_off(imported, loads, **changes):
+    """Loads without a surge behind a broken switch, for two half hours."""
+    script = f"""New Circuit.t basekv=12.47 bus1=s
+    New Line.sw bus1=s bus2=a switch=yes
+    {loads}
+    Set VoltageBases=[12.47]\nCalcVoltageBases"""
+    case = imported(script, v_min=0.9)[1]
+    flat = {"intercept": 1, "slope_per_hour": 0, "saturation_hours": 0}
+    kind = case.classes["residential"].to_dict()
+    out = {"outage_hours": 1, "class": "residential"}
+    return case.replace(
+        steps=2,
+        step_hours=0.5,
+        classes={"residential": kind | {"cold_load": dict.fromkeys(kind["cold_load"], flat)}},
+        loads=[load.to_dict() | out for load in case.loads],
+        damage=[{"line": "sw", "repaired_after_step": None}],
+        **changes,
+    )
+
+
+def generator(kw, kva=200):
+    return [{"id": "G", "bus": "a", "p_max_kw": kw, "q_max_kvar": 50, "s_max_kva": kva}]

@@ -8,7 +8,13 @@ from traceback import walk_stack
 
 import numpy as np
 import pytest
-from support.dss_feeders import assert_same_voltages, seeded_feeder, solved_in_opendss
+from support.dss_feeders import (
+    assert_same_voltages,
+    cut_off,
+    generator,
+    seeded_feeder,
+    solved_in_opendss,
+)
 
 from relight import InputError, NoPlanError, Plan, replan, solve, verify
 from relight._cli import main
@@ -78,30 +84,6 @@ def test_a_balanced_plan_would_overload_a_phase_of_the_generator(orchard):
     )
     assert balanced.pickup_step["farms"] == 1
     assert "source_rating" in {x.rule for x in verify(orchard, balanced, rebalance=True).faults}
-
-
-def cut_off(imported, loads, **changes):
-    """Loads without a surge behind a broken switch, for two half hours."""
-    script = f"""New Circuit.t basekv=12.47 bus1=s
-    New Line.sw bus1=s bus2=a switch=yes
-    {loads}
-    Set VoltageBases=[12.47]\nCalcVoltageBases"""
-    case = imported(script, v_min=0.9)[1]
-    flat = {"intercept": 1, "slope_per_hour": 0, "saturation_hours": 0}
-    kind = case.classes["residential"].to_dict()
-    out = {"outage_hours": 1, "class": "residential"}
-    return case.replace(
-        steps=2,
-        step_hours=0.5,
-        classes={"residential": kind | {"cold_load": dict.fromkeys(kind["cold_load"], flat)}},
-        loads=[load.to_dict() | out for load in case.loads],
-        damage=[{"line": "sw", "repaired_after_step": None}],
-        **changes,
-    )
-
-
-def generator(kw, kva=200):
-    return [{"id": "G", "bus": "a", "p_max_kw": kw, "q_max_kvar": 50, "s_max_kva": kva}]
 
 
 def test_the_bound_allows_for_loads_that_draw_less_at_low_voltage(imported):

@@ -51,7 +51,11 @@ class Ladder:
         complete: Callable[[Relaxed], None],
         whole: bool,
     ) -> None:
+        self._phases = None
         if planner.problem.feeder:
+            from relight._optimize.bound.phases import Phases
+
+            self._phases = Phases(planner.problem)
             planner = Planner(planner.problem.relaxed(), planner.solver, planner.shared)
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
         self._build, self._complete, self._conflicts = build, complete, Conflicts(planner)
@@ -150,6 +154,8 @@ class Ladder:
                     parts[index] = area, "sections"
                 elif level == _Level.WHOLE or (area, step) in self._detailed:
                     parts[index] = area, "network"
+                elif self.planner.cuts.phase_limited(area):
+                    parts[index] = area, "sections"
         scope = Scope(
             fixed or {}, divisible=problem.low_cost_loads if level == _Level.DIVISIBLE else ()
         )
@@ -174,6 +180,8 @@ class Ladder:
         circles, currents = learn_circles(model, values), learn_currents(model, values)
         if outcome.objective >= shared.cutoff and self._gap_share:
             self._gap_share = 0.0  # this level may yet do, solved against the new cutoff
+            return
+        if self._phases and self._phases.learn(model, values):
             return
         strained = (
             set()

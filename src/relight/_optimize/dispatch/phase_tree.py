@@ -48,7 +48,8 @@ class PhaseTree(Tree):
             bus for bus in self._hubs if problem.grid.section[bus] in problem.load_blocks
         }
         port = sections.ports.get(root)
-        self._root = Root(port.bus, _ratings(reference)) if port and port.bus else None
+        rated = ratings(reference) if reference else None
+        self._root = Root(port.bus, rated) if port and port.bus else None
         if self._root and not self.fed and reference is None:
             self._root = Root(self._root.bus, (1e9, 1e9, -1e9, 1e9))
         self._unfed = np.zeros(len(self.buses), bool)
@@ -154,9 +155,8 @@ class PhaseTree(Tree):
         return by_bus
 
 
-def _ratings(source: Generator | Storage | None) -> tuple[float, float, float, float] | None:
-    if source is None:
-        return None
+def ratings(source: Generator | Storage) -> tuple[float, float, float, float]:
+    """kVA, kvar, the least kW and the most."""
     if isinstance(source, Storage):
         return source.s_max_kva, source.q_max_kvar, -source.charge_max_kw, source.p_max_kw
     return source.s_max_kva, source.q_max_kvar, 0.0, source.p_max_kw * max(source.profile or [1])

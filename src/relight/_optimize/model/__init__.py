@@ -5,6 +5,7 @@ from relight._optimize.model import (
     balance,
     liveness,
     network,
+    phases,
     pickups,
     routes,
     sections,
@@ -51,6 +52,7 @@ def build(model: Model) -> Model:
             else:
                 network.full_network(model, area, step)
     balance.known_cutsets(model)
+    phases.known_phase_limits(model)
     if model.prices_switching:
         switching.every_operation(model)
     else:

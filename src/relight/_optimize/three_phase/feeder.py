@@ -62,6 +62,11 @@ class Feeder:
     def circuit(self) -> Circuit:
         return Circuit(self.sections)
 
+    def regulated(self, bus: str) -> bool:
+        """Whether the section of a bus holds a regulator, or an end of one."""
+        ends = (end for _, _, x in self.circuit.regulators for end in (x.from_bus, x.to_bus))
+        return self.sections.section[bus] in map(self.sections.section.get, ends)
+
     def phases_at(self, port: int | None) -> int:
         """How many a source has there."""
         return len(self.sections.phases[self.sections.ports[port or 0].bus or ""])

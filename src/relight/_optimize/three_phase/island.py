@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, vstack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
@@ -20,7 +20,7 @@ Reals = NDArray[np.float64]
 
 TOLERANCE = 2e-5  # of an excess; a fifth of the verifier's or less
 _STIFF = 1e9  # the admittance behind a reference
-_STRAY = 1e-9  # to earth at every node, so that none is without a voltage
+STRAY = 1e-9  # to earth at every node, so that none is without a voltage
 _SETTLED_PU = 2e-7
 _ROUGHLY_SETTLED_PU = 1e-4  # a load at the very edge of its band may cross it back and forth
 _MOST_ROUNDS = 80
@@ -128,7 +128,7 @@ class Island:
         self._output[:, self._own], self._output[:, own] = behind, -behind
         rows = np.zeros((len(own), self.size))
         rows[np.arange(len(own)), own] = 1
-        stray = np.where(np.arange(self.size) < self._own[0], _STRAY, 1.0)
+        stray = np.where(np.arange(self.size) < self._own[0], STRAY, 1.0)
         self._rooted = diags_array(stray) - csr_array(rows.T) @ csr_array(self._output)
 
     def _matrix(self, taps: tuple[float, ...], siemens: Phasors) -> Any:
@@ -185,6 +185,22 @@ class Island:
         return np.vstack([each, totals], dtype=complex) * complex(1 / max(kva, 1.0)), most / max(
             kva, 1.0
         )
+
+    def unloaded(
+        self, nodes: NDArray[np.intp], less: Phasors
+    ) -> tuple[Phasors, Phasors, Phasors, Phasors]:
+        """The network alone at 1 pu, less an admittance, seen from the legs and then these nodes.
+
+        Returns their voltages; what a current drawn at each takes from those; the kVA that its
+        conjugate takes from each phase of the root; and the currents that these give anyway.
+        """
+        at = csr_array(eye_array(self.size))[self.number[nodes]]
+        probes, driven = vstack([self._across, at]), np.zeros(self.size, complex)
+        factors = _factors(self._matrix((), self._anchor * 0) - at.T @ csr_array(less) @ at)
+        driven[self._own] = self._turned
+        volts, drops = factors.solve(driven), factors.solve(probes.T.toarray().astype(complex))
+        given = -self._turned[:, None] * (self._output @ drops).conjugate()
+        return probes @ volts, probes @ drops, given, self._output @ volts
 
     def slopes(self, state: State) -> "Slopes":
         self._spend(effort.PER_FLOW * 20 + effort.PER_FACTORED_NODE * 5 * self.size)

@@ -10,20 +10,25 @@ from relight._case import Case, Load
 from relight._optimize.three_phase.circuit import ALWAYS, Circuit
 from relight._optimize.three_phase.loads import TOLERANCE_PU, Reals
 
-_HIGHEST_PU = 1.25  # a secondary that cannot be shown to stay below this gets no better floor
-_MOST_PROBES = 24  # nor does one with more legs than this
+_HIGHEST_PU = 1.25  # past this a load is an impedance; a secondary that may get there has no floor
+_MOST_PROBES = 24  # nor has one with more legs than this
 _BETWEEN_TRIES = 1e-4  # more than a load's curve can dip between two voltages that are tried
 
 
 def least_kw(circuit: Circuit) -> Reals:
     """By bus of the small case, at normal demand."""
     legs = circuit.legs
-    floor = np.maximum(legs.least_pu, _secondary_floor(circuit) * legs.rated).clip(min=1e-6)
-    least = np.full(len(legs.port), np.inf)
-    for pu in _tried(circuit):
-        least = np.minimum(least, legs.response.shares(np.maximum(pu, floor))[0])
-    kw = legs.normal.real * (least - _BETWEEN_TRIES).clip(min=0)
+    floor = np.maximum(legs.least_pu, _secondary_floor(circuit) * legs.rated)
+    kw = legs.normal.real * share_range(circuit, floor, np.inf)[0].clip(min=0)
     return np.bincount(legs.port, kw, len(circuit.sections.case.buses)).astype(float)
+
+
+def share_range(circuit: Circuit, low: Reals, high: Reals | float) -> Reals:
+    """By leg, between these voltages: the least and most share of its kW, and of its kvar."""
+    tried = (np.clip(pu, low, high).clip(min=1e-6) for pu in _tried(circuit))
+    shares = np.array([circuit.legs.response.shares(pu) for pu in tried])
+    ends = shares.min(axis=0) - _BETWEEN_TRIES, shares.max(axis=0) + _BETWEEN_TRIES
+    return np.stack(ends, axis=1).reshape(4, -1)
 
 
 def _tried(circuit: Circuit) -> list[Reals]:
@@ -74,7 +79,7 @@ def _secondary_floor(circuit: Circuit) -> Reals:
         primary[pairs[0, order == rank]] = pairs[1, order == rank]
         low, high = limits[primary[owner]].T * response(outer.row[chosen], outer.value[chosen])
         most, best = most + high, np.maximum(best, low + high)
-    order, amps, drop = _ranks(owner), _most_amps(circuit), np.zeros(len(owner))
+    order, amps, drop = _ranks(owner), most_amps(circuit, 0, _HIGHEST_PU), np.zeros(len(owner))
     unknown[owner[order >= _MOST_PROBES]] = True
     for rank in range(min(order.max() + 1, _MOST_PROBES)):
         chosen = (order == rank) & ~unknown[owner]
@@ -92,23 +97,23 @@ def _ranks(groups: NDArray[np.intp]) -> NDArray[np.intp]:
     return ranks
 
 
-def _most_amps(circuit: Circuit) -> Reals:
-    """By leg, at the peak of any surge and up to `_HIGHEST_PU`, past which it is an impedance."""
+def most_amps(circuit: Circuit, low: Reals | float, high: Reals | float) -> Reals:
+    """By leg, between these voltages and at the peak of any surge."""
     legs, sections = circuit.legs, circuit.sections
     most = np.zeros(len(legs.port))
     for tried in _tried(circuit):
-        pu = tried.clip(0.01, _HIGHEST_PU)
+        pu = tried.clip(low, high).clip(min=0.01)
         p_share, q_share = legs.response.shares(pu)
         most = np.maximum(
             most, np.hypot(legs.normal.real * p_share, legs.normal.imag * q_share) / pu
         )
-    peak = np.zeros(len(sections.case.buses))
+    peaks = np.zeros(len(sections.case.buses))
     for port, item in sections.ports.items():
-        peak[port] = _peak(sections.whole, item.loads[0]) if item.loads else 0.0
-    return most * legs.rated * peak[legs.port] * (1 + _BETWEEN_TRIES)
+        peaks[port] = peak(sections.whole, item.loads[0]) if item.loads else 0.0
+    return most * legs.rated * peaks[legs.port] * (1 + _BETWEEN_TRIES)
 
 
-def _peak(case: Case, load: Load) -> float:
+def peak(case: Case, load: Load) -> float:
     curve = case.classes[load.customer_class].cold_load.peak_factor
     ends = curve.intercept, curve.intercept + curve.slope_per_hour * curve.saturation_hours
     return max(load.profile or [1.0]) * (1.0 if load.outage_hours is None else max(1.0, *ends))
