@@ -25,9 +25,9 @@ CalcVoltageBases
 """
 
 
-def replay(case, *, closed=("sw",), references=None, output=0, tap=1.0):
+def replay(case, *, closed=("sw",), references=None, output=0, tap=1.0, pole=True):
     step = {
-        "closed": ["transformer.reg", "head", "transformer.pole", *closed],
+        "closed": ["transformer.reg", "head", *["transformer.pole"] * pole, *closed],
         "references": references or {},
         "generators": {g.id: {"p_kw": output, "q_kvar": 0} for g in case.generators},
         "storage": {},
@@ -85,6 +85,15 @@ def test_a_reference_has_a_third_of_its_rating_on_each_phase(lenient, kva, broke
     unit = {"id": "G", "bus": "b", "p_max_kw": 800, "q_max_kvar": 0, "s_max_kva": kva}
     case = lenient.replace(generators=[unit])
     assert replay(case, closed=[], references={"G": 1.0}, output=288)[0] == broken
+
+
+@pytest.mark.parametrize(("v_pu", "refused"), [(0.96, False), (0.8, True)])
+def test_a_reference_on_a_reported_secondary_is_set_within_its_limits(lenient, v_pu, refused):
+    unit = {"id": "G", "bus": "x", "p_max_kw": 90, "q_max_kvar": 90, "s_max_kva": 90}
+    lines = [x.to_dict() | {"switchable": True} for x in lenient.lines]
+    case = lenient.replace(generators=[unit], lines=lines)
+    broken = replay(case, references={"G": v_pu}, output=20, pole=False)[0]
+    assert (("reference", "G") in broken) == refused
 
 
 def test_bad_input_is_named(lenient, tmp_path, capsys):

@@ -34,10 +34,19 @@ _MOST_LEGS = 1200  # the enclosure takes a dense matrix of them
 
 
 class RootedTree:
-    """Nothing bounds the current of a source on a secondary, or on fewer phases than three."""
+    """The limits allow for the sources at the `occupied` buses, and lapse where others join.
+
+    Nothing bounds the current of a source on fewer phases than three, or of one that follows on a
+    secondary.
+    """
 
     def __init__(
-        self, problem: Problem, area: Area, root: int, tree: tuple[tuple[int, int, int], ...]
+        self,
+        problem: Problem,
+        area: Area,
+        root: int,
+        tree: tuple[tuple[int, int, int], ...],
+        occupied: frozenset[int],
     ) -> None:
         grid, case, feeder = problem.grid, problem.case, problem.feeder
         assert feeder is not None
@@ -50,7 +59,8 @@ class RootedTree:
         placed += [(x, unit, problem.sites(unit)) for unit, x in enumerate(case.storage)]
         sources = [(x, unit, bus) for x, unit, at in placed for bus in buses if bus in at]
         real = {bus: feeder.circuit.bus[ports[bus].bus or ""] for _, _, bus in sources}
-        plain = {bus for bus, x in real.items() if len(x.phases) == 3 and x.enforced}
+        held = {bus for bus, x in real.items() if x.enforced or x is real[root]}
+        plain = {bus for bus in held & occupied if len(real[bus].phases) == 3}
         self._sources = [(x, unit, bus) for x, unit, bus in sources if bus in plain]
         normal_kw = np.bincount(problem.load_bus, [x.p_kw for x in case.loads], grid.size)
         self._least_kw = normal_kw * feeder.least_share

@@ -30,9 +30,17 @@ class Phases:
             there = {x: total(model.formers.get((x, step), ())) for x in sorted(island.buses)}
             roots = [bus for bus, term in there.items() if value(term, values) > 0.5]
             chosen = [x for x in roots if value(model.references.get((x, step), 1.0), values) > 0.5]
+            sites = {
+                x
+                for n in model.fleets
+                for x, at in model.at[n, step].items()
+                if value(at, values) > 0.5
+            }
+            occupied = island.buses & sites.union(self.problem.generator_bus)
             found: dict[RootedTree, Limit] = {}
             for root in dict.fromkeys(chosen + roots):
-                tree = self._rooted(self.problem, area, root, self._switches(area, root, island))
+                switches = self._switches(area, root, island)
+                tree = self._rooted(self.problem, area, root, switches, occupied)
                 if limit := tree.broken(model, values, island, step):
                     found[tree] = max(limit, worst.get(tree, limit), key=lambda pair: pair[0])
                 elif root in chosen:

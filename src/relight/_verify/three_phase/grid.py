@@ -12,7 +12,14 @@ from relight._case import Case, Line
 from relight._circuit import PHASE_NAMES, Source, regulators
 from relight._plan import Step
 from relight._verify.grid import Grid, GridState, Root
-from relight._verify.result import POWER_TOLERANCE, Fault, Island, LoadState, PhaseState
+from relight._verify.result import (
+    POWER_TOLERANCE,
+    VOLTAGE_TOLERANCE_PU,
+    Fault,
+    Island,
+    LoadState,
+    PhaseState,
+)
 from relight._verify.three_phase.circuit import Circuit, phase_volts
 from relight._verify.three_phase.flow import STIFF_SIEMENS, Feed, Phasors, solve
 from relight._verify.three_phase.readings import Readings
@@ -104,6 +111,7 @@ class PhaseGrid(Grid):
                 self._phases.reference_kva[root.source] = given_kva
                 self._balance(state, root.source, supply_kva)
                 faults += self._share_faults(root.source, given_kva)
+                faults += self._setting_faults(root.source, root)
         state.faults += [replace(fault, step=state.step) for fault in faults]
 
     def _feed(self, state: GridState, root: Root, island: set[str]) -> Feed:
@@ -193,6 +201,14 @@ class PhaseGrid(Grid):
                 dead = " and ".join(PHASE_NAMES[phase] for phase in sorted(short[bus]))
                 text = f"{root} feeds bus {bus} through line {name}, without its phase {dead}"
                 yield Fault("phase", None, name, text)
+
+    def _setting_faults(self, name: str, root: Root) -> Iterator[Fault]:
+        """A secondary's limits may be only listed, but no reference is set to pass them."""
+        bus = self._buses[root.bus]
+        off = max(bus.v_min - root.v_pu, root.v_pu - bus.v_max)
+        if off > VOLTAGE_TOLERANCE_PU and not bus.enforced:
+            text = f"{name} is set to {root.v_pu:g} pu, outside {bus.v_min:g} to {bus.v_max:g}"
+            yield Fault("reference", None, name, text, off)
 
     def _share_faults(self, name: str, given_kva: dict[str, complex]) -> Iterator[Fault]:
         share = self._s_max_kva[name] / len(given_kva)
