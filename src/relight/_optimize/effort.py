@@ -74,18 +74,22 @@ PER_BLIND_ROW = 0.05
 MOST_BLIND_ROOTS = 5.0
 
 # Repair orders.
+FEW_JOBS = 10  # with more, whole jobs in the relaxation bound more than the first branches do
 MANY_JOBS = 20  # with more, only the linear relaxation bounds, and no single order is proven
 MOVES_PER_JOB = 100  # in one run of the annealing
 PRICED_MOVES = 600  # in a run with the network
+BOUNDED_ORDERS = 4000.0  # linear bounds for the orders that look cheapest, after such runs
 RESTARTS = 2  # one run in two ends with the wrong main feed
 TRIAL_MOVES = 8  # an order's plan first gets as much work as this many neighbourhoods
 LISTED_TURNS = 4  # and the priority list's up to so many times that
+FURTHER_TURNS = 2  # before those, for orders that may yet beat the best plan
 TRIAL_GROWTH = 2.0
 FIRST_RELAXATION = 4.0  # and so many times that if no relaxed solution has come to guide it
 UNGUIDED_SHARE = 0.15  # of a trial's proof: the work of its search before that,
 SEARCH_SHARE = 3.0  # after it where plans are wanted,
 BRANCH_SEARCH_SHARE = 0.3  # and where a bound is
 REFINING = 30000.0  # the best plan once an annealed order has had its turn
+YIELDING = 2.0  # by then the search has little to gain, and its work counts so many times
 
 
 def active_share(rows: int) -> float:

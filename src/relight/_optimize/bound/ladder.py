@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable
 from enum import IntEnum
 
+import pulp
+
 from relight._optimize import effort
 from relight._optimize.bound.conflicts import Conflicts
 from relight._optimize.bound.cutsets import learn_cutsets
@@ -19,6 +21,7 @@ from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.relief import strained_areas
 from relight._optimize.dispatch.shared import Relaxed
 from relight._optimize.dispatch.topology import stepwise_forests
+from relight._optimize.model import build
 from relight._optimize.model.cuts import Exclusion
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model, plates
@@ -36,6 +39,18 @@ class _Level(IntEnum):
     UNITS = 2
     SWITCHES = 3  # every area by its sections, and every switching priced
     WHOLE = 4
+
+
+def linear_bound(planner: Planner) -> float:
+    """That of the first level, with nothing whole."""
+    problem = planner.problem
+    model = Model(
+        problem, plates(problem), planner.cuts, True, Scope(divisible=problem.low_cost_loads), True
+    )
+    program = build(model).program
+    for variable in program.variables:
+        variable.cat = pulp.LpContinuous
+    return planner.solve(program, Request()).bound
 
 
 class Ladder:

@@ -70,6 +70,7 @@ class SharedState(effort.Meter):
         self.relaxed: Relaxed | None = None  # the latest that the search has not yet taken up
         self.baseline = Baseline(settled=True)
         self.link: Link | None = None
+        self.weight = 1.0  # of its ticks; more leaves the others to set the pace
         self._ended = self._read = 0
 
     @property
@@ -110,7 +111,7 @@ class SharedState(effort.Meter):
 
     def reserve(self, ticks: float) -> None:
         """Count work that is about to be done in one piece, so that no one waits for it."""
-        self.ticks += ticks
+        self.ticks += ticks * self.weight
         while self.link and self._ended < self.ticks // effort.ROUND:
             self._ended += 1
             self.link.end_round()

@@ -23,7 +23,6 @@ from relight._optimize.repairs.trials import WIDEST_GAP, Trial, staffed
 from relight._optimize.repairs.zones import Zones
 from relight._optimize.solvers.request import Request
 
-_FEW_JOBS = 10  # with more, whole jobs in the relaxation bound more than the first branches do
 _TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter of the size
 _NEAR = 0.05  # a branch is split once its own gap is this small, so that its parts start high
 
@@ -63,7 +62,7 @@ class OrderProof:
         self._relax(self.branches[0], integer=False)
         if count > effort.MANY_JOBS:
             search.run()
-        elif count > _FEW_JOBS:
+        elif count > effort.FEW_JOBS:
             search.advance()
             self._relax(self.branches[0], integer=True)
         for gap in sorted({shared.gap, max(shared.gap, WIDEST_GAP)}, reverse=True):
@@ -86,7 +85,7 @@ class OrderProof:
         Returns the last step kept.
         """
         problem, roster, zones = self.problem, self.roster, self.zones
-        if len(roster.jobs) <= _FEW_JOBS:
+        if len(roster.jobs) <= effort.FEW_JOBS:
             return problem.steps[-1]
         estimate, moves = Estimate(problem, zones), effort.MOVES_PER_JOB * len(roster.jobs) // 2
         listed = priority_list(problem, roster)

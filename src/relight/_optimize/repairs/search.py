@@ -1,8 +1,6 @@
 """Plans for better and better repair orders, starting from the priority list."""
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
 from random import Random
 
 from relight._crews import work_lists
@@ -10,18 +8,13 @@ from relight._optimize import effort
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Baseline, Candidate, News
-from relight._optimize.repairs.annealing import anneal
-from relight._optimize.repairs.congestion import Congestion
-from relight._optimize.repairs.estimate import Estimate
+from relight._optimize.repairs.pricing import Pricing
 from relight._optimize.repairs.priority import priority_list
 from relight._optimize.repairs.roster import Order, Roster
 from relight._optimize.repairs.trials import Trial, staffed
-from relight._optimize.repairs.zones import Zones
 
-_HOT, _WARM = 0.1, 0.01  # the first temperature without and with the network, as shares of the cost
-_WARINESS = 0.15  # the weight of the cost without ties, beside that with them
-_WAITING_WEIGHT = 3.0  # plans on a strained network fall well short of its estimate
 _SETTLED = 0.01  # a turn that gains less ends the search for the priority list's plan
+_OPEN = 0.05  # an order whose bound is so far below the best plan gets its turn before the list
 _WORTH_A_PLAN = 0.005  # a smaller gain in price is lost in a new plan's own distance from its best
 
 
@@ -33,29 +26,35 @@ class OrderSearch:
         self.roster = Roster(self.problem.given, self.problem.past)
         self.seed, self.random = seed, Random(seed)
         self.listed = priority_list(self.problem, self.roster)
-        self.ticks = effort.TRIAL_MOVES * effort.first_move(self.problem.cells)
+        self.ticks = self._first_ticks = effort.TRIAL_MOVES * effort.first_move(self.problem.cells)
+        self._few = len(self.roster.jobs) <= effort.MANY_JOBS and not self.problem.past.steps
         self._trials: dict[Order, Trial] = {}
         self._settled: set[Order] = set()
         self._order = self.listed  # the cheapest by its price
-        self._pricing: _Pricing | None = None  # made once the first plan is out
+        self._pricing: Pricing | None = None  # made once the first plan is out
 
     def lead(self, earlier: Decisions | None) -> None:
-        """One worker plans for the earlier plan's order and for the priority list first."""
+        """One worker plans for the earlier plan's order and the priority list as well."""
         shared = self.shared
         if earlier and earlier.work_lists:
             self._try(self.roster.filled(self.roster.order(earlier.work_lists)), earlier)
         if self.listed not in self._trials:
             self._try(self.listed, earlier)
-        if not self.problem.past.steps:  # a replan's few seconds are better spent on its own order
-            listed = self._trials[self.listed]
-            for _ in range(effort.LISTED_TURNS):  # a poor plan for it would overstate the saving
-                before = listed.objective
-                self._settle(self.listed)
-                if listed.objective >= before * (1 - _SETTLED):
-                    break
+        listed, fresh = self._trials[self.listed], not self.problem.past.steps
+        if fresh:  # a replan's few seconds are better spent on its own order
+            listed.search(self.ticks / 2)
         self.advance()
-        few = len(self.roster.jobs) <= effort.MANY_JOBS
-        if few and not self.problem.past.steps and (best := shared.incumbent):
+        for _ in range(effort.FURTHER_TURNS * self._few):
+            others = (trial for trial in self._trials.values() if trial is not listed)
+            if any(trial.bound < shared.objective * (1 - _OPEN) for trial in others):
+                self.advance()
+        shared.weight = effort.YIELDING if self._few else 1.0
+        for _ in range(effort.LISTED_TURNS * fresh):  # a poor plan would overstate the saving
+            before = listed.objective
+            self._settle(self.listed, self._first_ticks)
+            if listed.objective >= before * (1 - _SETTLED):
+                break
+        if self._few and (best := shared.incumbent):
             order = self.roster.order(work_lists(best.plan.repairs))
             self._try(order, best.decisions)
             self._trials[order].refine()
@@ -69,7 +68,9 @@ class OrderSearch:
     def advance(self) -> None:
         """Anneal, plan for the result if it promises a gain, and improve the best orders' plans."""
         shared, trials = self.shared, self._trials
-        self._pricing = pricing = self._pricing or _Pricing(self)
+        self._pricing = pricing = self._pricing or Pricing(
+            self.planner, self.roster, self.listed, self.random
+        )
         known = [self._order, *trials]
         if shared.incumbent:
             known.append(self.roster.order(work_lists(shared.incumbent.plan.repairs)))
@@ -77,10 +78,12 @@ class OrderSearch:
         least = min(map(pricing.price, trials), default=math.inf)
         if not trials or pricing.price(order) < least * (1 - _WORTH_A_PLAN):
             self._try(order, shared.incumbent.decisions if shared.incumbent else None)
+            if self._few:
+                trials[order].route()
         promising = min(trials, key=pricing.price)
-        self._settle(promising)
+        self._settle(promising, self.ticks)
         if (best := min(trials, key=lambda order: trials[order].objective)) != promising:
-            self._settle(best)
+            self._settle(best, self.ticks)
         self.ticks = min(self.ticks * effort.TRIAL_GROWTH, 1e12)
         shared.spend(effort.PER_WAIT)
 
@@ -98,16 +101,16 @@ class OrderSearch:
         self._trials[order] = kind(self.planner, self.roster, times, report, self.seed)
         self._trials[order].begin(earlier)
 
-    def _settle(self, order: Order) -> None:
+    def _settle(self, order: Order, ticks: float) -> None:
         trial = self._trials[order]
         if len(self.roster.jobs) > effort.MANY_JOBS:
-            trial.search(self.ticks)
+            trial.search(ticks)
             return
-        end = trial.after(self.ticks * (1 if trial.guided else effort.FIRST_RELAXATION))
+        end = trial.after(ticks * (1 if trial.guided else effort.FIRST_RELAXATION))
 
         def enough() -> bool:
             nonlocal end
-            end = min(end, trial.after(self.ticks)) if trial.guided else end
+            end = min(end, trial.after(ticks)) if trial.guided else end
             return trial.ticks >= end
 
         if order not in self._settled and trial.settle(effort.SEARCH_SHARE, enough):
@@ -120,39 +123,3 @@ class _ListedTrial(Trial):
     @property
     def cutoff(self) -> float:
         return self.objective * (1 - self.gap) - 1e-7
-
-
-class _Pricing:
-    """Repair orders by their estimated cost, with the network's answer."""
-
-    def __init__(self, search: OrderSearch) -> None:
-        self.search, self.roster = search, search.roster
-        self.estimate = Estimate(search.problem, Zones(search.problem, search.roster))
-        self._without_ties = Estimate(
-            search.problem, Zones(search.problem, self.roster, ties=False)
-        )
-        self._waiting = lru_cache(maxsize=20_000)(Congestion(self.estimate))
-
-    def surcharge(self, times: Sequence[int]) -> float:
-        return _WAITING_WEIGHT * self._waiting(tuple(times))
-
-    def price(self, order: Order) -> float:
-        times = self.roster.times(order)
-        return self.estimate(times) + self.surcharge(times)
-
-    def annealed(self, best: Order) -> Order:
-        """Several fresh runs without the network, then one with it from the cheapest order.
-
-        Half of the fresh ones also want the normal feed back, since ties may be too weak.
-        """
-        search, roster = self.search, self.roster
-        moves, rng, meter = effort.MOVES_PER_JOB * len(roster.jobs), search.random, search.shared
-        fresh = (
-            anneal(roster, estimate, search.listed, rng, moves, _HOT, meter)
-            for estimate in (self.estimate, self._wary) * effort.RESTARTS
-        )
-        start, moves = min([best, *fresh], key=self.price), effort.PRICED_MOVES
-        return anneal(roster, self.estimate, start, rng, moves, _WARM, meter, self.surcharge)
-
-    def _wary(self, times: Sequence[int]) -> float:
-        return self.estimate(times) + _WARINESS * self._without_ties(times)

@@ -54,6 +54,9 @@ class Trial(SharedState):
     def begin(self, earlier: Decisions | None) -> None:
         self._search.begin(earlier)
 
+    def route(self) -> None:
+        self._search.route()
+
     def settle(self, search_share: float, enough: Callable[[], bool]) -> bool:
         """Prove and search until `enough`. True if nothing is left to do here."""
         self._share, self._enough = search_share, enough
@@ -68,7 +71,7 @@ class Trial(SharedState):
         """A spell at a much finer gap, for times that are likely to be the final ones."""
         gap, end = self.gap, self.after(effort.REFINING)
         self.gap = min(gap, _FINE_SHARE * self.whole.gap)
-        self.settle(effort.SEARCH_SHARE, lambda: self.ticks >= end)
+        self.settle(effort.SEARCH_SHARE, lambda: self.ticks >= end or self.whole.bound >= self.cutoff)
         self.gap = gap
 
     def search(self, ticks: float) -> None:

@@ -66,7 +66,12 @@ class Search:
             complete(self.planner, Relaxed(earlier, 0.0), self.ticks)
         if not self.shared.proven and self._held_back():
             greedy(self.planner, self.ticks * effort.ROUTING_MOVES)
-        if not earlier and not self.problem.load_blocks and self.moves[-1].draw == "relays":
+        if not earlier:
+            self.route()
+
+    def route(self) -> None:
+        """Anneal the routes of storage, if islands hang on them."""
+        if not self.problem.load_blocks and self.moves[-1].draw == "relays":
             started = self.shared.ticks
             self._relays()
             self.moves[-1].ticks = self.shared.ticks - started
