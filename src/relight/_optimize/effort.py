@@ -78,6 +78,7 @@ FEW_JOBS = 10  # with more, whole jobs in the relaxation bound more than the fir
 MANY_JOBS = 20  # with more, only the linear relaxation bounds, and no single order is proven
 MOVES_PER_JOB = 100  # in one run of the annealing
 PRICED_MOVES = 600  # in a run with the network
+PRICED_RUN = 2500.0  # a longer one follows, where the network answers quickly
 BOUNDED_ORDERS = 4000.0  # linear bounds for the orders that look cheapest, after such runs
 RESTARTS = 2  # one run in two ends with the wrong main feed
 TRIAL_MOVES = 8  # an order's plan first gets as much work as this many neighbourhoods

@@ -1,7 +1,7 @@
 """What a repair order may cost, without planning for it; and the cheapest order by that price."""
 
 from collections.abc import Hashable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from random import Random
 
 from relight._optimize import effort
@@ -13,7 +13,8 @@ from relight._optimize.repairs.estimate import Estimate
 from relight._optimize.repairs.roster import Order, Roster
 from relight._optimize.repairs.zones import Zones
 
-_HOT, _WARM = 0.1, 0.01  # the first temperature without and with the network, as shares of the cost
+# First temperatures, as shares of the cost: without the network, with it, and in a longer run.
+_HOT, _WARM, _COOL = 0.1, 0.01, 0.003
 _WARINESS = 0.15  # the weight of the cost without ties, beside that with them
 _MOST_REPEATS = 8  # runs in a row that end on an order whose bound is known
 _WAITING_WEIGHT = 3.0  # plans on a strained network fall well short of its estimate
@@ -42,7 +43,11 @@ class Pricing:
         roster, meter, moves = self._roster, self._planner.shared, effort.PRICED_MOVES
         fresh = [self._fresh(cost) for cost in (self._cost, self._wary) * effort.RESTARTS]
         start = min([best, *self._bounded_first(fresh)], key=self.price)
-        found = anneal(roster, self._cost, start, self._rng, moves, _WARM, meter, self._surcharge)
+        priced, before = partial(anneal, meter=meter, surcharge=self._surcharge), meter.ticks
+        found = priced(roster, self._cost, start, self._rng, moves, _WARM)
+        more = int(moves * effort.PRICED_RUN / max(meter.ticks - before, 1))
+        if (more := min(more, effort.MOVES_PER_JOB * len(roster.jobs))) > 2 * moves:
+            found = priced(roster, self._cost, found, self._rng, more, _COOL)
         if self._bounded:
             self._bound(found)
         return min(found, start, key=self.price)

@@ -71,7 +71,9 @@ class Trial(SharedState):
         """A spell at a much finer gap, for times that are likely to be the final ones."""
         gap, end = self.gap, self.after(effort.REFINING)
         self.gap = min(gap, _FINE_SHARE * self.whole.gap)
-        self.settle(effort.SEARCH_SHARE, lambda: self.ticks >= end or self.whole.bound >= self.cutoff)
+        self.settle(
+            effort.SEARCH_SHARE, lambda: self.ticks >= end or self.whole.bound >= self.cutoff
+        )
         self.gap = gap
 
     def search(self, ticks: float) -> None:
