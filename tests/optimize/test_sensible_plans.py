@@ -35,6 +35,14 @@ def test_the_greedy_plan_recloses_and_takes_the_costliest_per_kw_that_fit(power_
     assert [step.closed for step in plan.steps] == [[], ["s-a"], ["s-a"]]
 
 
+def test_a_capacitor_returns_although_its_outage_costs_nothing():
+    """1,000 kvar over 10 ohms leave 0.894 pu; less the capacitor's 500, they leave 0.948."""
+    loads = [load("a", 1000, 1000), load("a", 0, -500, "free", id="capacitor")]
+    case = make_case([line("s", "a", x_ohm=10)], loads, damage={"s-a": 1})
+    assert greedy_plan(case).pickup_step == {"a": 2, "capacitor": 2}
+    assert not Problem(case).low_cost_loads
+
+
 def test_the_greedy_plan_takes_a_load_block_with_those_on_its_way():
     loads = [load(at, 50, switchable=False) for at in "abc"]
     loads[2]["weight"] = 5

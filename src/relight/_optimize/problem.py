@@ -141,6 +141,16 @@ class Problem:
         return {load for load in self.minor_loads if self.case.loads[load].switchable}
 
     @cached_property
+    def capacitors(self) -> set[int]:
+        """Those that wait. Their outage costs nothing, but other loads may not fit without them."""
+        loads = self.case.loads
+        return {
+            n
+            for n in self.waiting
+            if not self.cost[n][-1] and loads[n].q_kvar < -abs(loads[n].p_kw)
+        }
+
+    @cached_property
     def minor_loads(self) -> set[int]:
         """Waiting loads that change the cost little.
 
@@ -161,7 +171,7 @@ class Problem:
             for n in cost
             if (cost[n] < most and rate[n] < top and room[loads[n].customer_class] > 0)
             or cost[n] <= _ONE_OF_MANY_SHARE * of_class[loads[n].customer_class]
-        }
+        } - self.capacitors
 
     @cached_property
     def block_loads(self) -> dict[int, list[int]]:

@@ -26,9 +26,9 @@ def sooner(
 ) -> Decisions:
     """Return each load as soon as a substation or an island's spare power, and the limits, allow.
 
-    The costliest per kW go first. Learnt tangents say what may fit; a power flow then confirms
-    the selection, or gives further tangents. `decisions` must hold on `forests`. Storage units
-    give more only where that is `offered`.
+    Capacitors under a substation go first, and then the costliest per kW. Learnt tangents say what
+    may fit; a power flow then confirms the selection, or gives further tangents. `decisions` must
+    hold on `forests`. Storage units give more only where that is `offered`.
     """
     spare = Spare(problem, decisions, forests, offered or {})
     fed = _Fed(problem, forests, spare)
@@ -108,10 +108,11 @@ class _Selection:
     def moves(self, refused: set[int], most: int) -> list[tuple[int, Move]]:
         problem, found = self.problem, list[tuple[int, Move]]()
 
-        def cost_per_kw(load: int) -> float:
-            return problem.cost[load][-1] / max(np.abs(problem.normal[load]).sum(), 1e-9)
+        def urgency(load: int) -> tuple[bool, float]:
+            size = max(np.abs(problem.normal[load]).sum(), 1e-9)
+            return load in problem.capacitors, problem.cost[load][-1] / size
 
-        for load in sorted(self.late, key=cost_per_kw, reverse=True):
+        for load in sorted(self.late, key=urgency, reverse=True):
             if len(found) < most and load not in refused and (move := self._soonest(load)):
                 found.append((load, move))
         return found
@@ -119,11 +120,13 @@ class _Selection:
     def _soonest(self, load: int) -> Move | None:
         problem, now = self.problem, self.pickup[load]
         barred = ~self.fed.reached[problem.load_bus[load]]
+        if free := load in problem.capacitors:
+            barred |= self.fed.islanded[problem.load_bus[load]]
         least = problem.least_factor(load)
         barred[self.step[self.slopes[self.column[load]] * least > self.room]] = True
         for step in range(int(np.flatnonzero(barred[:now])[-1]) + 1, now):
             problem.meter.spend(effort.PER_TRIAL)
-            if problem.cost[load][step] < problem.cost[load][now] and (
+            if (free or problem.cost[load][step] < problem.cost[load][now]) and (
                 move := self._with_blocks(load, step)
             ):
                 taken = sum(
@@ -131,7 +134,7 @@ class _Selection:
                     * (problem.factors(n, s) - problem.factors(n, self.pickup[n]))[self.step]
                     for n, s in move.items()
                 )
-                if (taken <= self.room).all() and self._pays(load, step):
+                if (taken <= self.room).all() and (free or self._pays(load, step)):
                     self.room -= taken
                     self.pickup |= move
                     return move
