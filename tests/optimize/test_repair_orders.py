@@ -10,9 +10,12 @@ from support import generator, line, load, make_case, optimum, random_case, stor
 
 from relight import InputError, RelightWarning, replan, solve, verify
 from relight._crews import undoable_jobs
+from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Past, Problem
 from relight._optimize.repairs.congestion import Congestion
 from relight._optimize.repairs.estimate import Estimate
+from relight._optimize.repairs.pricing import Pricing
 from relight._optimize.repairs.relaxation import Relaxation
 from relight._optimize.repairs.roster import Roster
 from relight._optimize.repairs.zones import Zones
@@ -127,6 +130,22 @@ def test_the_plan_beats_the_priority_list_and_does_every_job(first):
     assert times(first) == [("s-b", "C", 0, 2), ("s-a", "C", 2, 4), ("s-c", "C", 4, 5)]
     assert first.objective == pytest.approx(100 * (2 + 2.5) + 10 * 4 + 4)
     assert first.priority_list_objective == pytest.approx(100 * (2 + 2.5 + 3 + 3.5) + 10 * 2 + 4)
+
+
+def test_an_order_is_not_priced_as_if_an_empty_battery_could_carry_an_island():
+    """By its kW it could carry a, so that b would come first. It holds six minutes of that."""
+    case = spurs({"a": 2, "b": 2}, [load("a", 100, weight=2), load("b", 100)])
+    case = case.replace(
+        storage=[storage("a", 800, 10)], travel=[{"from": "a", "to": "b", "steps": 9}]
+    )
+    problem, roster = Problem(case), Roster(case, Past())
+    a_first, b_first = ((0, 1),), ((1, 0),)
+    estimate = Estimate(problem, Zones(problem, roster))
+    planner = Planner(problem, find_solver("highs"), SharedState(0.01))
+    pricing = Pricing(planner, roster, b_first, random.Random(0))
+    assert estimate(roster.times(b_first)) == 0
+    assert pricing.annealed(b_first) == a_first
+    assert pricing.price(a_first) == pytest.approx(200 * 2 + 100 * 4 - 2 * 10, abs=5)
 
 
 def test_a_weight_moves_a_customer_up():

@@ -44,10 +44,8 @@ class _Level(IntEnum):
 def linear_bound(planner: Planner) -> float:
     """That of the first level, with nothing whole."""
     problem = planner.problem
-    model = Model(
-        problem, plates(problem), planner.cuts, True, Scope(divisible=problem.low_cost_loads), True
-    )
-    program = build(model).program
+    scope = Scope(divisible=problem.low_cost_loads)
+    program = build(Model(problem, plates(problem), planner.cuts, True, scope, pooled=True)).program
     for variable in program.variables:
         variable.cat = pulp.LpContinuous
     return planner.solve(program, Request()).bound

@@ -47,9 +47,14 @@ class Phases:
                     break
             else:
                 worst |= found
-        for tree, (_, row) in worst.items():
+        new = {
+            tree: row
+            for tree, (_, row) in worst.items()
+            if not any((row == other).all() for other in tree.limits.rows)
+        }
+        for tree, row in new.items():
             model.cuts.phase_limits.setdefault(tree, tree.limits).rows.append(row)
-        return bool(worst)
+        return bool(new)
 
     def _switches(self, area: Area, root: int, island: Area) -> tuple[tuple[int, int, int], ...]:
         """A tree through the island's switches, and on through others as far as any regulator."""

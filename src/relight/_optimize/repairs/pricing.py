@@ -55,10 +55,12 @@ class Pricing:
     def _bounded_first(self, fresh: list[Order]) -> list[Order]:
         """With few jobs and mobile storage: bound the order that looks cheapest, and look again.
 
-        The estimate does not know how little energy the units can bring to an island.
+        The estimate does not know how little energy the units can bring to an island. A replan
+        has no time for this.
         """
         problem, meter = self._planner.problem, self._planner.shared
-        if len(self._roster.jobs) > effort.FEW_JOBS or not problem.drives or problem.feeder:
+        quick = len(self._roster.jobs) <= effort.FEW_JOBS and not problem.feeder
+        if not (quick and problem.drives) or problem.past.steps:
             return fresh
         end, repeats = meter.after(effort.BOUNDED_ORDERS), 0
         for order in fresh:
@@ -79,7 +81,8 @@ class Pricing:
             return False
         whole = self._planner
         planner = Planner(self._roster.problem(times), whole.solver, whole.shared)
-        self._bounded[key] = linear_bound(planner), order
+        dark = sum(cost[-1] for cost in whole.problem.cost.values())
+        self._bounded[key] = min(linear_bound(planner), 2 * dark), order  # finite with no plan too
         return True
 
     def _key(self, times: Sequence[int]) -> Hashable:

@@ -19,7 +19,7 @@ from relight._optimize.three_phase.island import STRAY, Island, Phasors, Reals, 
 from relight._optimize.three_phase.least_draw import most_amps, share_range
 from relight._optimize.three_phase.loads import TOLERANCE_PU
 
-_HIGHEST_PU = 1.49
+_HIGHEST_PU = 1.49  # past it loads are impedances, so an enclosure that stays below it is whole
 _PASSES = 3  # each limits the currents by the voltages of the one before
 
 
@@ -47,10 +47,9 @@ class PhaseDraw:
         count, self._size = int(inside.sum()), len(circuit.sections.case.buses)
         self._port, self._kva, self._kw = legs.port[inside], legs.normal[inside], kw
         self._lowest, self._highest = bus.v_min - TOLERANCE_PU, bus.v_max + TOLERANCE_PU
-        band, rated = (
-            np.array([legs.least_pu, np.full(len(inside), _HIGHEST_PU)]),
-            legs.rated[inside],
-        )
+        band = np.array([legs.least_pu.clip(min=1e-9), np.full(len(inside), _HIGHEST_PU)])
+        rated = legs.rated[inside]
+        watched = np.append(rated * (self._kva != 0), np.ones(len(nodes)))
         sizes, high = np.abs(impedance), np.full(len(ratio), _HIGHEST_PU)
         for _ in range(_PASSES):
             self._limit_currents(circuit, band, inside)
@@ -58,15 +57,11 @@ class PhaseDraw:
             others = sizes[:, count:] @ shunt_amps
             for kva, ports in sources:
                 own = (np.flatnonzero(self._port == port) for port in ports)
-                others += kva * np.max(
-                    [(sizes[:, x] / self._floor[x]).mean(axis=1) for x in own], 0
-                )
+                each = [(sizes[:, x] / self._floor[x]).mean(axis=1) for x in own]
+                others += kva * np.max(each, axis=0)
             strays = self._most(sizes[:, :count]) + others
             low, high = self._lowest * abs(ratio) - strays, self._highest * abs(ratio) + strays
-            # Past that voltage all loads are impedances, and could not drive it there themselves.
-            self.known = bool(
-                (high * np.r_[rated * (self._kva != 0), [1] * len(nodes)] <= _HIGHEST_PU).all()
-            )
+            self.known = bool((high * watched <= _HIGHEST_PU).all())
             if not self.known:
                 return
             band[:, inside] = np.maximum(band[0, inside], low[:count] * rated), high[:count] * rated

@@ -40,15 +40,14 @@ class Tuner:
         return np.append(own, np.full(len(state.excess) - len(own), OVER))
 
     def tuned(self, kva: Phasors) -> State:
-        """The state that passes its limits least."""
-        island = self.island
-        lowered = island.root.lowered
-        best = state = island.solve(
-            kva, (*self.taps, self._low[-1] if lowered else island.usual_pu)
-        )
+        """The state that passes its limits least; for a lowered root, then that of the least kW."""
+        island, lowered = self.island, self.island.root.lowered
+        first_pu = float(self._low[-1]) if lowered else island.usual_pu
+        best = state = island.solve(kva, (*self.taps, first_pu))
         tried = {state.setting}
         for attempt in range(_ROUNDS * bool((self._low < self._high).any())):
-            if not state.solved or (state.holds and not (lowered and self.taps and not attempt)):
+            lowering = lowered and self.taps and not attempt  # the taps may save more
+            if not state.solved or (state.holds and not lowering):
                 break
             if self._slopes is None or attempt == 1:
                 self._slopes = island.slopes(state).per_setting
@@ -90,8 +89,7 @@ class Tuner:
         """A linear programme, and then single steps for as long as they help."""
         self._spend(effort.PER_TAP_CHOICE)
         root = self.island.root
-        price = slopes[-1] * (_KW_PRICE / max(root.ratings[0], 1) if root.ratings else 0)
-        price *= root.lowered
+        price = slopes[-1] * _KW_PRICE * root.lowered / max((root.ratings or [1])[0], 1)
         rows, now = self._leading(state, slopes), np.array(state.setting)
         excess, slopes = state.excess[rows], slopes[rows]
         weights = _WEIGHTS[self.kinds(state)[rows]]
