@@ -9,8 +9,6 @@ import math
 from collections.abc import Callable
 from enum import IntEnum
 
-import pulp
-
 from relight._optimize import effort
 from relight._optimize.bound.conflicts import Conflicts
 from relight._optimize.bound.cutsets import learn_cutsets
@@ -46,8 +44,7 @@ def linear_bound(planner: Planner) -> float:
     problem = planner.problem
     scope = Scope(divisible=problem.low_cost_loads)
     program = build(Model(problem, plates(problem), planner.cuts, True, scope, pooled=True)).program
-    for variable in program.variables:
-        variable.cat = pulp.LpContinuous
+    program.relax()
     return planner.solve(program, Request()).bound
 
 

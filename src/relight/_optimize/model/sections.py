@@ -75,10 +75,11 @@ def section_flows(model: Model, area: Area, step: int) -> None:
                 program.at_most(chosen, total(model.formers[bus, step]))
                 model.references[bus, step] = chosen
         for part in parts:
-            demand = model.total_demand(buses, step)[part]
             if problem.feeder:  # at the lowest voltage
                 share = problem.feeder.least_share
                 demand = weighted((model.net_demand(bus, step)[0], share[bus]) for bus in buses)
+            else:
+                demand = model.total_demand(buses, step)[part]
             margin = model.caution_kw * model.live[item, step] / len(members)
             program.at_most(total([demand, margin]), total(inflow[item, part]))
 

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 import networkx as nx
-import pulp
 
 from relight._crews import SAME_HOURS, hours_on_duty
 from relight._optimize.model import routes, sources
@@ -190,8 +189,7 @@ class Relaxation:
             routes.route(model, unit, self.steps[-1])
             sources.stored_energy(model, unit)
         sources.generator_output(model)
-        for variable in self.program.variables[count:]:
-            variable.cat = pulp.LpContinuous
+        self.program.relax(count)
         buses = set(problem.generator_bus).union(*map(problem.sites, range(len(problem.origins))))
         parts: dict[int, dict[int, list[Term]]] = defaultdict(lambda: defaultdict(list))
         for step in self.steps:

@@ -73,6 +73,11 @@ class Program:
     def is_integer(self) -> bool:
         return any(variable.cat == pulp.LpInteger for variable in self.variables)
 
+    def relax(self, first: int = 0) -> None:
+        """Let the variables from this one on take fractions."""
+        for variable in self.variables[first:]:
+            variable.cat = pulp.LpContinuous
+
     def shape(self) -> tuple[int, int, int, int]:
         """The numbers of variables, of whole ones, of rows and of coefficients."""
         whole = sum(variable.cat == pulp.LpInteger for variable in self.variables)
