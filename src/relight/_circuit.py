@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from relight._case import Case
 
 PHASE_NAMES = {1: "a", 2: "b", 3: "c"}
-LIVE_PU = 0.7  # a load is not served below this, even where its limits are only listed
+LIVE_PU = 0.7  # no load or source runs below this, even where its limits are only listed
 
 Node = Annotated[Whole, Field(ge=0, le=99)]
 Nodes = Annotated[list[Node], Field(max_length=99)]

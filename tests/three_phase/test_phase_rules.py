@@ -106,3 +106,13 @@ def test_bad_input_is_named(lenient, tmp_path, capsys):
     stored = [f"tests/records/formats/{name}_1.json" for name in ("case", "plan")]
     assert main(["export", *stored, "docs/orchard.dss", "--out", str(tmp_path)]) == 2
     assert "power_flow three_phase" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("charge_kw", "refused"), [(200, False), (330, True)])
+def test_a_source_that_follows_needs_voltage_on_a_reported_secondary(imported, charge_kw, refused):
+    """Behind 0.4 + 1j % on 10 kVA, 330 kW leave the secondary at 0.68 pu."""
+    case = imported(FEEDER.replace("New Load.x", "!"), ratings="emergency", secondaries="report")[1]
+    case = case.replace(lines=[x.to_dict() | {"enforced": False} for x in case.lines])
+    unit = {"id": "G", "bus": "x", "p_max_kw": 500, "q_max_kvar": 0, "s_max_kva": 500}
+    broken, waived, _ = replay(case.replace(generators=[unit]), output=-charge_kw)
+    assert (("voltage", "x") in broken, "x" in waived) == (refused, not refused)

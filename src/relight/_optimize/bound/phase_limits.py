@@ -4,7 +4,7 @@ Each row weighs the three phases by complex numbers. Under any such weights the 
 so much, and the sources within their ratings give at most so much.
 """
 
-from functools import cached_property
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -12,33 +12,33 @@ import numpy as np
 from relight._case import Generator, Storage
 from relight._optimize import effort
 from relight._optimize.dispatch.phase_tree import ratings
-from relight._optimize.model.cuts import PhaseLimits
-from relight._optimize.model.phases import weighed
+from relight._optimize.model.cuts import PhaseLimits, PhaseRow
+from relight._optimize.model.phases import stored_kw, weighed
 from relight._optimize.model.state import Model
 from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem
 from relight._optimize.solvers.program import Values, value
 from relight._optimize.three_phase.circuit import ALWAYS
+from relight._optimize.three_phase.enclosure import Enclosure
 from relight._optimize.three_phase.island import Phasors, Reals
-from relight._optimize.three_phase.least_draw import peak
-from relight._optimize.three_phase.phase_draw import PhaseDraw
+from relight._optimize.three_phase.phase_draw import Least, PhaseDraw
 
-Limit = tuple[float, Reals]  # the kVA by which it is passed, and its row
+Floats = tuple[float, ...]
 
-_WEIGHTS = np.array(list(product([0, *np.exp(2j * np.pi * np.arange(24) / 24)], repeat=3)))[1:]
-_SIZES = np.abs(_WEIGHTS).sum(axis=1)
-_TRIED = 12  # of the weights that look the worst
+_WEIGHTS = np.array(list(product([0, *np.exp(2j * np.pi * np.arange(12) / 12)], repeat=3)))[1:]
+_WEIGHTS /= np.abs(_WEIGHTS).sum(axis=1, keepdims=True)
+_NUDGES = np.array(list(product([0, 1, -1, 1j, -1j], repeat=3)))
+_STRIDES = (0.4, 0.2, 0.2, 0.1, 0.05, 0.025)
+_TURNS = 3  # of a power flow, and of the weights and outputs that suit it
+_PRICES = 25  # tried for a unit's kW
+_SIDES = 36  # of half a rating's circle
 _LEEWAY = 1.001  # on each rating
 _LEAST_KVA = 0.5  # a limit passed by less is within the verifier's tolerance
 _MOST_LEGS = 1200  # the enclosure takes a dense matrix of them
 
 
 class RootedTree:
-    """The limits allow for the sources at the `occupied` buses, and lapse where others join.
-
-    Nothing bounds the current of a source on fewer phases than three, or of one that follows on a
-    secondary.
-    """
+    """The limits allow for the sources at the `occupied` buses, and lapse where others join."""
 
     def __init__(
         self,
@@ -59,11 +59,7 @@ class RootedTree:
         placed += [(x, unit, problem.sites(unit)) for unit, x in enumerate(case.storage)]
         sources = [(x, unit, bus) for x, unit, at in placed for bus in buses if bus in at]
         real = {bus: feeder.circuit.bus[ports[bus].bus or ""] for _, _, bus in sources}
-        held = {bus for bus, x in real.items() if x.enforced or x is real[root]}
-        plain = {bus for bus in held & occupied if len(real[bus].phases) == 3}
-        self._sources = [(x, unit, bus) for x, unit, bus in sources if bus in plain]
-        normal_kw = np.bincount(problem.load_bus, [x.p_kw for x in case.loads], grid.size)
-        self._least_kw = normal_kw * feeder.least_share
+        self._sources = [(x, unit, bus) for x, unit, bus in sources if bus in occupied]
         others = sorted(area.lines & grid.switches - set(into.values()))
         self.limits = PhaseLimits(
             area,
@@ -71,67 +67,135 @@ class RootedTree:
             tree,
             [(line, end) for line in others for end in grid.section_ends[line] if end in into],
             list(hubs),
-            [bus for bus in buses if self._least_kw[bus] > 0],
+            [load for load, bus in enumerate(problem.load_bus) if bus in buses],
             [(unit, bus) for _, unit, bus in self._sources],
-            [(unit, bus) for _, unit, bus in sources if bus not in plain],
+            [(unit, bus) for _, unit, bus in sources if bus not in occupied],
         )
-        self._draw, at = None, real[root].id
+        self._buses = [problem.load_bus[load] for load in self.limits.loads]
+        self._rated = [_Source(x) for x, _, _ in self._sources]
+        self._forming = np.array([bus == root and x.grid_forming for x, _, bus in self._sources])
+        kinds = [(bus, unit is None, ratings(x)) for x, unit, bus in self._sources]
+        alike = np.array([[one == other for one in kinds] for other in kinds])
+        self._alike = alike / alike.sum(axis=1)
+        self._draw, self._worst = None, cache(self._worst_rows)
         few = np.isin(feeder.circuit.legs.section, list(hubs)).sum() <= _MOST_LEGS
-        if few and root in plain and not feeder.regulated(at):
-            able = [(x, own & plain) for x, _, own in placed if own & plain]
-            kva = [(x.s_max_kva * _LEEWAY, own) for x, own in able]
-            kw = sum(ratings(x)[3] for x, _ in able) * _LEEWAY
-            draw = PhaseDraw(feeder.circuit, hubs, at, kva, kw, problem.meter.spend)
-            self._draw = draw if draw.known else None
+        if few and root in occupied and len(real[root].phases) == 3:
+            kva = [(x.id, bus, x.s_max_kva * _LEEWAY) for x, _, bus in self._sources]
+            kw = sum({x.id: ratings(x)[3] for x, _, _ in self._sources}.values()) * _LEEWAY
+            network = Enclosure(feeder.circuit, hubs, real[root].id, kva, kw, problem.meter.spend)
+            if network.known:
+                self._draw = PhaseDraw(
+                    network, [x.corners for x in self._rated], problem.meter.spend
+                )
 
-    def broken(self, model: Model, values: Values, island: Area, step: int) -> Limit | None:
-        """The limit that an island of a relaxed solution passes furthest."""
-        limits, draw = self.limits, self._draw
-        live, kw, there, unbounded = (
-            np.array([value(term, values) * (bus in island.buses) for bus, term in terms])
+    def broken(
+        self, model: Model, values: Values, island: Area, step: int, as_given: bool
+    ) -> PhaseRow | None:
+        """A limit that an island of a relaxed solution passes: one that is known, or the worst."""
+        limits = self.limits
+        live, drawn, there, unbounded = (
+            np.array([value(term, values) * (bus in island.buses) for bus, term in terms]).round(6)
             for terms in weighed(model, limits, step)
         )
+        kw = np.array([value(x, values) for x in stored_kw(model, limits, step)]) * (there > 0)
+        stored = np.array([unit is not None for unit, _ in limits.sources]) * as_given
         left = any(line in island.lines for line, _ in limits.exits)
-        if draw is None or left or unbounded.sum() > 0.5:
+        if self._draw is None or left or unbounded.sum() > 0.5 or (as_given and not there @ stored):
             return None
-        self.problem.meter.spend(effort.PER_PHASE_LIMIT)
-        multiples = np.zeros(len(self._least_kw))
-        multiples[limits.loads] = kw / self._least_kw[limits.loads]
-        followers, more = self._supply
-        short = (_WEIGHTS.conjugate() @ draw.rough(multiples)).real - followers @ there - more
-        tried = np.argsort(-short / _SIZES, kind="stable")[:_TRIED]
-        rows = np.array([self._row(draw, number) for number in tried.tolist()])
-        excess = rows @ np.concatenate([live, kw, there])
-        return (float(excess.max()), rows[excess.argmax()]) if excess.max() > _LEAST_KVA else None
 
-    @cached_property
-    def _supply(self) -> tuple[Reals, Reals]:
-        """By weights: what each source gives if it follows, and what the reference gives more."""
-        assert self._draw is not None
-        followers, more = [], np.zeros(len(_WEIGHTS))
-        for source, _, bus in self._sources:
-            (mean, error), kva = self._draw.following(_WEIGHTS, bus), source.s_max_kva * _LEEWAY
-            followers.append(_most(source, mean) + error * kva)
-            if bus == self.limits.root and source.grid_forming:
-                splits = (0 * mean, mean, *_WEIGHTS.T)  # what is asked of its total, not its phases
-                each = [abs(_WEIGHTS.T - x).mean(axis=0) * kva + _most(source, x) for x in splits]
-                more = np.maximum(more, np.min(each, axis=0) - followers[-1])
-        return np.transpose(followers), more
+        def excess(row: PhaseRow) -> float:
+            less = row.past_knee @ (drawn - row.knee).clip(min=0) + row.per_kw @ kw
+            return float(row.weights @ np.concatenate([live, drawn, there]) - less)
 
-    def _row(self, draw: PhaseDraw, number: int) -> Reals:
-        """Loads that draw no kW count with their section, at whatever is worst."""
-        limits, sections = self.limits, self._feeder.sections
-        least, (followers, more) = draw.least(_WEIGHTS[number]), self._supply
-        for bus, port in sections.ports.items():
-            if port.loads and self._least_kw[bus] <= 0:
-                least[port.section] += min(least[bus], 0) * peak(sections.whole, port.loads[0])
-        least[sections.ports[limits.root].section] -= more[number]
-        per_kw = least[limits.loads] / self._least_kw[limits.loads]
-        return np.r_[least[limits.sections], per_kw, -followers[number]] / _SIZES[number]
+        # Like units at one site are treated alike, so that a pool may count them as one.
+        present = self._alike @ there
+        caps = np.where(stored, self._alike @ kw / present.clip(min=1e-6), np.inf).round(1)
+        rows = [row for row in limits.rows if as_given or not row.per_kw.any()]
+        rows = [row for row in rows if excess(row) > _LEAST_KVA]
+        rows = rows or self._worst(tuple(drawn), tuple(present), tuple(caps))
+        enough = max(_LEAST_KVA, max(map(excess, rows), default=0.0) / 2)
+        return next((row for row in rows if excess(row) > enough), None)
+
+    def _worst_rows(self, drawn: Floats, present: Floats, caps: Floats) -> list[PhaseRow]:
+        """With each load at its own worst voltage, which holds further from here; and without."""
+        draw, multiples = self._draw, np.zeros(self.problem.grid.size)
+        assert draw is not None
+        multiples[self._buses] = drawn
+        capped = [_Source(x, cap) for (x, _, _), cap in zip(self._sources, caps, strict=True)]
+        weights, short = np.ones(3, complex), 0.0
+        for turn in range(_TURNS):
+            means = weights @ draw.shares.conjugate() + 1e-3
+            outputs = np.array([x.best(w) for x, w in zip(capped, means, strict=True)]) * present
+            point = draw.flow(multiples, outputs)
+            if turn < _TURNS - 1:
+                demand = point.given + draw.shares @ outputs
+                short, weights = self._weights(demand, draw.shares, capped, np.array(present))
+        if short < 0:
+            return []
+        per_kw = np.zeros(len(caps))
+        for n in np.flatnonzero(np.isfinite(caps)):
+            source, prices = self._rated[n], np.linspace(0, np.abs(weights).max(), _PRICES)
+            most = source.following(means[n] - prices)
+            if self._forming[n]:
+                most = np.maximum(most, source.as_reference(weights - prices[:, None]))
+            per_kw[n] = prices[(most + prices * caps[n]).argmin()]
+        rows = (draw.least(weights, point, per_kw, linked) for linked in (False, True))
+        return [self._row(weights, least, per_kw) for least in rows if least]
+
+    def _weights(
+        self, demand: Phasors, shares: Phasors, sources: list["_Source"], present: Reals
+    ) -> tuple[float, Phasors]:
+        """How far the sources fall short of this demand by phase, under the worst weights."""
+        self.problem.meter.spend(effort.PER_PHASE_LIMIT * len(sources))
+
+        def best(tried: Phasors) -> tuple[float, Phasors]:
+            means = (tried @ shares.conjugate()).T
+            own = np.array([x.following(w) for x, w in zip(sources, means, strict=True)])
+            more = [sources[n].as_reference(tried) - own[n] for n in np.flatnonzero(self._forming)]
+            short = (tried.conjugate() @ demand).real - present @ own - np.max(more, axis=0)
+            return float(short.max()), tried[short.argmax()]
+
+        found = best(_WEIGHTS)
+        for stride in _STRIDES:
+            near = found[1] * (1 + stride * _NUDGES)
+            found = best(near / np.abs(near).sum(axis=1, keepdims=True))
+        return found
+
+    def _row(self, weights: Phasors, least: Least, per_kw: Reals) -> PhaseRow:
+        """Every source counts as following, and the reference gives what it can beyond that."""
+        limits, buses, live = self.limits, self._buses, least.live.copy()
+        more = max(
+            self._rated[n].as_reference(weights[None] - per_kw[n])[0] + least.following[n]
+            for n in np.flatnonzero(self._forming)
+        )
+        live[self._feeder.sections.ports[limits.root].section] += least.constant - more
+        row = np.r_[live[limits.sections], least.per_multiple[buses], least.following]
+        return PhaseRow(row, least.knee[buses], least.past_knee[buses], per_kw)
 
 
-def _most(source: Generator | Storage, weight: Phasors) -> Reals:
-    """Of Re conj(weight) × its total kVA."""
-    kva, kvar, least_kw, most_kw = ratings(source)
-    boxed = np.maximum(weight.real * least_kw, weight.real * most_kw) + np.abs(weight.imag) * kvar
-    return np.minimum(boxed, np.abs(weight) * kva) * _LEEWAY
+class _Source:
+    """The `corners` of a polygon around the kVA that it can give, with no more kW than `cap`."""
+
+    def __init__(self, source: Generator | Storage, cap: float = np.inf) -> None:
+        self._kva, kvar, least_kw, most_kw = (x * _LEEWAY for x in ratings(source))
+        radius = self._kva / np.cos(np.pi / _SIDES / 2)
+        edge = np.sqrt(max(radius**2 - kvar**2, 0.0))
+        kw = np.r_[radius * np.cos(np.linspace(0, np.pi, _SIDES + 1)), edge, -edge]
+        kw = np.unique(kw.clip(least_kw, min(most_kw, max(cap, least_kw))))
+        top = np.minimum(kvar, np.sqrt((radius**2 - kw**2).clip(min=0)))
+        self.corners: Phasors = np.r_[kw + 1j * top, kw - 1j * top]
+
+    def best(self, weight: complex) -> complex:
+        return complex(self.corners[(weight.conjugate() * self.corners).real.argmax()])
+
+    def following(self, weights: Phasors) -> Reals:
+        """For each weight, the most of Re conj(weight) × its total kVA."""
+        corners = np.array([self.corners.real, self.corners.imag])
+        return (np.c_[weights.real, weights.imag] @ corners).max(axis=1)
+
+    def as_reference(self, weights: Phasors) -> Reals:
+        """The same for rows of weights on its phases."""
+        mean = weights.mean(axis=1)
+        splits = (0 * mean, mean, *weights.T)  # what is asked of its total, not of its phases
+        each = [abs(weights.T - x).mean(axis=0) * self._kva + self.following(x) for x in splits]
+        return np.min(each, axis=0)

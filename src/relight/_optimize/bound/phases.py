@@ -6,7 +6,9 @@ from functools import cache
 import networkx as nx
 
 from relight._graphs import Groups
-from relight._optimize.bound.phase_limits import Limit, RootedTree
+from relight._optimize.bound.phase_limits import RootedTree
+from relight._optimize.model.cuts import PhaseRow
+from relight._optimize.model.phases import SURPLUS
 from relight._optimize.model.state import Model
 from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem
@@ -22,11 +24,16 @@ class Phases:
     def learn(self, model: Model, values: Values) -> bool:
         """Add to the model's cuts; False if every island may hold.
 
-        Where the model has chosen no reference, an island holds if it may with any.
+        Where the model has chosen no reference, an island holds if it may with any. Storage counts
+        at its rating first, and then at no more than it gives in the solution.
         """
-        worst: dict[RootedTree, Limit] = {}
-        exporting = any(load.p_kw < 0 for load in self.problem.given.loads)
+        return self._learn(model, values, False) or self._learn(model, values, True)
+
+    def _learn(self, model: Model, values: Values, as_given: bool) -> bool:
+        learnt, exporting = False, any(load.p_kw < 0 for load in self.problem.given.loads)
         for area, island, step in () if exporting else _islands(model, values):
+            if as_given and dict(model.layout[step])[area] not in SURPLUS:
+                continue
             there = {x: total(model.formers.get((x, step), ())) for x in sorted(island.buses)}
             roots = [bus for bus, term in there.items() if value(term, values) > 0.5]
             chosen = [x for x in roots if value(model.references.get((x, step), 1.0), values) > 0.5]
@@ -37,27 +44,23 @@ class Phases:
                 if value(at, values) > 0.5
             }
             occupied = island.buses & sites.union(self.problem.generator_bus)
-            found: dict[RootedTree, Limit] = {}
+            found: dict[RootedTree, PhaseRow] = {}
             for root in dict.fromkeys(chosen + roots):
                 switches = self._switches(area, root, island)
                 tree = self._rooted(self.problem, area, root, switches, occupied)
-                if limit := tree.broken(model, values, island, step):
-                    found[tree] = max(limit, worst.get(tree, limit), key=lambda pair: pair[0])
+                if row := tree.broken(model, values, island, step, as_given):
+                    found[tree] = row
                 elif root in chosen:
                     break
             else:
-                worst |= found
-        new = {
-            tree: row
-            for tree, (_, row) in worst.items()
-            if not any((row == other).all() for other in tree.limits.rows)
-        }
-        for tree, row in new.items():
-            model.cuts.phase_limits.setdefault(tree, tree.limits).rows.append(row)
-        return bool(new)
+                for tree, row in found.items():
+                    rows = model.cuts.phase_limits.setdefault(tree, tree.limits).rows
+                    learnt |= row not in rows
+                    rows += [row] * (row not in rows)
+        return learnt
 
     def _switches(self, area: Area, root: int, island: Area) -> tuple[tuple[int, int, int], ...]:
-        """A tree through the island's switches, and on through others as far as any regulator."""
+        """A tree through the island's switches, and on through others."""
         grid, feeder = self.problem.grid, self.problem.feeder
         assert feeder is not None
         sections, graph, reached = feeder.sections, nx.MultiGraph(), {grid.section[root]}
@@ -70,7 +73,7 @@ class Phases:
             (line,) = spanning[parent][section]
             real = feeder.lines[sections.case.lines[line].id]
             end = real.to_bus if grid.section_ends[line][1] == section else real.from_bus
-            if parent in reached and not feeder.regulated(end) and sections.feeds(real, end):
+            if parent in reached and not feeder.unbounded(end) and sections.feeds(real, end):
                 reached.add(section)
                 tree.append((line, parent, section))
         return tuple(tree)

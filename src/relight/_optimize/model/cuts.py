@@ -75,11 +75,23 @@ class Exclusion:
     bound: float
 
 
+@dataclass(frozen=True, eq=False)
+class PhaseRow:
+    """`weights` on the sections, loads and sources, less `past_knee` × what a load has over its
+    `knee`, less `per_kw` × what a storage unit gives. A load counts in multiples of its normal.
+    """
+
+    weights: NDArray[np.float64]
+    knee: NDArray[np.float64]
+    past_knee: NDArray[np.float64]
+    per_kw: NDArray[np.float64]
+
+
 @dataclass(frozen=True)
 class PhaseLimits:
     """Rows that are not positive, over what is joined to a reference at bus `root`.
 
-    A row weighs the buses that stand for `sections`, the kW of `loads`, and the `sources`. It
+    A row weighs the buses that stand for `sections`, the `loads` and the `sources`. It
     lapses where one of the `exits` is closed, or an `unbounded` source is joined.
     """
 
@@ -91,7 +103,7 @@ class PhaseLimits:
     loads: list[int]
     sources: list[tuple[int | None, int]]  # a storage unit or a generator, and its bus
     unbounded: list[tuple[int | None, int]]
-    rows: list[NDArray[np.float64]] = field(default_factory=list)
+    rows: list[PhaseRow] = field(default_factory=list)
 
 
 class Cuts:

@@ -62,10 +62,13 @@ class Feeder:
     def circuit(self) -> Circuit:
         return Circuit(self.sections)
 
-    def regulated(self, bus: str) -> bool:
-        """Whether the section of a bus holds a regulator, or an end of one."""
-        ends = (end for _, _, x in self.circuit.regulators for end in (x.from_bus, x.to_bus))
-        return self.sections.section[bus] in map(self.sections.section.get, ends)
+    def unbounded(self, bus: str) -> bool:
+        """Whether the section of a bus holds a tapped winding with no limit to earth."""
+        ends = (x.to_bus for _, _, x in self.circuit.regulators)
+        loose = (
+            x for x in map(self.circuit.bus.__getitem__, ends) if not (x.earthed and x.enforced)
+        )
+        return any(self.sections.section[x.id] == self.sections.section[bus] for x in loose)
 
     def phases_at(self, port: int | None) -> int:
         """How many a source has there."""

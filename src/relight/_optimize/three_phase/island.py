@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from relight._optimize import effort
-from relight._optimize.three_phase.circuit import ALWAYS, LOW, OVER, Circuit, Entries
+from relight._optimize.three_phase.circuit import ALWAYS, LOW, OVER, Circuit, Entries, Numbers
 
 Phasors = NDArray[np.complex128]
 Reals = NDArray[np.float64]
@@ -187,20 +187,29 @@ class Island:
         )
 
     def unloaded(
-        self, nodes: NDArray[np.intp], less: Phasors
+        self, legs: Numbers, nodes: Numbers, less: Phasors, tapped: Numbers
     ) -> tuple[Phasors, Phasors, Phasors, Phasors]:
-        """The network alone at 1 pu, less an admittance, seen from the legs and then these nodes.
+        """The network alone at 1 pu and on its normal taps, less an admittance at some nodes.
 
-        Returns their voltages; what a current drawn at each takes from those; the kVA that its
-        conjugate takes from each phase of the root; and the currents that these give anyway.
+        It is seen from these legs, the nodes, the `tapped` nodes, and last from the windings at
+        those, which read a current and are driven by a voltage. Returns the readings; what a unit
+        drawn at each takes from those; the kVA that its conjugate takes from each phase of the
+        root; and the kVA that these give anyway.
         """
-        at = csr_array(eye_array(self.size))[self.number[nodes]]
-        probes, driven = vstack([self._across, at]), np.zeros(self.size, complex)
-        factors = _factors(self._matrix((), self._anchor * 0) - at.T @ csr_array(less) @ at)
+        each = csr_array(eye_array(self.size))
+        at, ends = each[self.number[nodes]], each[self.number[tapped]]
+        taps = tuple(self.circuit.regulators[number][1].tap_pu for number in self.regulators)
+        windings = self._nodal.moving(taps)
+        probes = vstack([self._across[(self.legs.cumsum() - 1)[legs]], at, ends])
+        reading, driving = vstack([probes, ends @ windings]), vstack([probes, ends @ windings.T])
+        factors = _factors(self._matrix(taps, self._anchor * 0) - at.T @ csr_array(less) @ at)
+        driven = np.zeros(self.size, complex)
         driven[self._own] = self._turned
-        volts, drops = factors.solve(driven), factors.solve(probes.T.toarray().astype(complex))
+        volts, drops = factors.solve(driven), factors.solve(driving.T.toarray().astype(complex))
+        impedance, first = reading @ drops, probes.shape[0]
+        impedance[first:, first:] -= (ends @ windings @ ends.T).toarray()
         given = -self._turned[:, None] * (self._output @ drops).conjugate()
-        return probes @ volts, probes @ drops, given, self._output @ volts
+        return reading @ volts, impedance, given, self._turned * (self._output @ volts).conjugate()
 
     def slopes(self, state: State) -> "Slopes":
         self._spend(effort.PER_FLOW * 20 + effort.PER_FACTORED_NODE * 5 * self.size)
@@ -290,9 +299,10 @@ class _Tapped:
         return self._moving.value * (self._normal / np.array(taps)[self._tap]) ** self._moving.power
 
     def matrix(self, taps: tuple[float, ...]) -> Any:
-        if not self._tap.size:
-            return self._fixed
-        return self._fixed + csr_array((self._values(taps), self._places), self._shape)
+        return self._fixed + self.moving(taps) if self._tap.size else self._fixed
+
+    def moving(self, taps: tuple[float, ...]) -> Any:
+        return csr_array((self._values(taps), self._places), self._shape)
 
     def times(self, setting: tuple[float, ...], volts: Phasors) -> Phasors:
         product = self._fixed @ volts

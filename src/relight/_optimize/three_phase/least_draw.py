@@ -6,37 +6,44 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from relight._case import Case, Load
 from relight._optimize.three_phase.circuit import ALWAYS, Circuit
-from relight._optimize.three_phase.loads import TOLERANCE_PU, Reals
+from relight._optimize.three_phase.loads import TOLERANCE_PU, Legs, Reals
 
 _HIGHEST_PU = 1.25  # past this a load is an impedance; a secondary that may get there has no floor
 _MOST_PROBES = 24  # nor has one with more legs than this
-_BETWEEN_TRIES = 1e-4  # more than a load's curve can dip between two voltages that are tried
+BETWEEN_TRIES = 1e-4  # more than a load's curve can dip between two voltages that are tried
+
+
+class Curves:
+    """What some legs draw at normal demand, with a row for each voltage from `low` to `high`.
+
+    Those are on both sides of each edge of a leg's band, and every 1 % of its rating. `volts` are
+    per unit of the bus, and `low` and `high` of the load.
+    """
+
+    def __init__(
+        self, legs: Legs, among: NDArray[np.bool_], low: Reals | float, high: Reals | float
+    ) -> None:
+        self._response, self._normal = legs.response.among(among), legs.normal[among]
+        self._rated, edges = legs.rated[among], np.zeros((2, len(self._normal)))
+        edges[:, self._response.leg] = self._response.shape[-2:]
+        even = np.outer(np.arange(0, 1.5, 0.01), np.ones(len(self._normal)))
+        tried = np.vstack([edges, edges + 1e-9, even]).clip(low, high).clip(min=1e-6)
+        self.volts = tried / self._rated
+        self.kva = np.array([self.at(volts) for volts in self.volts])
+
+    def at(self, volts: Reals) -> NDArray[np.complex128]:
+        p_share, q_share = self._response.shares(volts * self._rated)
+        return np.asarray(self._normal.real * p_share + 1j * self._normal.imag * q_share)
 
 
 def least_kw(circuit: Circuit) -> Reals:
     """By bus of the small case, at normal demand."""
     legs = circuit.legs
     floor = np.maximum(legs.least_pu, _secondary_floor(circuit) * legs.rated)
-    kw = legs.normal.real * share_range(circuit, floor, np.inf)[0].clip(min=0)
+    kw = Curves(legs, np.ones(len(floor), bool), floor, np.inf).kva.real.min(axis=0)
+    kw = (kw - BETWEEN_TRIES * legs.normal.real).clip(min=0)
     return np.bincount(legs.port, kw, len(circuit.sections.case.buses)).astype(float)
-
-
-def share_range(circuit: Circuit, low: Reals, high: Reals | float) -> Reals:
-    """By leg, between these voltages: the least and most share of its kW, and of its kvar."""
-    tried = (np.clip(pu, low, high).clip(min=1e-6) for pu in _tried(circuit))
-    shares = np.array([circuit.legs.response.shares(pu) for pu in tried])
-    ends = shares.min(axis=0) - _BETWEEN_TRIES, shares.max(axis=0) + _BETWEEN_TRIES
-    return np.stack(ends, axis=1).reshape(4, -1)
-
-
-def _tried(circuit: Circuit) -> list[Reals]:
-    """Voltages by leg: on both sides of each edge of its band, and every 1 % of its rating."""
-    response, count = circuit.legs.response, len(circuit.legs.port)
-    edges = np.zeros((2, count))
-    edges[:, response.leg] = response.shape[-2:]
-    return [*edges, *(edges + 1e-9), *(np.full(count, pu) for pu in np.arange(0, 1.5, 0.01))]
 
 
 def _secondary_floor(circuit: Circuit) -> Reals:
@@ -79,7 +86,9 @@ def _secondary_floor(circuit: Circuit) -> Reals:
         primary[pairs[0, order == rank]] = pairs[1, order == rank]
         low, high = limits[primary[owner]].T * response(outer.row[chosen], outer.value[chosen])
         most, best = most + high, np.maximum(best, low + high)
-    order, amps, drop = _ranks(owner), most_amps(circuit, 0, _HIGHEST_PU), np.zeros(len(owner))
+    curves = Curves(legs, np.ones(len(owner), bool), 0.0, _HIGHEST_PU)
+    amps = (np.abs(curves.kva) / curves.volts).max(axis=0) * (1 + BETWEEN_TRIES)
+    order, amps, drop = _ranks(owner), amps * peaks(circuit)[legs.port], np.zeros(len(owner))
     unknown[owner[order >= _MOST_PROBES]] = True
     for rank in range(min(order.max() + 1, _MOST_PROBES)):
         chosen = (order == rank) & ~unknown[owner]
@@ -97,23 +106,14 @@ def _ranks(groups: NDArray[np.intp]) -> NDArray[np.intp]:
     return ranks
 
 
-def most_amps(circuit: Circuit, low: Reals | float, high: Reals | float) -> Reals:
-    """By leg, between these voltages and at the peak of any surge."""
-    legs, sections = circuit.legs, circuit.sections
-    most = np.zeros(len(legs.port))
-    for tried in _tried(circuit):
-        pu = tried.clip(low, high).clip(min=0.01)
-        p_share, q_share = legs.response.shares(pu)
-        most = np.maximum(
-            most, np.hypot(legs.normal.real * p_share, legs.normal.imag * q_share) / pu
-        )
-    peaks = np.zeros(len(sections.case.buses))
+def peaks(circuit: Circuit) -> Reals:
+    """By bus of the small case, the highest multiple of normal demand in any step and surge."""
+    sections = circuit.sections
+    found = np.zeros(len(sections.case.buses))
     for port, item in sections.ports.items():
-        peaks[port] = peak(sections.whole, item.loads[0]) if item.loads else 0.0
-    return most * legs.rated * peaks[legs.port] * (1 + _BETWEEN_TRIES)
-
-
-def peak(case: Case, load: Load) -> float:
-    curve = case.classes[load.customer_class].cold_load.peak_factor
-    ends = curve.intercept, curve.intercept + curve.slope_per_hour * curve.saturation_hours
-    return max(load.profile or [1.0]) * (1.0 if load.outage_hours is None else max(1.0, *ends))
+        for load in item.loads[:1]:
+            curve = sections.whole.classes[load.customer_class].cold_load.peak_factor
+            ends = curve.intercept, curve.intercept + curve.slope_per_hour * curve.saturation_hours
+            surge = 1.0 if load.outage_hours is None else max(1.0, *ends)
+            found[port] = max(load.profile or [1.0]) * surge
+    return found

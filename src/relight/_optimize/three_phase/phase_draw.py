@@ -1,155 +1,185 @@
-"""What each load takes from each phase of a reference, in any plan that keeps the voltage limits.
+"""The least that an island takes from the phases of its reference, load by load.
 
-Without regulators the network is linear in the legs' currents. With `w` a leg's voltage at no load
-and `v` its true one, the reference's phases give `share` × the leg's kVA × w / v. The sources can
-drive only so much current, which encloses w / v, whichever loads and sections are on.
+Weigh the phases' kVA by complex numbers. Less a price on each column's kVA and on its voltage
+squared, that sum is a quadratic form in the currents. The prices are those at which the form is
+flat in a given power flow, and its most negative curvature is charged to the columns. What is left
+is a sum over the columns that holds for every power flow, and is exact near the given one.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import block_diag
-from scipy.sparse import csr_array, eye_array
-from scipy.sparse.linalg import splu
+from scipy.linalg import eigvalsh
 
 from relight._optimize import effort
-from relight._optimize.three_phase.circuit import ALWAYS, Circuit
-from relight._optimize.three_phase.island import STRAY, Island, Phasors, Reals, Root
-from relight._optimize.three_phase.least_draw import most_amps, share_range
-from relight._optimize.three_phase.loads import TOLERANCE_PU
+from relight._optimize.three_phase.enclosure import Enclosure
+from relight._optimize.three_phase.island import Phasors, Reals
+from relight._optimize.three_phase.least_draw import BETWEEN_TRIES, peaks
 
-_HIGHEST_PU = 1.49  # past it loads are impedances, so an enclosure that stays below it is whole
-_PASSES = 3  # each limits the currents by the voltages of the one before
+_ROUNDS = 12
+_IDLE_SHARE = 0.2  # of its most current: what a column counts for while it draws less
+_MOST_EIGEN = 300  # with more columns a norm stands for the least eigenvalue
+
+
+@dataclass(frozen=True)
+class Point:
+    """A power flow, scaled to a reference at 1 pu. It need not be exact for the bounds to hold."""
+
+    multiples: Reals  # of normal demand, by bus
+    amps: Phasors
+    volts: Phasors
+    given: Phasors  # the kVA of the reference's phases, at its own voltage
+
+
+@dataclass(frozen=True)
+class Least:
+    """What each part adds at least to Re Σ conj(weight) × a phase's kVA.
+
+    A bus adds `per_multiple` × its multiple of normal demand, less `past_knee` × what that has over
+    the `knee`. A section adds its `live` while it is. A source that follows adds its `following`.
+    """
+
+    constant: float
+    live: Reals
+    per_multiple: Reals
+    knee: Reals
+    past_knee: Reals
+    following: Reals
 
 
 class PhaseDraw:
-    """`tree` gives the switch into each section, and ALWAYS for that of `root`.
-
-    Each of the `sources` has its kVA and the buses of the small case at which it may stand.
-    Together they give at most `kw`. Nothing else may be used unless `known`.
-    """
+    """`regions` has, for each source, the corners of a polygon around the kVA that it can give."""
 
     def __init__(
-        self,
-        circuit: Circuit,
-        tree: Mapping[int, int],
-        root: str,
-        sources: Sequence[tuple[float, set[int]]],
-        kw: float,
-        spend: Callable[[float], None],
+        self, network: Enclosure, regions: Sequence[Phasors], spend: Callable[[float], None]
     ) -> None:
-        island = Island(circuit, frozenset(tree), frozenset(tree.values()), Root(root), spend)
-        legs, inside, bus = circuit.legs, island.legs, circuit.bus[root]
-        nodes, section, shunts = _shunts(circuit, tree)
-        ratio, impedance, given, idle = island.unloaded(nodes, shunts)
-        spend(effort.PER_DRAW_CELL * impedance.size)
-        count, self._size = int(inside.sum()), len(circuit.sections.case.buses)
-        self._port, self._kva, self._kw = legs.port[inside], legs.normal[inside], kw
-        self._lowest, self._highest = bus.v_min - TOLERANCE_PU, bus.v_max + TOLERANCE_PU
-        band = np.array([legs.least_pu.clip(min=1e-9), np.full(len(inside), _HIGHEST_PU)])
-        rated = legs.rated[inside]
-        watched = np.append(rated * (self._kva != 0), np.ones(len(nodes)))
-        sizes, high = np.abs(impedance), np.full(len(ratio), _HIGHEST_PU)
-        for _ in range(_PASSES):
-            self._limit_currents(circuit, band, inside)
-            shunt_amps = np.abs(shunts) @ high[count:]
-            others = sizes[:, count:] @ shunt_amps
-            for kva, ports in sources:
-                own = (np.flatnonzero(self._port == port) for port in ports)
-                each = [(sizes[:, x] / self._floor[x]).mean(axis=1) for x in own]
-                others += kva * np.max(each, axis=0)
-            strays = self._most(sizes[:, :count]) + others
-            low, high = self._lowest * abs(ratio) - strays, self._highest * abs(ratio) + strays
-            self.known = bool((high * watched <= _HIGHEST_PU).all())
-            if not self.known:
-                return
-            band[:, inside] = np.maximum(band[0, inside], low[:count] * rated), high[:count] * rated
-        self.known = bool((strays < low).all())
-        if not self.known:
-            return
-        p_low, p_high, q_low, q_high = self._limit_currents(circuit, band, inside)
-        p_kw, kvar = self._kva.real * [p_low, p_high], self._kva.imag * [q_low, q_high]
-        drawn = (p_kw[:, None] + 1j * kvar).reshape(4, -1)
-        ratio, strays = ratio[:count], strays[:count]
-        ratios = self._ratios(impedance[:count, :count], ratio, strays, others[:count], drawn)
-        self._corners = (drawn[:, None] * ratios).reshape(16, -1)
-        self._error = np.abs(ratios - 1).max(axis=0)
-        self._share = given[:, :count] / ratio
-        self._slack = np.zeros((len(given), self._size))
-        np.add.at(self._slack.T, section, (np.abs(given[:, count:]) * shunt_amps).T)
-        self._slack[:, circuit.sections.section[root]] += np.abs(idle) * self._highest
+        self.network, self._regions, self._spend = network, regions, spend
+        self._curves, self._peaks = network.curves(), peaks(network.circuit)
+        self._port = network.circuit.legs.port[network.legs][network.loads]
+        self._spread = np.eye(len(regions))[network.source] / np.bincount(network.source)
+        self._legs = slice(len(network.legs))
+        shares = network.given[:, network.followers] / network.open_volts[network.followers]
+        self.shares = shares @ self._spread  # of each source's kVA, by phase
 
-    def _limit_currents(self, circuit: Circuit, band: Reals, inside: NDArray[np.bool_]) -> Reals:
-        """From the voltages that each leg may have. Returns the range of its shares."""
-        shares = p_low, _, q_low, q_high = share_range(circuit, *band)[:, inside]
-        self._floor = (band[0] / circuit.legs.rated)[inside]
-        self._amps = most_amps(circuit, *band)[inside]
-        p_kw, kvar = self._kva.real * p_low, self._kva.imag * np.maximum(q_high, -q_low)
-        self._kw_an_amp = np.maximum(self._floor * p_kw / np.hypot(p_kw, kvar).clip(1e-9), 1e-9)
-        return shares
+    def flow(self, multiples: Reals, outputs: Phasors) -> Point:
+        """With the sources following, and the lowest voltage that the loads allow."""
+        net, curves, legs = self.network, self._curves, self._legs
+        self._spend(effort.PER_DRAW_POINT + effort.PER_DRAW_PRODUCT * _ROUNDS * net.impedance.size)
+        on, root_pu = multiples[self._port], net.root_pu[0]
+        volts, amps = net.open_volts * root_pu, np.zeros(len(net.open_volts), complex)
+        for _ in range(_ROUNDS):
+            size = np.abs(volts[legs]).clip(net.low[legs], net.high[legs])
+            kva = np.append(on * curves.at(size[net.loads]), self._spread @ -outputs)
+            amps[legs] = kva.conjugate() / size * np.exp(1j * np.angle(volts[legs]))
+            volts = net.open_volts * root_pu - net.impedance @ amps
+            short = ((net.low[legs] - np.abs(volts[legs]))[net.loads] * (on > 0)).max(initial=-1)
+            root_pu = float(np.clip(root_pu + short / 2, *net.root_pu))
+        given = root_pu * (net.given @ amps.conjugate() + root_pu * net.idle)
+        amps = amps / root_pu
+        return Point(multiples, amps, net.open_volts - net.impedance @ amps, given)
 
-    def _most(self, per_amp: Reals) -> Reals:
-        """By row, its highest sum over the loads' currents: a knapsack filled with the kW."""
-        order = np.argsort(-per_amp / self._kw_an_amp, axis=1, kind="stable")
-        kw = (self._amps * self._kw_an_amp)[order].clip(min=1e-12)
-        taken = np.clip((self._kw - kw.cumsum(axis=1)) / kw + 1, 0, 1)
-        return (np.take_along_axis(per_amp * self._amps, order, 1) * taken).sum(axis=1)
+    def least(self, weights: Phasors, point: Point, per_kw: Reals, linked: bool) -> Least | None:
+        """`linked`: the loads follow the reference's voltage. Else each is at its own worst.
 
-    def _ratios(
-        self, impedance: Phasors, ratio: Phasors, strays: Reals, others: Reals, drawn: Phasors
-    ) -> Phasors:
-        """The corners of a box around w / v. A load's current is known in its direction."""
-        turn = np.arcsin(strays / (self._lowest * np.abs(ratio)))
-        bend = np.abs(np.angle(drawn * self._kva.conjugate())).max(axis=0)
-        facing = np.exp(1j * np.angle(ratio))
-        drops = impedance * (facing * np.exp(-1j * np.angle(self._kva))) / facing[:, None]
-        doubt = np.abs(drops) * (turn[:, None] + turn + bend)
-        sag, rise, ahead, behind = (
-            (self._most(np.clip(part + doubt, 0, np.abs(drops))) + others) / self._floor
-            for part in (drops.real, -drops.real, drops.imag, -drops.imag)
-        )
-        return np.array([1 + x + 1j * y for x in (sag, -rise) for y in (ahead, -behind)])
-
-    def rough(self, multiples: Reals) -> Phasors:
-        """By phase, about the least kVA that these multiples of each bus's normal demand take."""
-        return self._share @ (self._corners[0] * multiples[self._port])
-
-    def least(self, weights: Phasors) -> Reals:
-        """By bus, the least that it adds to Re Σ conj(weight) × a phase's kVA.
-
-        That of a section is what it adds by being live. That of loads is at their normal demand.
+        `per_kw` × a source's kW is left out of what it adds. None if the point is near collapse.
         """
-        each = ((weights.conjugate() @ self._share) * self._corners).real.min(axis=0)
-        by_bus = np.bincount(self._port, each, self._size)
-        return by_bus - self._highest * np.abs(weights) @ self._slack
+        net, legs = self.network, self._legs
+        self._spend(effort.PER_DRAW_ROW + effort.PER_DRAW_CELL * net.impedance.size)
+        slopes = self._slopes(weights, point) if linked else np.zeros(len(point.amps))
+        prices, left, rest = self._prices(weights, point, slopes)
+        admittance = np.zeros(len(slopes), complex)
+        admittance[legs] = point.amps[legs] / point.volts[legs]
+        if (charges := self._charges(prices, slopes, admittance, point)) is None:
+            return None
 
-    def following(self, weights: Phasors, port: int) -> tuple[Phasors, Reals]:
-        """For rows of weights: what a source's kVA count for in that sum, and the error in this."""
-        own = self._port == port
-        each = weights @ self._share[:, own].conjugate()
-        return each.mean(axis=1), (np.abs(each) * self._error[own]).mean(axis=1)
+        def added(columns: slice, kva: Phasors, volts: Reals) -> Reals:
+            squared = volts**2
+            apart = np.abs(kva - admittance[columns].conjugate() * squared) ** 2 / squared
+            priced = (prices[columns].conjugate() * kva).real - slopes[columns] * squared
+            return priced - charges[columns] * apart
 
+        off = added(legs, np.zeros(1, complex), net.anyhow[:, legs].clip(min=1e-6)).min(axis=0)
 
-def _shunts(
-    circuit: Circuit, tree: Mapping[int, int]
-) -> tuple[NDArray[np.intp], NDArray[np.intp], Phasors]:
-    """What each section draws at no load, as an admittance at the nodes that feed its switch.
+        def served(multiples: Reals) -> Reals:
+            """By bus, what it adds beyond being off, at its worst voltage."""
+            loads, kva = net.loads, multiples[self._port] * self._curves.kva
+            dip = BETWEEN_TRIES * (np.abs(prices[loads] * kva).max(axis=0) + np.abs(slopes[loads]))
+            each = added(loads, kva, self._curves.volts).min(axis=0) - dip - off[loads]
+            return np.bincount(self._port, each, len(multiples)).astype(float)
 
-    Taken out of the network, it leaves a section that is the same whether live or dark. Returns
-    those nodes, the section of each, and the admittances among them.
-    """
-    entries, parts = circuit.admittance, []
-    for section, switch in tree.items():
-        own = (circuit.node_section[entries.row] == section) & (entries.switch == ALWAYS)
-        if switch != ALWAYS:
-            some = entries.take(own | (entries.switch == switch))
-            nodes, places = np.unique([some.row, some.column], return_inverse=True)
-            matrix = csr_array((some.value, places.reshape(2, -1)))
-            inner = circuit.node_section[nodes] == section
-            within = matrix[inner][:, inner] + STRAY * eye_array(int(inner.sum()))
-            through = splu(within.tocsc()).solve(matrix[inner][:, ~inner].toarray())
-            seen = matrix[~inner][:, ~inner] - matrix[~inner][:, inner] @ through
-            parts.append((nodes[~inner], section, seen))
-    probes = np.array([(node, x) for nodes, x, _ in parts for node in nodes], int).reshape(-1, 2)
-    return probes[:, 0], probes[:, 1], block_diag(np.zeros((0, 0)), *(x for _, _, x in parts))
+        knee = np.where(point.multiples > 0, np.minimum(point.multiples, self._peaks), self._peaks)
+        per_multiple = served(knee) / knee.clip(min=1e-9)
+        bent = (per_multiple * self._peaks - served(self._peaks)).clip(min=0)
+        following = np.zeros(len(self._regions))
+        for source, region in enumerate(self._regions):
+            columns = net.followers.start + np.flatnonzero(net.source == source)
+            own = slice(columns[0], columns[-1] + 1)
+            ends = np.array([net.low[own], net.high[own]])[:, None]
+            each = added(own, -region[:, None] / len(columns), ends).min(axis=0) - off[own]
+            following[source] = (each.sum(axis=1) + per_kw[source] * region.real).min()
+        slack = np.abs(left) * net.root_pu[1] * (net.most + np.abs(point.amps) * net.root_pu[1])
+        slack[legs.stop :] += (charges * net.most**2)[legs.stop :]
+        live = -np.bincount(net.section, slack[legs.stop :], len(knee)).astype(float)
+        constant = float(min(rest * pu**2 for pu in net.root_pu) + (off - slack[legs]).sum())
+        past_knee = bent / (self._peaks - knee).clip(min=1e-6)
+        return Least(constant, live, per_multiple, knee, past_knee, following)
+
+    def _slopes(self, weights: Phasors, point: Point) -> Reals:
+        """The prices of voltage squared: the least that each load gains with it, from its lowest.
+
+        The load that is nearest its lower limit holds the others up, and is charged for that.
+        """
+        net, curves, slopes = self.network, self._curves, np.zeros(len(point.amps))
+        on, now, low = point.multiples[self._port], abs(point.volts[net.loads]), net.low[net.loads]
+        if on.any():
+            prices = self._prices(weights, point, slopes)[0][net.loads].conjugate()
+            rise, run = (prices * (curves.kva - curves.at(low))).real, curves.volts**2 - low**2
+            far = run >= run.max(axis=0) / 4  # a curve may jump at the edge of its band
+            slopes[net.loads] = on * np.min(rise / run.clip(min=1e-9), 0, where=far, initial=1e9)
+            lowest = int(np.where(on > 0, now / low, np.inf).argmin())
+            slopes[lowest] -= max(self._prices(weights, point, slopes)[2], 0.0) / now[lowest] ** 2
+        return slopes
+
+    def _prices(
+        self, weights: Phasors, point: Point, slopes: Reals
+    ) -> tuple[Phasors, Phasors, float]:
+        """By column, the price of its kVA and the slope that is left; and the form at the point.
+
+        A tap is lossless, so its two columns have prices that cancel. A shunt has none.
+        """
+        net, amps, volts = self.network, point.amps, point.volts
+        priced = np.ones(len(amps), bool)
+        priced[net.shunts] = priced[net.tap_volts] = False
+        direct, prices = weights.conjugate() @ net.given, np.zeros(len(amps), complex)
+        for turn in range(_ROUNDS + 1):
+            pull = direct + ((prices * amps - 2 * slopes * volts).conj() @ net.impedance).conj()
+            if turn < _ROUNDS:
+                prices[priced] = (pull[priced] / volts[priced]).conjugate()
+                prices[net.tap_volts] = -prices[net.tap_amps].conjugate()
+        given = direct @ amps.conjugate() + np.vdot(weights, net.idle)
+        rest = (given - np.vdot(prices, volts * amps.conjugate())).real + slopes @ abs(volts) ** 2
+        return prices, pull - prices.conjugate() * volts, float(rest)
+
+    def _charges(
+        self, prices: Phasors, slopes: Reals, admittance: Phasors, point: Point
+    ) -> Reals | None:
+        """By column, on the square of what it draws beyond its admittance at the point."""
+        net = self.network
+        sizes = np.maximum(np.abs(point.amps), _IDLE_SHARE * net.most).clip(min=1e-9)
+        sizes[self._legs.stop :] = net.most[self._legs.stop :].clip(min=1e-9)
+        sizes[np.abs(net.impedance).max(axis=0) < 1e-8] *= (
+            1e4  # at the reference, and moves nothing
+        )
+        sizes[net.tap_volts] = net.most[net.tap_volts] ** 2 / net.most[net.tap_amps]
+        scaled = net.impedance * np.sqrt(np.outer(sizes, sizes))
+        form = prices.conjugate()[:, None] * scaled
+        form = (form + form.conjugate().T) / 2
+        if len(sizes) <= _MOST_EIGEN:
+            form += scaled.conjugate().T @ ((slopes / sizes)[:, None] * scaled)
+            curvature = -float(eigvalsh(form, subset_by_index=[0, 0])[0])
+        else:
+            sagging = (-slopes / sizes).clip(min=0) @ (np.abs(scaled) ** 2).sum(axis=1)
+            curvature = float(np.linalg.norm(form) + sagging)
+        feedback = float(np.linalg.norm((admittance / sizes)[:, None] * scaled))
+        return max(curvature, 0.0) / (1 - feedback) ** 2 / sizes if feedback < 0.9 else None

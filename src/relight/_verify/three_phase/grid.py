@@ -165,7 +165,7 @@ class PhaseGrid(Grid):
         key = root, closed.tobytes(), *loads, *taps.values(), *feed.injected_va.items()
         if (readings := self._known.pop(key, None)) is None:
             solution = solve(circuit, live, closed, taps, self._demand_va, feed)
-            readings = Readings(circuit, solution, live, closed, self._served)
+            readings = Readings(circuit, solution, live, closed, self._served, feed.injected_va)
         self._known[key] = readings
         if len(self._known) > _REMEMBERED:
             self._known.pop(next(iter(self._known)), None)

@@ -1,7 +1,7 @@
 """What the meters show in a solved island, and the limits that it passes."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,10 @@ from relight._verify.three_phase.flow import Solution
 
 
 class Readings:
-    """`faults` bind and `waived` are only listed; neither has its step yet."""
+    """`faults` bind and `waived` are only listed; neither has its step yet.
+
+    `following` are the gauges at which a source follows the grid.
+    """
 
     def __init__(
         self,
@@ -23,6 +26,7 @@ class Readings:
         live: NDArray[np.bool_],
         closed: NDArray[np.bool_],
         served: NDArray[np.bool_],
+        following: Iterable[int],
     ) -> None:
         self._circuit, self._case, self.solution = circuit, circuit.case, solution
         volts = solution.volts
@@ -35,12 +39,15 @@ class Readings:
         self.waived: list[Fault] = []
         self.worst_pu: dict[str, float] = {}
         self.worst_kva: dict[str, float] = {}
-        self._read_buses()
+        self._read_buses({circuit.gauges[n][0] for n in following if self._pu[n] < LIVE_PU})
         self._read_lines()
         self.faults += self._load_faults(served[circuit.leg_load] & live[circuit.leg_bus])
 
-    def _read_buses(self) -> None:
-        """A bus goes by the phase that is nearest to a limit, or furthest past one."""
+    def _read_buses(self, stalled: set[int]) -> None:
+        """A bus goes by the phase that is nearest to a limit, or furthest past one.
+
+        Its limits bind in any case where a source would have `stalled` for want of voltage.
+        """
         circuit, buses = self._circuit, self._case.buses
         excess = np.maximum(circuit.gauge_low - self._pu, self._pu - circuit.gauge_high)
         worst = _highest(self._gauges, circuit.gauge_bus, excess)
@@ -54,7 +61,7 @@ class Readings:
                 f"{bus.v_min:g} to {bus.v_max:g}"
             )
             fault = Fault("voltage", None, bus.id, text, float(excess[gauge]))
-            (self.faults if bus.enforced else self.waived).append(fault)
+            (self.faults if bus.enforced or number in stalled else self.waived).append(fault)
 
     def _read_lines(self) -> None:
         circuit, lines = self._circuit, self._case.lines
