@@ -97,8 +97,10 @@ def test_the_relaxation_never_passes_the_optimum(seed):
     case = crew_storm(seed)
     problem, roster = Problem(case), Roster(case, Past())
     zones, earliest = Zones(problem, roster), roster.earliest()
-    program = Relaxation(problem, roster, zones, case.steps, earliest, {}, integer=True).program
-    assert find_solver("highs")(program, Request()).bound <= best_over_all_orders(seed) + 1e-3
+    relaxation = Relaxation(problem, roster, zones, case.steps, earliest, {})
+    relaxation.make_whole()
+    bound = find_solver("highs")(relaxation.program, Request()).bound
+    assert bound <= best_over_all_orders(seed) + 1e-3
 
 
 def spurs(hours, loads, crews=("C",), **fields):
@@ -142,7 +144,7 @@ def test_an_order_is_not_priced_as_if_an_empty_battery_could_carry_an_island():
     a_first, b_first = ((0, 1),), ((1, 0),)
     estimate = Estimate(problem, Zones(problem, roster))
     planner = Planner(problem, find_solver("highs"), SharedState(0.01))
-    pricing = Pricing(planner, roster, b_first, random.Random(0))
+    pricing = Pricing(planner, roster, b_first, 0)
     assert estimate(roster.times(b_first)) == 0
     assert pricing.annealed(b_first) == a_first
     assert pricing.price(a_first) == pytest.approx(200 * 2 + 100 * 4 - 2 * 10, abs=5)

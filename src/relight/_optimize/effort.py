@@ -27,6 +27,8 @@ PER_DRAW_POINT, PER_DRAW_ROW = 1.0, 2.0  # besides those
 PER_PHASE_LIMIT = 3.0  # seeking the worst limit of its reference's phases
 PER_TRIAL = 0.03  # trying one load in one step against the tangents
 PER_EXCHANGE = 0.25  # estimating the exchanges on one side of a loop
+PER_PATH_FLOW, PER_PATH_CELL = 0.05, 2e-6  # a flow by a matrix of paths, and an entry that it reads
+PER_PIVOT, PER_PIVOT_CELL = 0.25, 1.2e-5  # trying all its exchanges, and a limit under one of them
 PER_CUT_NODE = 0.05  # a bus in a minimum cut
 PER_TREE_BUS = 0.003  # ordering a tree or spanning a forest
 PER_RELAY_STEP = 0.13  # a step of all the candidates in the annealing of routes
@@ -76,8 +78,9 @@ PER_BLIND_ROW = 0.05
 MOST_BLIND_ROOTS = 5.0
 
 # Repair orders.
-FEW_JOBS = 10  # with more, whole jobs in the relaxation bound more than the first branches do
-MANY_JOBS = 20  # with more, only the linear relaxation bounds, and no single order is proven
+MANY_JOBS = 20  # with more, only the relaxation bounds, and no single order is proven
+FEW_JOBS = 10  # with more, whole zones in the relaxation bound more than the first branches do
+WHOLE_ZONES = 15000.0  # for that relaxation
 MOVES_PER_JOB = 100  # in one run of the annealing
 PRICED_MOVES = 600  # in a run with the network
 PRICED_RUN = 2500.0  # a longer one follows, where the network answers quickly

@@ -24,6 +24,7 @@ from relight._optimize.repairs.zones import Zones
 from relight._optimize.solvers.request import Request
 
 _TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter of the size
+_WHOLE_GAP = 0.002
 _NEAR = 0.05  # a branch is split once its own gap is this small, so that its parts start high
 
 
@@ -59,12 +60,13 @@ class OrderProof:
         In a large storm a good plan comes before a better bound, so this worker searches too.
         """
         shared, count = self.shared, len(self.roster.jobs)
-        self._relax(self.branches[0], integer=False)
+        self._relax(self.branches[0])
+        if count > effort.FEW_JOBS:
+            search.advance()
+            if shared.bound < shared.cutoff:
+                self._relax_whole(self.branches[0])
         if count > effort.MANY_JOBS:
             search.run()
-        elif count > effort.FEW_JOBS:
-            search.advance()
-            self._relax(self.branches[0], integer=True)
         for gap in sorted({shared.gap, max(shared.gap, WIDEST_GAP)}, reverse=True):
             shared.gap = gap  # splitting finds better orders, and a fine gap would put it off
             self._close_branches()
@@ -104,35 +106,28 @@ class OrderProof:
         branch.bound = max(branch.bound, bound)
         self.shared.post(float(min((x.bound for x in self.branches), default=math.inf)))
 
-    def _relax(self, branch: _Branch, integer: bool) -> None:
-        program = Relaxation(
-            self.problem.relaxed(),
-            self.roster,
-            self.zones,
-            self.last,
-            branch.earliest,
-            branch.deadlines,
-            integer,
-        ).program
-        if not program.is_integer:  # counted beforehand, since an iteration is unusually cheap here
-            self.shared.reserve(effort.PER_RELAXED_ROW * len(program.rows))
-            self._raise(
-                branch, self.planner.solver(program, Request(deadline=self.shared.deadline)).bound
-            )
-            return
-        ticks = math.inf if self.planner.solver.streams else effort.FIRST_BLIND_RUN
-        while not self.shared.proven:
-            request = Request(
-                ticks,
-                self.shared.gap / 10,
-                aim="proof",
-                on_bound=lambda bound: self._raise(branch, bound),
-            )
-            outcome = self.planner.solve(program, request)
-            self._raise(branch, outcome.bound)
-            if outcome.finished or ticks == math.inf:
-                return
-            ticks *= effort.BLIND_GROWTH
+    def _relaxation(self, branch: _Branch) -> Relaxation:
+        """Its linear solve is counted beforehand, since an iteration is unusually cheap there."""
+        problem, earliest = self.problem.relaxed(), branch.earliest
+        built = Relaxation(problem, self.roster, self.zones, self.last, earliest, branch.deadlines)
+        self.shared.reserve(effort.PER_RELAXED_ROW * len(built.program.rows))
+        return built
+
+    def _relax(self, branch: _Branch) -> None:
+        request = Request(deadline=self.shared.deadline)
+        self._raise(branch, self.planner.solver(self._relaxation(branch).program, request).bound)
+
+    def _relax_whole(self, branch: _Branch) -> None:
+        relaxation, shared = self._relaxation(branch), self.shared
+        relaxation.make_whole()
+        request = Request(
+            effort.WHOLE_ZONES,
+            min(shared.gap / 10, _WHOLE_GAP),
+            aim="proof",
+            on_bound=lambda bound: self._raise(branch, bound),
+            abandon=lambda: shared.bound >= shared.cutoff,
+        )
+        self._raise(branch, self.planner.solve(relaxation.program, request).bound)
 
     def _work_on(self, branch: _Branch) -> bool:
         """Bound a branch by its earliest times, or split it. True if neither can be done."""
@@ -191,4 +186,4 @@ class OrderProof:
                 deadlines[job] = needed[job]
         self.branches = [other for other in self.branches if other is not branch] + parts
         for part in parts:
-            self._relax(part, integer=False)
+            self._relax(part)

@@ -15,17 +15,21 @@ from relight._optimize.repairs.zones import Zones
 
 # First temperatures, as shares of the cost: without the network, with it, and in a longer run.
 _HOT, _WARM, _COOL = 0.1, 0.01, 0.003
+_HOPE = 0.05  # of the estimate
 _WARINESS = 0.15  # the weight of the cost without ties, beside that with them
 _MOST_REPEATS = 8  # runs in a row that end on an order whose bound is known
-_WAITING_WEIGHT = 3.0  # plans on a strained network fall well short of its estimate
+_HOT_JOBS = 14  # with more, one move changes less of the cost, and a run starts cooler
+# Plans on a strained network wait up to twice as long as estimated. Workers differ in their view.
+_WAITING_WEIGHTS = (2.0, 1.3, 1.6)
 
 
 class Pricing:
     """The estimate of an order, no less than any bound known for it, and the network's answer."""
 
-    def __init__(self, planner: Planner, roster: Roster, listed: Order, rng: Random) -> None:
+    def __init__(self, planner: Planner, roster: Roster, listed: Order, seed: int) -> None:
         problem = planner.problem
-        self._planner, self._roster, self._listed, self._rng = planner, roster, listed, rng
+        self._planner, self._roster, self._listed, self._rng = planner, roster, listed, Random(seed)
+        self._weight = _WAITING_WEIGHTS[seed % len(_WAITING_WEIGHTS)]
         self._estimate = Estimate(problem, Zones(problem, roster))
         self._without_ties = Estimate(problem, Zones(problem, roster, ties=False))
         self._waiting = lru_cache(maxsize=20_000)(Congestion(self._estimate))
@@ -38,11 +42,19 @@ class Pricing:
     def annealed(self, best: Order) -> Order:
         """Several fresh runs without the network, then one with it from the cheapest order.
 
-        Half of the fresh ones also want the normal feed back, since ties may be too weak.
+        Half of the fresh ones also want the normal feed back, since ties may be too weak. An order
+        that would be cheaper still if it waited no more than that one gets such a run too.
         """
-        roster, meter, moves = self._roster, self._planner.shared, effort.PRICED_MOVES
         fresh = [self._fresh(cost) for cost in (self._cost, self._wary) * effort.RESTARTS]
-        start = min([best, *self._bounded_first(fresh)], key=self.price)
+        orders, times = [best, *self._bounded_first(fresh)], self._roster.times
+        found = self._with_network(min(orders, key=self.price))
+        hopeful = min(orders, key=lambda order: self._cost(times(order)))
+        if self._cost(times(hopeful)) < self._cost(times(found)) * (1 - _HOPE):
+            return min(found, self._with_network(hopeful), key=self.price)
+        return found
+
+    def _with_network(self, start: Order) -> Order:
+        roster, meter, moves = self._roster, self._planner.shared, effort.PRICED_MOVES
         priced, before = partial(anneal, meter=meter, surcharge=self._surcharge), meter.ticks
         found = priced(roster, self._cost, start, self._rng, moves, _WARM)
         more = int(moves * effort.PRICED_RUN / max(meter.ticks - before, 1))
@@ -70,9 +82,14 @@ class Pricing:
         return [order for _, order in self._bounded.values()]
 
     def _fresh(self, cost: Price) -> Order:
-        roster, meter = self._roster, self._planner.shared
-        moves = effort.MOVES_PER_JOB * len(roster.jobs)
-        return anneal(roster, cost, self._listed, self._rng, moves, _HOT, meter)
+        """The main feeds are settled early in a run, so a large storm gets several short ones."""
+        roster, meter, count = self._roster, self._planner.shared, len(self._roster.jobs)
+        runs, heat = -(-count // _HOT_JOBS) or 1, _HOT * _HOT_JOBS / max(count, _HOT_JOBS)
+        moves = effort.MOVES_PER_JOB * count // runs
+        run = partial(anneal, roster, cost, rng=self._rng, moves=moves, meter=meter)
+        orders = (run(order=self._listed, heat=heat) for _ in range(runs))
+        best = min(orders, key=lambda order: cost(roster.times(order)))
+        return run(order=best, heat=heat / 3, moves=2 * moves) if runs > 1 else best
 
     def _bound(self, order: Order) -> bool:
         """False if an order that joins the zones alike has its bound already."""
@@ -94,7 +111,7 @@ class Pricing:
         return max(self._estimate(times), known[0] if known else 0.0)
 
     def _surcharge(self, times: Sequence[int]) -> float:
-        return _WAITING_WEIGHT * self._waiting(tuple(times))
+        return self._weight * self._waiting(tuple(times))
 
     def _wary(self, times: Sequence[int]) -> float:
         return self._cost(times) + _WARINESS * self._without_ties(times)

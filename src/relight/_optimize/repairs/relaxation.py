@@ -1,5 +1,6 @@
 """A bound over all repair orders: zones as copper plates, and crews as time-indexed capacity."""
 
+import heapq
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from relight._optimize.repairs.zones import Needs, Zones
 from relight._optimize.solvers.program import Program, Term, extremes, is_number, total, weighted
 
 _TURNS = 3  # later ones add nothing to the hours that the crews have
+_WHOLE_ZONES = 20
 
 ByStep = dict[int, Term]
 Drawn = dict[int, dict[int, list[tuple[Term, float]]]]  # by zone and step: shares and their kW
@@ -33,9 +35,8 @@ class Relaxation:
         last: int,
         earliest: Times,
         deadlines: Mapping[int, int],
-        integer: bool,
     ) -> None:
-        self.problem, self.roster, self.zones, self._integer = problem, roster, zones, integer
+        self.problem, self.roster, self.zones = problem, roster, zones
         self.steps = range(problem.steps.start, last + 1)
         self.program = Program()
         self.program.charge(problem.sunk_cost)
@@ -47,6 +48,16 @@ class Relaxation:
         self.fed = self._reached({0})
         live = self._reached({0, *supply}) if supply else self.fed
         self._balance(supply, self._loads(live))
+
+    def make_whole(self) -> None:
+        """Let none of the costliest zones be fed in part. That bounds more than whole jobs do."""
+        problem, stake = self.problem, defaultdict[int, float](float)
+        for load, cost in problem.cost.items():
+            stake[self.zones.of_bus[problem.load_bus[load]]] += cost[-1]
+        for zone in heapq.nlargest(_WHOLE_ZONES, stake, stake.__getitem__):
+            for fed in self.fed[zone].values():
+                if not is_number(fed):
+                    self.program.equal(fed, self.program.binary())
 
     def _crews(
         self, jobs: list[int], earliest: Times, deadlines: Mapping[int, int]
@@ -88,7 +99,7 @@ class Relaxation:
             done[job], before = {}, 0.0
             for step in self.steps:
                 if step >= first and duty[step] > duty.get(step - 1, -1):
-                    now = program.variable(integer=self._integer)
+                    now = program.variable()
                     program.at_most(before, now)
                     before = now
                 done[job][step] = before

@@ -1,7 +1,6 @@
 """Plans for better and better repair orders, starting from the priority list."""
 
 import math
-from random import Random
 
 from relight._crews import work_lists
 from relight._optimize import effort
@@ -24,7 +23,7 @@ class OrderSearch:
     def __init__(self, planner: Planner, seed: int) -> None:
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
         self.roster = Roster(self.problem.given, self.problem.past)
-        self.seed, self.random = seed, Random(seed)
+        self.seed = seed
         self.listed = priority_list(self.problem, self.roster)
         self.ticks = self._first_ticks = effort.TRIAL_MOVES * effort.first_move(self.problem.cells)
         self._few = len(self.roster.jobs) <= effort.MANY_JOBS and not self.problem.past.steps
@@ -69,7 +68,7 @@ class OrderSearch:
         """Anneal, plan for the result if it promises a gain, and improve the best orders' plans."""
         shared, trials = self.shared, self._trials
         self._pricing = pricing = self._pricing or Pricing(
-            self.planner, self.roster, self.listed, self.random
+            self.planner, self.roster, self.listed, self.seed
         )
         known = [self._order, *trials]
         if shared.incumbent:

@@ -14,11 +14,13 @@ from relight._optimize.dispatch.topology import choose_forests, stepwise_forests
 from relight._optimize.search import neighbourhoods
 from relight._optimize.search.completion import by_relays, complete, without_low_cost
 from relight._optimize.search.greedy import greedy
+from relight._optimize.search.rationing import Rationing, can_ration
 from relight._optimize.search.relays import needs_relays
 from relight._optimize.solvers.request import Request
 from relight._plan import relative_gap
 
 _GAIN = 1e-4  # the least share of the cost that counts as one
+_WORTH_RATIONING = 0.005  # of the cost, borne by loads that a substation could reach
 _SETTLED = 1.02  # times its bound, for a relaxed solution that will hardly get better
 
 
@@ -26,7 +28,7 @@ _SETTLED = 1.02  # times its bound, for a relaxed solution that will hardly get 
 class _Move:
     """A neighbourhood grows while its solves finish, and is tried as often as it pays."""
 
-    draw: neighbourhoods.Neighbourhood | Literal["trees", "relays"]
+    draw: neighbourhoods.Neighbourhood | Literal["trees", "rations", "relays"]
     size: float
     ticks: float = 0.0
     gains: int = 0
@@ -45,6 +47,8 @@ class Search:
             _Move(neighbourhoods.window, 0.3),
             _Move("trees", 0.0),
         ]
+        if can_ration(self.problem):
+            self.moves.append(_Move("rations", 0.0))
         if self.problem.drives:
             self.moves += [
                 _Move(neighbourhoods.nearby_stops, 0.4),
@@ -64,7 +68,7 @@ class Search:
             if earlier.closed:  # its own switching, as far as that is still whole
                 self.planner.dispatch(earlier, stepwise_forests(self.problem, earlier, None))
             complete(self.planner, Relaxed(earlier, 0.0), self.ticks)
-        if not self.shared.proven and self._held_back():
+        if not self.shared.proven and self._held_back() and not self._ration():
             greedy(self.planner, self.ticks * effort.ROUTING_MOVES)
         if not earlier:
             self.route()
@@ -144,6 +148,8 @@ class Search:
         )
         if move.draw == "trees":
             self._other_trees(best.decisions)
+        elif move.draw == "rations":
+            self._ration()
         elif move.draw == "relays":
             self._relays()
         else:
@@ -163,6 +169,19 @@ class Search:
             move.size = min(1.0, max(0.02, move.size * (1.25 if finished else 0.75)))
         move.ticks += max(shared.ticks - started, self.ticks / effort.ROUTING_MOVES)
         move.gains += shared.objective < best.plan.objective * (1 - _GAIN)
+
+    def _ration(self) -> bool:
+        """False if that cannot be done, or too little waits for it."""
+        best, waiting = self.shared.incumbent, sum(self._held_back().values())
+        if not (
+            best and can_ration(self.problem) and waiting > _WORTH_RATIONING * best.plan.objective
+        ):
+            return False
+        found, forests = Rationing(self.problem, best, self.random).improved(self.ticks)
+        cost = self.problem.interruption_cost
+        if cost(found.pickup) < cost(best.decisions.pickup) * (1 - _GAIN):
+            return self.planner.dispatch(found, forests)
+        return False
 
     def _relays(self) -> None:
         """Broken off only for a relaxed solution that is as good as settled."""
