@@ -21,6 +21,7 @@ from relight._optimize.repairs.roster import Roster, Times
 from relight._optimize.repairs.search import OrderSearch
 from relight._optimize.repairs.trials import WIDEST_GAP, Trial, staffed
 from relight._optimize.repairs.zones import Zones
+from relight._optimize.search.greedy import greedy
 from relight._optimize.solvers.request import Request
 
 _TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter of the size
@@ -147,7 +148,7 @@ class OrderProof:
 
         patience = effort.TRIAL_MOVES * effort.first_move(self.problem.cells)
         trial = _BranchTrial(self.planner, self.roster, branch.earliest, report)
-        trial.begin(shared.incumbent.decisions if shared.incumbent else None)
+        greedy(trial.planner)  # better plans come sooner from its relaxations than from a search
         trial.settle(effort.BRANCH_SEARCH_SHARE, too_good)
         if trial.incumbent is None or trial.objective >= shared.cutoff:
             return branch.bound < shared.cutoff
@@ -178,12 +179,12 @@ class OrderProof:
         scheduler, deadlines, parts = self.scheduler, dict(branch.deadlines), []
         late = scheduler.conflict(needed, deadlines)
         assert late is not None  # or the plan would be the incumbent
-        for job in late:
-            if needed[job] < deadlines.get(job, self.roster.never):
-                lows = [*branch.earliest[:job], needed[job] + 1, *branch.earliest[job + 1 :]]
+        for job, step in scheduler.loosened({n: needed[n] for n in late}, deadlines).items():
+            if step < deadlines.get(job, self.roster.never):
+                lows = [*branch.earliest[:job], step + 1, *branch.earliest[job + 1 :]]
                 earliest = (scheduler.earliest(n, deadlines, low) for n, low in enumerate(lows))
                 parts.append(_Branch(branch.bound, tuple(earliest), dict(deadlines)))
-                deadlines[job] = needed[job]
+                deadlines[job] = step
         self.branches = [other for other in self.branches if other is not branch] + parts
         for part in parts:
             self._relax(part)

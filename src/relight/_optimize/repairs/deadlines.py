@@ -40,8 +40,7 @@ class Scheduler:
         """Few and early jobs whose wanted deadlines cannot all be met beside those given."""
 
         def possible(jobs: list[int]) -> bool:
-            tighter = {job: min(wanted[job], given.get(job, wanted[job])) for job in jobs}
-            return self.order({**given, **tighter}) is not None
+            return self._possible({job: wanted[job] for job in jobs}, given)
 
         ranked = sorted(wanted, key=lambda job: (wanted[job], job))
         count = next((n for n in range(1, len(ranked) + 1) if not possible(ranked[:n])), None)
@@ -52,6 +51,22 @@ class Scheduler:
             if not possible(fewer := [other for other in jobs if other != job]):
                 jobs = fewer
         return jobs
+
+    def loosened(self, conflict: Deadlines, given: Deadlines) -> Deadlines:
+        """Each deadline put off in turn, for as long as they still cannot all be met."""
+        loose, moving = dict(conflict), list(conflict)
+        while moving:
+            job = moving.pop(0)
+            if loose[job] < self.roster.never and not self._possible(
+                loose | {job: loose[job] + 1}, given
+            ):
+                loose[job] += 1
+                moving.append(job)
+        return loose
+
+    def _possible(self, wanted: Deadlines, given: Deadlines) -> bool:
+        tighter = {job: min(step, given.get(job, step)) for job, step in wanted.items()}
+        return self.order({**given, **tighter}) is not None
 
     def _extend(
         self, stands: list[Stand], due: list[tuple[int, int]]

@@ -34,7 +34,8 @@ class Trial(SharedState):
     ) -> None:
         super().__init__(min(whole.shared.gap, WIDEST_GAP), whole.shared.deadline)
         self.whole, self._report, self.problem = whole.shared, report, roster.problem(times)
-        self._search = Search(Planner(self.problem, whole.solver, self), seed)
+        self.planner = Planner(self.problem, whole.solver, self)
+        self._search = Search(self.planner, seed)
         planner = Planner(self.problem, whole.solver, self)
         mend = partial(complete, planner, ticks=effort.FIRST_MOVE)
         self._ladder = Ladder(planner, model.build, mend, whole=False)
