@@ -87,11 +87,11 @@ class SeededIsland:
         return live, multiples, there, -demand[self.follower], state.given
 
 
-def margin(least, weights, per_kw, flow):
+def margin(least, weights, flow):
     """By how many kVA a power flow takes more than the bound allows."""
-    live, multiples, there, output, given = flow
+    live, multiples, there, _, given = flow
     loads = least.per_multiple @ multiples - least.past_knee @ (multiples - least.knee).clip(min=0)
-    follower = least.following[0] * there - per_kw[0] * output.real
+    follower = least.following[0] * there
     return np.vdot(weights, given).real - (least.constant + least.live @ live + loads + follower)
 
 
@@ -104,9 +104,8 @@ def test_no_power_flow_within_the_limits_takes_less_from_the_phases(imported, se
         point = island.draw.flow(multiples, np.array([output]))
         weights = np.array([rng.choice([0, 1]) * np.exp(7j * rng.random()) for _ in range(3)])
         weights[rng.randrange(3)] = np.exp(1j * rng.random())
-        per_kw = np.array([rng.choice([0, rng.random()])])
         for linked in (False, True):
-            if least := island.draw.least(weights, point, per_kw, linked):
-                margins += [margin(least, weights, per_kw, flow) for flow in flows]
+            if least := island.draw.least(weights, point, linked):
+                margins += [margin(least, weights, flow) for flow in flows]
     assert min(margins) >= 0
     assert min(margins) < 12 or island.earths  # kVA, of 200 a phase

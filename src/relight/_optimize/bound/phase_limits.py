@@ -13,7 +13,7 @@ from relight._case import Generator, Storage
 from relight._optimize import effort
 from relight._optimize.dispatch.phase_tree import ratings
 from relight._optimize.model.cuts import PhaseLimits, PhaseRow
-from relight._optimize.model.phases import stored_kw, weighed
+from relight._optimize.model.phases import weighed
 from relight._optimize.model.state import Model
 from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem
@@ -30,7 +30,6 @@ _WEIGHTS /= np.abs(_WEIGHTS).sum(axis=1, keepdims=True)
 _NUDGES = np.array(list(product([0, 1, -1, 1j, -1j], repeat=3)))
 _STRIDES = (0.4, 0.2, 0.2, 0.1, 0.05, 0.025)
 _TURNS = 3  # of a power flow, and of the weights and outputs that suit it
-_PRICES = 25  # tried for a unit's kW
 _SIDES = 36  # of half a rating's circle
 _LEEWAY = 1.001  # on each rating
 _LEAST_KVA = 0.5  # a limit passed by less is within the verifier's tolerance
@@ -88,64 +87,50 @@ class RootedTree:
                     network, [x.corners for x in self._rated], problem.meter.spend
                 )
 
-    def broken(
-        self, model: Model, values: Values, island: Area, step: int, as_given: bool
-    ) -> PhaseRow | None:
+    def broken(self, model: Model, values: Values, island: Area, step: int) -> PhaseRow | None:
         """A limit that an island of a relaxed solution passes: one that is known, or the worst."""
         limits = self.limits
         live, drawn, there, unbounded = (
             np.array([value(term, values) * (bus in island.buses) for bus, term in terms]).round(6)
             for terms in weighed(model, limits, step)
         )
-        kw = np.array([value(x, values) for x in stored_kw(model, limits, step)]) * (there > 0)
-        stored = np.array([unit is not None for unit, _ in limits.sources]) * as_given
         left = any(line in island.lines for line, _ in limits.exits)
-        if self._draw is None or left or unbounded.sum() > 0.5 or (as_given and not there @ stored):
+        if self._draw is None or left or unbounded.sum() > 0.5:
             return None
 
         def excess(row: PhaseRow) -> float:
-            less = row.past_knee @ (drawn - row.knee).clip(min=0) + row.per_kw @ kw
+            less = row.past_knee @ (drawn - row.knee).clip(min=0)
             return float(row.weights @ np.concatenate([live, drawn, there]) - less)
 
         # Like units at one site are treated alike, so that a pool may count them as one.
-        present = self._alike @ there
-        caps = np.where(stored, self._alike @ kw / present.clip(min=1e-6), np.inf).round(1)
-        rows = [row for row in limits.rows if as_given or not row.per_kw.any()]
-        rows = [row for row in rows if excess(row) > _LEAST_KVA]
-        rows = rows or self._worst(tuple(drawn), tuple(present), tuple(caps))
+        rows = [row for row in limits.rows if excess(row) > _LEAST_KVA]
+        rows = rows or self._worst(tuple(drawn), tuple(self._alike @ there))
         enough = max(_LEAST_KVA, max(map(excess, rows), default=0.0) / 2)
         return next((row for row in rows if excess(row) > enough), None)
 
-    def _worst_rows(self, drawn: Floats, present: Floats, caps: Floats) -> list[PhaseRow]:
+    def _worst_rows(self, drawn: Floats, present: Floats) -> list[PhaseRow]:
         """With each load at its own worst voltage, which holds further from here; and without."""
         draw, multiples = self._draw, np.zeros(self.problem.grid.size)
         assert draw is not None
         multiples[self._buses] = drawn
-        capped = [_Source(x, cap) for (x, _, _), cap in zip(self._sources, caps, strict=True)]
         weights, short = np.ones(3, complex), 0.0
         for turn in range(_TURNS):
             means = weights @ draw.shares.conjugate() + 1e-3
-            outputs = np.array([x.best(w) for x, w in zip(capped, means, strict=True)]) * present
+            outputs = (
+                np.array([x.best(w) for x, w in zip(self._rated, means, strict=True)]) * present
+            )
             point = draw.flow(multiples, outputs)
             if turn < _TURNS - 1:
                 demand = point.given + draw.shares @ outputs
-                short, weights = self._weights(demand, draw.shares, capped, np.array(present))
+                short, weights = self._weights(demand, draw.shares, np.array(present))
         if short < 0:
             return []
-        per_kw = np.zeros(len(caps))
-        for n in np.flatnonzero(np.isfinite(caps)):
-            source, prices = self._rated[n], np.linspace(0, np.abs(weights).max(), _PRICES)
-            most = source.following(means[n] - prices)
-            if self._forming[n]:
-                most = np.maximum(most, source.as_reference(weights - prices[:, None]))
-            per_kw[n] = prices[(most + prices * caps[n]).argmin()]
-        rows = (draw.least(weights, point, per_kw, linked) for linked in (False, True))
-        return [self._row(weights, least, per_kw) for least in rows if least]
+        rows = (draw.least(weights, point, linked) for linked in (False, True))
+        return [self._row(weights, least) for least in rows if least]
 
-    def _weights(
-        self, demand: Phasors, shares: Phasors, sources: list["_Source"], present: Reals
-    ) -> tuple[float, Phasors]:
+    def _weights(self, demand: Phasors, shares: Phasors, present: Reals) -> tuple[float, Phasors]:
         """How far the sources fall short of this demand by phase, under the worst weights."""
+        sources = self._rated
         self.problem.meter.spend(effort.PER_PHASE_LIMIT * len(sources))
 
         def best(tried: Phasors) -> tuple[float, Phasors]:
@@ -161,27 +146,27 @@ class RootedTree:
             found = best(near / np.abs(near).sum(axis=1, keepdims=True))
         return found
 
-    def _row(self, weights: Phasors, least: Least, per_kw: Reals) -> PhaseRow:
+    def _row(self, weights: Phasors, least: Least) -> PhaseRow:
         """Every source counts as following, and the reference gives what it can beyond that."""
         limits, buses, live = self.limits, self._buses, least.live.copy()
         more = max(
-            self._rated[n].as_reference(weights[None] - per_kw[n])[0] + least.following[n]
+            self._rated[n].as_reference(weights[None])[0] + least.following[n]
             for n in np.flatnonzero(self._forming)
         )
         live[self._feeder.sections.ports[limits.root].section] += least.constant - more
         row = np.r_[live[limits.sections], least.per_multiple[buses], least.following]
-        return PhaseRow(row, least.knee[buses], least.past_knee[buses], per_kw)
+        return PhaseRow(row, least.knee[buses], least.past_knee[buses])
 
 
 class _Source:
-    """The `corners` of a polygon around the kVA that it can give, with no more kW than `cap`."""
+    """The `corners` of a polygon around the kVA that it can give."""
 
-    def __init__(self, source: Generator | Storage, cap: float = np.inf) -> None:
+    def __init__(self, source: Generator | Storage) -> None:
         self._kva, kvar, least_kw, most_kw = (x * _LEEWAY for x in ratings(source))
         radius = self._kva / np.cos(np.pi / _SIDES / 2)
         edge = np.sqrt(max(radius**2 - kvar**2, 0.0))
         kw = np.r_[radius * np.cos(np.linspace(0, np.pi, _SIDES + 1)), edge, -edge]
-        kw = np.unique(kw.clip(least_kw, min(most_kw, max(cap, least_kw))))
+        kw = np.unique(kw.clip(least_kw, most_kw))
         top = np.minimum(kvar, np.sqrt((radius**2 - kw**2).clip(min=0)))
         self.corners: Phasors = np.r_[kw + 1j * top, kw - 1j * top]
 

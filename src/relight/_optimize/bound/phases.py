@@ -8,7 +8,6 @@ import networkx as nx
 from relight._graphs import Groups
 from relight._optimize.bound.phase_limits import RootedTree
 from relight._optimize.model.cuts import PhaseRow
-from relight._optimize.model.phases import SURPLUS
 from relight._optimize.model.state import Model
 from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem
@@ -24,16 +23,10 @@ class Phases:
     def learn(self, model: Model, values: Values) -> bool:
         """Add to the model's cuts; False if every island may hold.
 
-        Where the model has chosen no reference, an island holds if it may with any. Storage counts
-        at its rating first, and then at no more than it gives in the solution.
+        Where the model has chosen no reference, an island holds if it may with any.
         """
-        return self._learn(model, values, False) or self._learn(model, values, True)
-
-    def _learn(self, model: Model, values: Values, as_given: bool) -> bool:
         learnt, exporting = False, any(load.p_kw < 0 for load in self.problem.given.loads)
         for area, island, step in () if exporting else _islands(model, values):
-            if as_given and dict(model.layout[step])[area] not in SURPLUS:
-                continue
             there = {x: total(model.formers.get((x, step), ())) for x in sorted(island.buses)}
             roots = [bus for bus, term in there.items() if value(term, values) > 0.5]
             chosen = [x for x in roots if value(model.references.get((x, step), 1.0), values) > 0.5]
@@ -48,7 +41,7 @@ class Phases:
             for root in dict.fromkeys(chosen + roots):
                 switches = self._switches(area, root, island)
                 tree = self._rooted(self.problem, area, root, switches, occupied)
-                if row := tree.broken(model, values, island, step, as_given):
+                if row := tree.broken(model, values, island, step):
                     found[tree] = row
                 elif root in chosen:
                     break

@@ -78,13 +78,12 @@ class Exclusion:
 @dataclass(frozen=True, eq=False)
 class PhaseRow:
     """`weights` on the sections, loads and sources, less `past_knee` × what a load has over its
-    `knee`, less `per_kw` × what a storage unit gives. A load counts in multiples of its normal.
+    `knee`. A load counts in multiples of its normal.
     """
 
     weights: NDArray[np.float64]
     knee: NDArray[np.float64]
     past_knee: NDArray[np.float64]
-    per_kw: NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -1,32 +1,20 @@
 """What the phases of a three-phase island's reference can give."""
 
-from relight._optimize.model.cuts import PhaseLimits, PhaseRow
+from relight._optimize.model.cuts import PhaseLimits
 from relight._optimize.model.state import Model
 from relight._optimize.problem import Problem, shape
 from relight._optimize.solvers.program import Term, extremes, is_number, total, weighted
 
 Placed = list[tuple[int, Term]]  # terms, each after its bus
 
-# Here sources may give more than the relaxed loads take, so their kW can stand for the true ones.
-SURPLUS = ("plate", "sections")
-
 
 def known_phase_limits(model: Model) -> None:
     """The island of a reference keeps the limits learnt for it, unless they lapse."""
     for step, parts in model.layout.items():
-        for area, detail in parts:
+        for area, _ in parts:
             for limits in model.cuts.phase_limited(area):
                 if (limits.root, step) in model.references:
-                    rows = [x for x in limits.rows if detail in SURPLUS or not x.per_kw.any()]
-                    _on_the_island(model, limits, step, rows)
-
-
-def stored_kw(model: Model, limits: PhaseLimits, step: int) -> list[Term]:
-    """By source, what it gives if it is a storage unit."""
-    none = (0.0, 0.0)
-    return [
-        0.0 if n is None else model.discharge[n, step].get(x, none)[0] for n, x in limits.sources
-    ]
+                    _on_the_island(model, limits, step)
 
 
 def weighed(model: Model, limits: PhaseLimits, step: int) -> tuple[Placed, Placed, Placed, Placed]:
@@ -43,28 +31,23 @@ def weighed(model: Model, limits: PhaseLimits, step: int) -> tuple[Placed, Place
     )
 
 
-def _on_the_island(model: Model, limits: PhaseLimits, step: int, rows: list[PhaseRow]) -> None:
+def _on_the_island(model: Model, limits: PhaseLimits, step: int) -> None:
     section = model.problem.grid.section
     joined = {section[limits.root]: model.references[limits.root, step]}
     for line, parent, child in limits.tree:
         joined[child] = _while(model, model.closed.get((line, step), 1.0), joined[parent])
-    spans = {
-        model.problem.load_bus[n]: (0.0, max([0.0, *_multiples(model.problem, n, step).values()]))
+    most = {
+        model.problem.load_bus[n]: max([0.0, *_multiples(model.problem, n, step).values()])
         for n in limits.loads
     }
 
     def inside(bus: int, term: Term) -> Term:
-        return _while(model, term, joined[section[bus]], *spans.get(bus, extremes(term)))
+        return _while(model, term, joined[section[bus]], most.get(bus, extremes(term)[1]))
 
     live, drawn, there, lapses = ([inside(*x) for x in xs] for xs in weighed(model, limits, step))
     lapses += [_while(model, model.closed.get((n, step), 1.0), joined[x]) for n, x in limits.exits]
-    given = [
-        inside(limits.sources[n][1], kw) if any(row.per_kw[n] for row in rows) else 0.0
-        for n, kw in enumerate(stored_kw(model, limits, step))
-    ]
-    for row in rows:
-        weights = [*row.weights.tolist(), *(-row.per_kw).tolist()]
-        linear = weighted(zip(live + drawn + there + given, weights, strict=True))
+    for row in limits.rows:
+        linear = weighted(zip(live + drawn + there, row.weights.tolist(), strict=True))
         bends = zip(limits.loads, row.knee.tolist(), row.past_knee.tolist(), strict=True)
         bent = weighted((_over(model, n, step, knee), by) for n, knee, by in bends if by)
         model.program.at_most(linear - bent, total(lapses) * max(extremes(linear)[1], 0.0))
@@ -86,13 +69,11 @@ def _over(model: Model, load: int, step: int, knee: float) -> Term:
     return weighted((model.on.get((load, s), 1.0), x - over.get(s + 1, 0)) for s, x in over.items())
 
 
-def _while(model: Model, term: Term, switch: Term, least: float = 0.0, most: float = 1.0) -> Term:
-    """term × switch, for a term from `least` to `most` and a switch that is 0 or 1."""
+def _while(model: Model, term: Term, switch: Term, most: float = 1.0) -> Term:
+    """term × switch, for a term from 0 to `most` and a switch that is 0 or 1."""
     if is_number(term) or is_number(switch):
         return term * switch
-    product = model.program.variable(min(least, 0.0), max(most, 0.0))
-    model.program.between(term - most * (1 - switch), product, term - least * (1 - switch))
+    product = model.program.variable(0, most)
+    model.program.between(term - most * (1 - switch), product, term)
     model.program.at_most(product, most * switch)
-    if least:
-        model.program.at_most(least * switch, product)
     return product

@@ -79,10 +79,10 @@ class PhaseDraw:
         amps = amps / root_pu
         return Point(multiples, amps, net.open_volts - net.impedance @ amps, given)
 
-    def least(self, weights: Phasors, point: Point, per_kw: Reals, linked: bool) -> Least | None:
+    def least(self, weights: Phasors, point: Point, linked: bool) -> Least | None:
         """`linked`: the loads follow the reference's voltage. Else each is at its own worst.
 
-        `per_kw` × a source's kW is left out of what it adds. None if the point is near collapse.
+        None if the point is near collapse.
         """
         net, legs = self.network, self._legs
         self._spend(effort.PER_DRAW_ROW + effort.PER_DRAW_CELL * net.impedance.size)
@@ -117,7 +117,7 @@ class PhaseDraw:
             own = slice(columns[0], columns[-1] + 1)
             ends = np.array([net.low[own], net.high[own]])[:, None]
             each = added(own, -region[:, None] / len(columns), ends).min(axis=0) - off[own]
-            following[source] = (each.sum(axis=1) + per_kw[source] * region.real).min()
+            following[source] = each.sum(axis=1).min()
         slack = np.abs(left) * net.root_pu[1] * (net.most + np.abs(point.amps) * net.root_pu[1])
         slack[legs.stop :] += (charges * net.most**2)[legs.stop :]
         live = -np.bincount(net.section, slack[legs.stop :], len(knee)).astype(float)
