@@ -26,6 +26,8 @@ from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Problem
 from relight._optimize.search.improvement import Search
 from relight._optimize.solvers import find_solver
+from relight._optimize.three_phase.circuit import LOW, OVER
+from relight._optimize.three_phase.island import Root
 from relight._studies.replay import replay
 from relight._workflow.cases import unfitted_case
 from relight._workflow.config import load_config
@@ -104,6 +106,25 @@ def test_a_reference_lowers_its_voltage_only_as_far_as_it_must(imported, kw, v_p
     assert v_pu - 0.003 < v <= v_pu
     drawn = min(100, 100 * v * (0.5 + (v - 0.5) * (1 / 0.95 - 0.5) / 0.45))
     assert step.generators["G"].p_kw == pytest.approx(drawn, abs=0.01)
+
+
+def test_a_sag_that_a_reference_can_mend_counts_against_its_rating(imported):
+    """A higher voltage would overload it further, so the sag is no limit of its own."""
+    far = "New Line.l bus1=a bus2=b r1=40 x1=0 r0=40 x0=0 c1=0 c0=0"
+    loads = f"{far}\nNew Load.z bus1=b kv=12.47 kw=100 kvar=0 model=2"
+    problem = Problem(cut_off(imported, loads, generators=generator(120, 80)))
+    demand, live = np.zeros(problem.grid.size, complex), problem.feeder.sections.section["a"]
+    demand[problem.load_bus] = 100
+    root = Root("a", (80, 50, 0, 120))
+    found = problem.feeder.solved(frozenset([live]), frozenset(), root, demand)
+    tuner = found.tuner
+    state = tuner.island.solve(found.state.kva, (0.92,))  # 0.897 pu at the load, and 82.5 kVA
+    kinds, slopes = tuner.kinds(state), tuner.island.slopes(state).per_setting[:-1]
+    sag = int(np.where(kinds == LOW, state.excess, -1).argmax())
+    held, (weights,) = tuner.followed(state, slopes, [sag])
+    assert state.excess[sag] > 0
+    assert weights[kinds[held] == OVER].sum() > 0
+    assert slopes[sag] + weights @ slopes[held] == pytest.approx([0], abs=1e-9)
 
 
 def test_a_battery_lowers_its_voltage_to_last(imported):

@@ -123,13 +123,13 @@ class Tuner:
     def followed(self, state: State, slopes: Reals, broken: list[int]) -> tuple[list[int], Reals]:
         """The limits at which the settings are held, and their weights in each broken one's slope.
 
-        As demand changes, the settings that have room left move to stay at those limits.
+        As demand changes, the settings that have room left move to stay at those limits. One
+        that is passed holds them too: it is what they traded against the broken one.
         """
         setting, rows = np.array(state.setting), self._leading(state, slopes)
         free = (setting > self._low + 1e-6) & (setting < self._high - 1e-6)
         reach = (np.abs(slopes[rows][:, free]) * self._step[free]).max(axis=1, initial=0)
-        excess = state.excess[rows]
-        held = rows[(excess <= TOLERANCE) & (excess > -reach - _MARGIN) & (reach > 1e-4)]
+        held = rows[(state.excess[rows] > -reach - _MARGIN) & (reach > 1e-4)]
         if not held.size:
             return [], np.zeros((len(broken), 0))
         weights = [nnls(slopes[held][:, free].T, -slopes[row, free])[0] for row in broken]
