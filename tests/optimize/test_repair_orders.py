@@ -12,8 +12,10 @@ from relight import InputError, RelightWarning, replan, solve, verify
 from relight._crews import undoable_jobs
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
+from relight._optimize.effort import Meter
 from relight._optimize.problem import Past, Problem
 from relight._optimize.repairs.congestion import Congestion
+from relight._optimize.repairs.deadlines import Scheduler
 from relight._optimize.repairs.estimate import Estimate
 from relight._optimize.repairs.pricing import Pricing
 from relight._optimize.repairs.relaxation import Relaxation
@@ -148,6 +150,14 @@ def test_an_order_is_not_priced_as_if_an_empty_battery_could_carry_an_island():
     assert estimate(roster.times(b_first)) == 0
     assert pricing.annealed(b_first) == a_first
     assert pricing.price(a_first) == pytest.approx(200 * 2 + 100 * 4 - 2 * 10, abs=5)
+
+
+def test_a_conflict_is_loosened_until_one_step_more_would_resolve_it():
+    """One crew ends the second of two jobs of two hours after step 4, so in time for step 5."""
+    scheduler = Scheduler(Roster(STORM, Past()), Meter())
+    assert scheduler.conflict({0: 3, 1: 3, 2: 8}, {}) == [0, 1]
+    assert scheduler.loosened({0: 3, 1: 3}, {}) == {0: 4, 1: 4}
+    assert scheduler.loosened({0: 3, 1: 3}, {2: 2}) == {0: 5, 1: 5}
 
 
 def test_a_weight_moves_a_customer_up():
