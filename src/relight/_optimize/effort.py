@@ -80,7 +80,8 @@ MOST_BLIND_ROOTS = 5.0
 # Repair orders.
 MANY_JOBS = 20  # with more, only the relaxation bounds, and no single order is proven
 FEW_JOBS = 10  # with more, whole zones in the relaxation bound more than the first branches do
-WHOLE_ZONES = 15000.0  # for that relaxation
+WHOLE_ZONES = 40000.0  # for that relaxation
+WHOLE_ZONE_NODE = 6.0  # a node of it takes as long as so many others: a branch moves many steps
 MOVES_PER_JOB = 100  # in one run of the annealing
 PRICED_MOVES = 600  # in a run with the network
 PRICED_RUN = 2500.0  # a longer one follows, where the network answers quickly

@@ -121,6 +121,7 @@ class OrderProof:
     def _relax_whole(self, branch: _Branch) -> None:
         relaxation, shared = self._relaxation(branch), self.shared
         relaxation.make_whole()
+        relaxation.program.node_work = effort.WHOLE_ZONE_NODE
         request = Request(
             effort.WHOLE_ZONES,
             min(shared.gap / 10, _WHOLE_GAP),

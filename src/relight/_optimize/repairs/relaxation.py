@@ -18,7 +18,7 @@ from relight._optimize.repairs.zones import Needs, Zones
 from relight._optimize.solvers.program import Program, Term, extremes, is_number, total, weighted
 
 _TURNS = 3  # later ones add nothing to the hours that the crews have
-_WHOLE_ZONES = 20
+_WHOLE_ZONES = 12
 
 ByStep = dict[int, Term]
 Drawn = dict[int, dict[int, list[tuple[Term, float]]]]  # by zone and step: shares and their kW
