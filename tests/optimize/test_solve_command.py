@@ -79,6 +79,7 @@ def started(storm, tmp_path, *options):
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a job under & ignores it
     )
     next(text for text in process.stderr if "best" in text and text.split()[3] != "-")
     return process, psutil.Process(process.pid).children(recursive=True)
@@ -95,7 +96,7 @@ def survivors(processes):
 def test_an_interrupt_writes_the_best_plan_and_leaves_no_process(storm, tmp_path, solver, stop):
     process, children = started(storm, tmp_path, "--solver", solver)
     process.send_signal(stop)
-    assert "Traceback" not in process.communicate()[1]
+    assert "Traceback" not in process.communicate(timeout=100)[1]
     assert process.returncode == 0
     plan = load_plan(tmp_path / "plan.json")
     assert verify(storm, plan).ok
