@@ -102,8 +102,8 @@ class RootedTree:
             less = row.past_knee @ (drawn - row.knee).clip(min=0)
             return float(row.weights @ np.concatenate([live, drawn, there]) - less)
 
-        # Like units at one site are treated alike, so that a pool may count them as one.
         rows = [row for row in limits.rows if excess(row) > _LEAST_KVA]
+        # Like units at one site are treated alike, so that a pool may count them as one.
         rows = rows or self._worst(tuple(drawn), tuple(self._alike @ there))
         enough = max(_LEAST_KVA, max(map(excess, rows), default=0.0) / 2)
         return next((row for row in rows if excess(row) > enough), None)

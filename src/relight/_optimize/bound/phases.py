@@ -48,8 +48,9 @@ class Phases:
             else:
                 for tree, row in found.items():
                     rows = model.cuts.phase_limits.setdefault(tree, tree.limits).rows
-                    learnt |= row not in rows
-                    rows += [row] * (row not in rows)
+                    if row not in rows:
+                        rows.append(row)
+                        learnt = True
         return learnt
 
     def _switches(self, area: Area, root: int, island: Area) -> tuple[tuple[int, int, int], ...]:
