@@ -14,12 +14,12 @@ from relight._files import StrPath
 from relight._records import Record, Text, Whole, load_record
 
 MAX_STEPS = 1_000
-MAX_BUSES = 20_000
+MAX_BUSES = 100_000
 MAX_UNITS = 200
 MAX_CREWS = 500
 MAX_PIECES = 1_000
 MAX_GENERATORS = 20_000
-MAX_CELLS = 2_000_000  # (buses + lines + loads) × steps
+MAX_CELLS = 20_000_000  # (buses + lines + loads) × steps
 SHUNT_CLASS = "shunt"  # of the loads that stand for capacitors and reactors, not for customers
 
 
@@ -68,6 +68,7 @@ class CostRate(Record):
     b: Number
     c: Number
     pieces: Annotated[list[Piece], Field(max_length=MAX_PIECES)] = Field(default=[])
+    source: Text | None = None  # the data that it was fitted to
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
@@ -92,6 +93,13 @@ class ColdLoad(Record):
     peak_factor: Curve
     peak_hours: Curve
     decay_hours: Curve
+    decay_shape: Literal["linear", "exponential"] = "linear"
+    source: Text | None = None  # the data that it was fitted to
+
+    def __iter__(self) -> Iterator[tuple[str, Curve]]:  # type: ignore[override]
+        """The three curves, each with its name."""
+        for name in ("peak_factor", "peak_hours", "decay_hours"):
+            yield name, getattr(self, name)
 
     @model_validator(mode="after")
     def _in_range(self) -> Self:
@@ -145,6 +153,7 @@ class Line(Record):
     s_max_kva: Amount | None
     closed: bool
     switchable: bool = True
+    switch: Literal["manual", "remote", "fuse"] = "manual"  # its kind, if `switchable`
     enforced: bool = True
     elements: list[Element] = Field(default=[])
     feeds_only: Id | None = None  # the one end that it may feed: it lacks a phase of the other
@@ -170,6 +179,7 @@ class Load(Record):
     customers: Annotated[Whole, Field(ge=0, le=10**9)] | None = None
     customers_estimated: bool = False
     weight: Annotated[float, Field(gt=0, le=1e6)] = 1.0
+    restore_by_hours: Hours | None = None
 
     @model_validator(mode="after")
     def _sign(self) -> Self:
@@ -191,6 +201,12 @@ class Damage(Record):
     skill: Id | None = None
     ready_after_hours: Hours = 0.0
     found_after_step: Steps = 0
+    clear_hours: Hours | None = None  # the work of cutting a line with no switch clear
+    cleared_after_step: Steps | None = None
+    crew: Id | None = None
+    due_hours: Hours | None = None
+    ticket: Text | None = None
+    remark: Text | None = None
 
     @model_validator(mode="after")
     def _stated(self) -> Self:
@@ -205,6 +221,12 @@ class Damage(Record):
     def _one_kind(self) -> Self:
         if self.repair_hours is None and (self.site or self.skill or self.ready_after_hours):
             raise ValueError("site, skill and ready_after_hours describe a job. Add repair_hours.")
+        if self.repair_hours is None and (
+            self.crew or self.clear_hours is not None or self.due_hours is not None
+        ):
+            raise ValueError("clear_hours, crew and due_hours describe a job. Add repair_hours.")
+        if self.cleared_after_step is not None and self.repair_hours is not None:
+            raise ValueError("has both cleared_after_step and repair_hours. Use clear_hours.")
         if self.repaired_after_step is not None and self.repair_hours is not None:
             raise ValueError("has both repaired_after_step and repair_hours. Keep one.")
         if (
@@ -240,6 +262,7 @@ class Crew(Record):
     start: Id
     skills: list[Id] = Field(default=[])
     shifts: list[Shift] | None = None
+    overtime_hours: Hours = 0.0  # how long it may stay past a shift's end to finish a task
 
     @model_validator(mode="after")
     def _apart(self) -> Self:
@@ -320,7 +343,11 @@ class Case(Record):
     travel: list[Travel]
     crews: Annotated[list[Crew], Field(max_length=MAX_CREWS)] = Field(default=[])
     crew_travel: list[Road] = Field(default=[])
+    min_peak_steps: Annotated[Whole, Field(ge=0, le=MAX_STEPS)] = 0
+    manual_operations: Steps | None = None
+    surge_overload: Share = 0.0  # the share by which cold load may take a line past its rating
     start_time: Moment | None = None
+    time_zone: Id | None = None
     currency: Id | None = None
     notes: list[Text] = Field(default=[])
 
@@ -366,13 +393,14 @@ def _wrong_references(case: Case) -> Iterator[str]:
         "buses": {bus.id for bus in case.buses},
         "lines": {line.id for line in case.lines},
         "classes": set(case.classes),
+        "crews": {crew.id for crew in case.crews},
     }
     ends = {"from_bus": "buses", "to_bus": "buses"}
     references = {
         "substations": {"bus": "buses"},
         "lines": ends,
         "loads": {"bus": "buses", "customer_class": "classes"},
-        "damage": {"line": "lines", "site": "buses"},
+        "damage": {"line": "lines", "site": "buses", "crew": "crews"},
         "crews": {"start": "buses"},
         "crew_travel": {**ends},
         "generators": {"bus": "buses"},

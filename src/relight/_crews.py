@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Container, Iterable, Iterator, Sequence
-from functools import cache
+from functools import cached_property
 
-import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
 
 from relight._case import Case, Crew, Damage, Load
 from relight._plan import Repair
@@ -39,14 +41,17 @@ def shifts(crew: Crew) -> Shifts:
     return sorted((x.from_hours, x.to_hours) for x in crew.shifts if x.to_hours > x.from_hours)
 
 
-def after_duty(spans: Shifts, start: float, hours: float) -> float:
-    """When `hours` on duty have passed since `start`; infinite if the shifts run out first."""
+def after_duty(spans: Shifts, start: float, hours: float, overtime_hours: float = 0.0) -> float:
+    """When `hours` on duty have passed since `start`; infinite if the shifts run out first.
+
+    What is left at a shift's end is finished at once if it fits into `overtime_hours`.
+    """
     if hours <= 0:
         return start
     for begin, end in spans:
         if end > start:
             start = max(begin, start)
-            if start + hours <= end + 1e-9:
+            if start + hours <= end + overtime_hours + 1e-9:
                 return start + hours
             hours -= end - start
     return math.inf
@@ -69,18 +74,29 @@ def repaired_after_step(case: Case, end_hours: float) -> int:
     return max(0, math.ceil((end_hours - SAME_HOURS) / case.step_hours))
 
 
-def with_repair_times(case: Case, repairs: Iterable[Repair]) -> Case:
-    """The case without crews, each job turned into damage with the repair time given."""
+def with_repair_times(
+    case: Case, repairs: Iterable[Repair], clearings: Iterable[Repair] = ()
+) -> Case:
+    """The case without crews, each job turned into damage with the times given."""
     if not jobs(case):
         return case
     steps = {repair.line: repaired_after_step(case, repair.end_hours) for repair in repairs}
+    cut = {task.line: repaired_after_step(case, task.end_hours) for task in clearings}
+
+    def cleared_after_step(job: Damage) -> int | None:
+        ends = [done[job.line] for done in (steps, cut) if job.line in done]
+        return min(ends) if ends and job.clear_hours is not None else None
+
     damage = [
         item
         if item.repair_hours is None
         else Damage(
             line=item.line,
             repaired_after_step=steps.get(item.line),
+            cleared_after_step=cleared_after_step(item),
             found_after_step=item.found_after_step,
+            ticket=item.ticket,
+            remark=item.remark,
         )
         for item in case.damage
     ]
@@ -101,29 +117,42 @@ class Clock:
             line: max(job.ready_after_hours, job.found_after_step * case.step_hours)
             for line, job in self.jobs.items()
         }
-        self._roads = nx.Graph()
-        for road in sorted(case.crew_travel, key=lambda road: -road.hours):
-            self._roads.add_edge(road.from_bus, road.to_bus, weight=road.hours)
-        self._drives = cache(self._drives_from)
+        self._roads = case.crew_travel
+        ends = (bus for road in self._roads for bus in (road.from_bus, road.to_bus))
+        stops = [*self.site.values(), *(crew.start for crew in case.crews), *ends]
+        self.place = {bus: index for index, bus in enumerate(dict.fromkeys(stops))}
+
+    @cached_property
+    def drives(self) -> np.ndarray:
+        """The quickest drive in hours between any two buses, numbered as in `place`."""
+        hours: dict[tuple[int, int], float] = {}
+        for road in self._roads:
+            pair = self.place[road.from_bus], self.place[road.to_bus]
+            hours[pair] = min(road.hours, hours.get(pair, math.inf))
+        pairs = np.array(list(hours), dtype=np.int32).reshape(-1, 2).T
+        roads = csr_array((list(hours.values()), tuple(pairs)), shape=(len(self.place),) * 2)
+        return shortest_path(roads, directed=False) if self.place else np.zeros((0, 0))
 
     def drive_hours(self, start: str, end: str) -> float:
         """The quickest drive between two buses; infinite where no road joins them."""
-        return self._drives(start).get(end, math.inf)
+        if start in self.place and end in self.place:
+            return float(self.drives[self.place[start], self.place[end]])
+        return 0.0 if start == end else math.inf
 
     def skilled(self, crew: str, line: str) -> bool:
-        return self.jobs[line].skill in (None, *self.crews[crew].skills)
+        """Whether the crew may repair the line. Any crew may cut it clear."""
+        job = self.jobs[line]
+        return job.skill in (None, *self.crews[crew].skills) and job.crew in (None, crew)
 
-    def visit(self, crew: str, place: str, free: float, line: str) -> tuple[float, float]:
-        """A job's start and end, for a crew that may leave `place` at `free`; infinite if never."""
+    def visit(
+        self, crew: str, place: str, free: float, line: str, clearing: bool = False
+    ) -> tuple[float, float]:
+        """A task's start and end if the crew may leave `place` at `free`; infinite if never."""
         spans = self.shifts[crew]
         arrival = after_duty(spans, free, self.drive_hours(place, self.site[line]))
         start = next_on_duty(spans, max(arrival, self.ready_hours[line]))
-        return start, after_duty(spans, start, self.work_hours[line])
-
-    def _drives_from(self, start: str) -> dict[str, float]:
-        if start not in self._roads:
-            return {start: 0.0}
-        return dict(nx.single_source_dijkstra_path_length(self._roads, start))
+        hours = (self.jobs[line].clear_hours or 0.0) if clearing else self.work_hours[line]
+        return start, after_duty(spans, start, hours, self.crews[crew].overtime_hours)
 
 
 def work_lists(repairs: Iterable[Repair]) -> dict[str, list[str]]:

@@ -51,9 +51,13 @@ def whole_steps(case: Case, hours: float) -> int:
 def surge(case: Case, cold_load: ColdLoad, hours: float, most_steps: int) -> list[float]:
     """Demand as a multiple of normal in each step from a pickup until it settles; (13)."""
     peak = saturating(cold_load.peak_factor, hours)
-    hold = whole_steps(case, saturating(cold_load.peak_hours, hours))
+    hold = max(case.min_peak_steps, whole_steps(case, saturating(cold_load.peak_hours, hours)))
     decay = whole_steps(case, saturating(cold_load.decay_hours, hours))
-    return [
-        peak if k < hold else peak - (k - hold + 0.5) * (peak - 1) / decay
-        for k in range(min(hold + decay, most_steps))
-    ]
+
+    def decaying(step: int) -> float:
+        share = (step + 0.5) / decay
+        if cold_load.decay_shape == "exponential":
+            return 1 + (peak - 1) * math.exp(-3 * share)
+        return peak - share * (peak - 1)
+
+    return [peak if k < hold else decaying(k - hold) for k in range(min(hold + decay, most_steps))]

@@ -32,7 +32,7 @@ class Step(Record):
 
 
 class Repair(Record):
-    """One job. Times are hours from the start of step 1."""
+    """A crew repairs a line, or cuts it clear. Times are hours from the start of step 1."""
 
     line: str
     crew: str
@@ -75,6 +75,10 @@ class Plan(Record):
     pickup_step: dict[str, Whole | None]
     steps: list[Step]
     repairs: list[Repair] = Field(default=[])
+    clearings: list[Repair] = Field(default=[])
+    missed_orders: list[str] = Field(default=[])
+    step_hours: Annotated[float, Field(gt=0)] | None = None  # with start_time, the plan's clock
+    start_time: Text | None = None
     later_outages: list[LaterOutage] = Field(default=[])
     priority_list_objective: float | None = None
     solver: Text | None = None

@@ -34,7 +34,7 @@ SOLVER_LEVELS = [
     "decisions",
     "problem",
     "network three_phase solvers",
-    "effort",
+    "effort commitments",
 ]
 
 

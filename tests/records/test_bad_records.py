@@ -83,7 +83,7 @@ BAD_CASES = [
     ("steps", 1001, "less than or equal to 1000"),
     ("travel.0.steps", 10**30, "travel[0].steps"),
     ("storage", copies(199), "past the limit of 200"),
-    ("buses", copies(20_000), "past the limit of 20000"),
+    ("buses", copies(100_000), "past the limit of 100000"),
 ]
 BAD_PLANS = [
     ("steps.0.closed", ["x"], "step 1: closed names 'x', which is not a line"),
@@ -142,8 +142,8 @@ def test_broken_json_is_refused(content, words, capsys):
 
 def test_size_limits_on_the_file_and_the_whole_problem(capsys, monkeypatch):
     edit("case_1.json", "steps", 1000)
-    edit("case_1.json", "buses", copies(2000))
-    assert "past the limit of 2,000,000" in refusal(SOLVE, capsys)
+    edit("case_1.json", "buses", copies(20_000))
+    assert "past the limit of 20,000,000" in refusal(SOLVE, capsys)
     monkeypatch.setattr(_files, "MAX_FILE_BYTES", 1000)
     assert "over the limit" in refusal(SOLVE, capsys)
 

@@ -12,6 +12,7 @@ from relight._crews import jobs, undoable_jobs
 from relight._curves import warn_on_floor
 from relight._errors import InputError, NoPlanError, warn
 from relight._optimize import paper
+from relight._optimize.commitments import Commitments
 from relight._optimize.dispatch.shared import Baseline, SharedState
 from relight._optimize.problem import Problem
 from relight._optimize.repairs.roster import Roster
@@ -39,6 +40,7 @@ class Settings:
     threads: int | None = None
     progress: Callable[[Progress], None] | None = None
     started: float = field(default_factory=time.monotonic)
+    commitments: Commitments = field(default_factory=Commitments)
 
     def __post_init__(self) -> None:
         if not 0 < self.time_limit < math.inf:
