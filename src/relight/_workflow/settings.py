@@ -48,12 +48,17 @@ def _file_name(text: str) -> str:
     return text
 
 
-def _all_none_or_list(value: Any) -> Any:
-    if value in ("all", "none") or (
-        isinstance(value, list) and all(isinstance(item, str) for item in value)
-    ):
-        return value
-    raise ValueError(f"is {value!r:.60}. Write all, none, or a list of ids in square brackets.")
+def _none_or_list_or(word: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if value in (word, "none") or (
+            isinstance(value, list) and all(isinstance(item, str) for item in value)
+        ):
+            return value
+        raise ValueError(
+            f"is {value!r:.60}. Write {word}, none, or a list of ids in square brackets."
+        )
+
+    return BeforeValidator(check)
 
 
 Name = Annotated[str, AfterValidator(_file_name)]
@@ -63,7 +68,9 @@ Seed = Annotated[int, Field(ge=0, le=10**9)]
 Seconds = Annotated[float, Field(gt=0, le=1e6)]
 Gap = Annotated[float, Field(ge=0, lt=1)]
 Form = Literal["quadratic", "piecewise"]
-Switches = Annotated[Literal["all", "none"] | list[str], BeforeValidator(_all_none_or_list)]
+Switches = Annotated[Literal["all", "none"] | list[str], _none_or_list_or("all")]
+Fuses = Annotated[Literal["laterals", "none"] | list[str], _none_or_list_or("laterals")]
+Lines = Annotated[list[Id], BeforeValidator(_listed)]
 
 
 class Settings(Record):
@@ -182,6 +189,17 @@ class CaseSettings(Settings):
     ratings: Literal["normal", "emergency"] | None = None
     secondaries: Literal["enforce", "report"] | None = None
     overloads: Literal["accept", "enforce"] | None = None
+    preset: Literal["field"] | None = None
+    min_peak_steps: Annotated[int, Field(ge=0, le=MAX_STEPS)] | None = None
+    manual_operations: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
+    surge_overload: Share | None = None
+    time_zone: Id | None = None
+    fuses: Fuses | None = None
+    clear_hours: Hours | None = None
+    locked_lines: Lines | None = None
+    remote_lines: Lines | None = None
+    overtime_hours: Hours | None = None
+    restore_by_hours: dict[Id, Hours] | None = None
 
 
 class SolverSettings(Settings):
