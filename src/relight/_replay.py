@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from itertools import groupby
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 from relight._case import Case, Generator, Load
 from relight._crews import with_repair_times
@@ -14,6 +14,7 @@ from relight._plan import Plan
 from relight._verify import verify
 from relight._verify.loads import load_states
 from relight._verify.result import Island, LoadState, StepState, Verdict
+from relight._verify.topology import blown_fuses, closed_at_start
 
 T = TypeVar("T")
 
@@ -38,6 +39,16 @@ class Outage:
     surge_hours: float | None = None  # after it, within the horizon
 
 
+class Task(NamedTuple):
+    """A crew cuts a line clear, or repairs it."""
+
+    kind: Literal["clear", "repair"]
+    line: str
+    crew: str
+    start_hours: float
+    end_hours: float
+
+
 class Balance(NamedTuple):
     """An island's real power in one step. Storage is negative while it charges."""
 
@@ -56,9 +67,56 @@ class Replay:
     found: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
+    def timed(self) -> Case:
+        """The case with each job as damage that is cut clear and repaired when the plan says."""
+        return with_repair_times(self.case, self.plan.repairs, self.plan.clearings)
+
+    @cached_property
+    def tasks(self) -> list[Task]:
+        """Every clearing and repair, in order of time."""
+        tasks = [Task("clear", **x.to_dict()) for x in self.plan.clearings]
+        tasks += [Task("repair", **x.to_dict()) for x in self.plan.repairs]
+        return sorted(tasks, key=lambda task: (task.start_hours, task.end_hours))
+
+    @cached_property
+    def cuts(self) -> dict[str, int]:
+        """For each line that crews give a switch, the first step in which it has one."""
+        return {
+            item.line: item.cleared_after_step + 1
+            for item in self.timed.damage
+            if item.cleared_after_step is not None and item.line not in self._own_switches
+        }
+
+    @cached_property
+    def _own_switches(self) -> set[str]:
+        return {line.id for line in self.case.lines if line.switchable}
+
+    def has_switch(self, line: str, step: int) -> bool:
+        """Whether a line can be opened and closed in a step, at a switch or at a cut."""
+        return line in self._own_switches or step >= self.cuts.get(line, step + 1)
+
+    @cached_property
+    def closed_at_start(self) -> frozenset[str]:
+        """The lines that are closed before step 1."""
+        return closed_at_start(self.timed)
+
+    @cached_property
+    def blown_fuses(self) -> frozenset[str]:
+        """The fuses that are open before step 1 because of damage below them."""
+        return blown_fuses(self.timed)
+
+    def changes(self, step: int) -> tuple[frozenset[str], frozenset[str]]:
+        """The lines that a step opens, and those that it closes."""
+        steps = self.plan.steps
+        before = frozenset(steps[step - 2].closed) if step > 1 else self.closed_at_start
+        after = frozenset(steps[step - 1].closed)
+        return before - after, after - before
+
+    @cached_property
     def sections(self) -> dict[str, str]:
-        """Each bus's section: what lines without a switch join. Its first bus names it."""
-        solid = (line for line in self.case.lines if line.closed and not line.switchable)
+        """Each bus's section: what lines that never have a switch join. Its first bus names it."""
+        fixed = (line for line in self.case.lines if line.closed and not line.switchable)
+        solid = (line for line in fixed if line.id not in self.cuts)
         part = Groups((line.from_bus, line.to_bus) for line in solid).find
         names: dict[str, str] = {}
         return {bus.id: names.setdefault(part(bus.id), bus.id) for bus in self.case.buses}
@@ -150,7 +208,7 @@ class Replay:
 
     def damaged_after(self) -> frozenset[str]:
         """The lines that are still down when the plan ends."""
-        case = with_repair_times(self.case, self.plan.repairs)
+        case = self.timed
         ends = {item.line: item.repaired_after_step for item in case.damage}
         return frozenset(x for x in self.verdict.steps[-1].damaged if ends[x] != case.steps)
 

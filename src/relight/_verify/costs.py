@@ -2,20 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
 
 from relight._case import Case
 from relight._plan import Plan
 from relight._verify.result import CENT, COST_TOLERANCE, Fault
-from relight._verify.topology import closed_at_start
 
 
-def operating_cost(case: Case, plan: Plan) -> float:
+def operating_cost(case: Case, plan: Plan, operations: int) -> float:
     """The priced steps on the road, generator energy as stated, and changes of line state."""
     on_road = sum(unit.at is None for step in plan.steps for unit in step.storage.values())
     generated_kw = sum(output.p_kw for step in plan.steps for output in step.generators.values())
-    states = [closed_at_start(case), *(frozenset(step.closed) for step in plan.steps)]
-    operations = sum(len(before ^ after) for before, after in pairwise(states))
     return (
         case.prices.travel_step * on_road
         + case.prices.generated_kwh * generated_kw * case.step_hours

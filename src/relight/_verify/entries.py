@@ -1,7 +1,10 @@
 """Whether a plan speaks of this case at all: its ids, its steps, and nothing left out."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 from relight._case import Case, accent_hint
 from relight._circuit import regulators
@@ -14,16 +17,41 @@ def entry_faults(case: Case, plan: Plan) -> Iterator[Fault]:
     if len(plan.steps) != case.steps:
         text = f"the plan has {len(plan.steps)} steps but the case has {case.steps}"
         yield Fault("incomplete", None, "steps", text)
+    yield from _clock_faults(case, plan)
     if plan.replanned and not 0 <= plan.replanned.after_step <= case.steps:
         text = f"replanned.after_step is {plan.replanned.after_step}, outside 0 to {case.steps}"
         yield Fault("bad_entry", None, "replanned", text)
     yield from _pickup_faults(case, plan)
     yield from _repair_faults(case, plan)
+    named = {x.id for x in case.lines} | {x.id for x in case.loads} if plan.missed_orders else set()
+    yield from _unknown(None, "missed_orders", plan.missed_orders, named, "line or load")
     yield from _later_outage_faults(case, plan)
     first: dict[str, Fault] = {}
     for fault in _step_faults(case, plan):
         first.setdefault(fault.message, fault)
     yield from first.values()
+
+
+def _clock_faults(case: Case, plan: Plan) -> Iterator[Fault]:
+    """A plan that states its clock was made for steps of the same length and start."""
+    if plan.step_hours is not None and not math.isclose(plan.step_hours, case.step_hours):
+        text = f"step_hours is {plan.step_hours:g} in the plan but {case.step_hours:g} in the case"
+        yield Fault("bad_entry", None, "step_hours", text)
+    stated, start = plan.start_time, case.start_time
+    if stated is not None and not (start and _same_moment(stated, start, case.time_zone)):
+        text = f"start_time is {stated!r} in the plan but {start or 'not given'} in the case"
+        yield Fault("bad_entry", None, "start_time", text)
+
+
+def _same_moment(first: str, second: str, zone: str | None) -> bool:
+    """A time with no offset is in the case's time zone."""
+    try:
+        one, other = datetime.fromisoformat(first), datetime.fromisoformat(second)
+        if zone and (one.tzinfo is None) != (other.tzinfo is None):
+            one, other = (x.replace(tzinfo=x.tzinfo or ZoneInfo(zone)) for x in (one, other))
+    except (ValueError, KeyError, OSError):
+        return False
+    return one == other
 
 
 def _pickup_faults(case: Case, plan: Plan) -> Iterator[Fault]:
@@ -38,12 +66,15 @@ def _pickup_faults(case: Case, plan: Plan) -> Iterator[Fault]:
 
 def _repair_faults(case: Case, plan: Plan) -> Iterator[Fault]:
     jobs = {item.line for item in case.damage if item.repair_hours is not None}
-    lines, crews = [x.line for x in plan.repairs], [x.crew for x in plan.repairs]
-    yield from _unknown(None, "repairs", lines, jobs, "job")
-    yield from _unknown(None, "repairs", dict.fromkeys(crews), {x.id for x in case.crews}, "crew")
-    for name, count in Counter(lines).items():
-        if count > 1:
-            yield Fault("bad_entry", None, name, f"repairs holds a duplicate of {name!r}")
+    clearable = {item.line for item in case.damage if item.clear_hours is not None}
+    for field, tasks, known, kind in (
+        ("repairs", plan.repairs, jobs, "job"),
+        ("clearings", plan.clearings, clearable, "job with clear_hours"),
+    ):
+        lines, crews = [x.line for x in tasks], dict.fromkeys(x.crew for x in tasks)
+        yield from _unknown(None, field, lines, known, kind)
+        yield from _unknown(None, field, crews, {x.id for x in case.crews}, "crew")
+        yield from _repeated(None, field, lines)
 
 
 def _later_outage_faults(case: Case, plan: Plan) -> Iterator[Fault]:
@@ -79,9 +110,13 @@ def _step_faults(case: Case, plan: Plan) -> Iterator[Fault]:
         yield from _unknown(number, "at", parked, buses, "bus")
         yield from _missing(number, "generators", step.generators, generators)
         yield from _missing(number, "storage", step.storage, units)
-        for name, count in Counter(step.closed).items():
-            if count > 1:
-                yield Fault("bad_entry", number, name, f"closed holds a duplicate of {name!r}")
+        yield from _repeated(number, "closed", step.closed)
+
+
+def _repeated(step: int | None, field: str, names: Iterable[str]) -> Iterator[Fault]:
+    for name, count in Counter(names).items():
+        if count > 1:
+            yield Fault("bad_entry", step, name, f"{field} holds a duplicate of {name!r}")
 
 
 def _unknown(

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from relight._case import Case
 from relight._plan import Step
@@ -51,13 +51,35 @@ class Grid:
     def __init__(self, case: Case, *, ac: bool, rebalance: bool) -> None:
         self._case, self._ac, self._rebalance = case, ac, rebalance
         self._limits_pu = {bus.id: (bus.v_min, bus.v_max) for bus in case.buses}
-        self._ratings_kva = {line.id: line.s_max_kva for line in case.lines}
+        self.ratings_kva = {line.id: line.s_max_kva for line in case.lines}
         self._feeds_only = {line.id: line.feeds_only for line in case.lines if line.feeds_only}
         self._forming = {g.id for g in case.generators if g.grid_forming}
         self._forming |= {unit.id for unit in case.storage if unit.grid_forming}
         self._wiring = Wiring(case, frozenset())
 
     def replay(self, number: int, step: Step, loads: dict[str, LoadState]) -> GridState:
+        """The step's state. An overload that only cold load causes may be let pass."""
+        state, share = self._solve(number, step, loads), self._case.surge_overload
+        over = [fault for fault in state.faults if share and fault.rule == "line_rating"]
+        if over := [fault for fault in over if self._carries(state, fault.subject, 1 + share)]:
+            settled = {
+                name: replace(x, factor=1.0, demand_kva=x.demand_kva / x.factor) if x.factor else x
+                for name, x in loads.items()
+            }
+            anyway = self._solve(number, step, settled).faults
+            if all(fault.rule != "power_flow" for fault in anyway):
+                lasting = {fault.subject for fault in anyway if fault.rule == "line_rating"}
+                passing = [fault for fault in over if fault.subject not in lasting]
+                state.faults = [fault for fault in state.faults if fault not in passing]
+                note = f" (cold load may take it {100 * share:g} % over)"
+                state.waived += [replace(x, message=x.message + note) for x in passing]
+        return state
+
+    def _carries(self, state: GridState, line: str, multiple: float) -> bool:
+        """Whether a line's flow is within a multiple of its rating."""
+        return state.flow_kva[line] <= multiple * (self.ratings_kva[line] or 0) + POWER_TOLERANCE
+
+    def _solve(self, number: int, step: Step, loads: dict[str, LoadState]) -> GridState:
         """Energise each island from its root, and solve it."""
         if (closed := frozenset(step.closed)) != self._wiring.closed:
             self._wiring = Wiring(self._case, closed)
@@ -147,7 +169,7 @@ class Grid:
                 text = f"bus {bus} is at {v_pu:.4f} pu, outside {low:g} to {high:g}"
                 yield Fault("voltage", step, bus, text, max(low - v_pu, v_pu - high))
         for line, kva in zip(tree.lines[1:], flow.line_kva[1:], strict=True):
-            rating = self._ratings_kva[line]
+            rating = self.ratings_kva[line]
             if rating is not None and kva > rating + POWER_TOLERANCE:
                 text = f"line {line} carries {kva:.1f} kVA, over its rating of {rating:g}"
                 yield Fault("line_rating", step, line, text, kva - rating)

@@ -51,7 +51,7 @@ def _cost_rate(case: Case, load: Load, hours_off: float) -> float:
 
 
 def _surge(case: Case, load: Load, hours_off: float) -> list[tuple[Phase, float]]:
-    """The peak, then a straight decay that is read at the middle of each step."""
+    """The peak, then a straight or exponential decay that is read at the middle of each step."""
     curves = case.classes[load.customer_class].cold_load
     peak, peak_hours, decay_hours = (
         curve.intercept + curve.slope_per_hour * min(hours_off, curve.saturation_hours)
@@ -61,7 +61,10 @@ def _surge(case: Case, load: Load, hours_off: float) -> list[tuple[Phase, float]
         math.floor(hours / case.step_hours + 1 - case.round_up_from + 1e-9)
         for hours in (peak_hours, decay_hours)
     )
+    peak_steps = max(peak_steps, case.min_peak_steps)
     surge: list[tuple[Phase, float]] = [("peak", peak)] * min(peak_steps, case.steps)
     for index in range(min(decay_steps, case.steps)):
-        surge.append(("decay", peak + (1 - peak) * (index + 0.5) / decay_steps))
+        elapsed = (index + 0.5) / decay_steps
+        left = math.exp(-3 * elapsed) if curves.decay_shape == "exponential" else 1 - elapsed
+        surge.append(("decay", 1 + (peak - 1) * left))
     return surge

@@ -1,4 +1,4 @@
-"""Rule 7: whether the crews can do what the plan says, and when each line is whole."""
+"""Rule 7: whether the crews can do what the plan says, and when each line is cut or repaired."""
 
 import heapq
 import math
@@ -12,24 +12,34 @@ from relight._verify.result import TIME_TOLERANCE_HOURS, Fault
 Roads = dict[str, list[tuple[float, str]]]
 
 
-def with_lines_repaired(case: Case, plan: Plan) -> Case:
-    """A line is whole from the first step that begins at or after the end of its repair."""
-    ends = {
-        repair.line: math.ceil((repair.end_hours - TIME_TOLERANCE_HOURS) / case.step_hours)
-        for repair in plan.repairs
-    }
-    damage = [
-        item.model_copy(update={"repaired_after_step": ends[item.line]})
-        if item.line in ends
-        else item
-        for item in case.damage
-    ]
+def made_safe_hours(plan: Plan) -> dict[str, float]:
+    """When each line's clearing or its repair ends, whichever comes first."""
+    tasks = sorted([*plan.clearings, *plan.repairs], key=lambda task: -task.end_hours)
+    return {task.line: task.end_hours for task in tasks}
+
+
+def with_work_done(case: Case, plan: Plan) -> Case:
+    """A task counts from the first step that begins at or after its end."""
+
+    def after_step(end_hours: float) -> int:
+        return math.ceil((end_hours - TIME_TOLERANCE_HOURS) / case.step_hours)
+
+    repaired, safe = {x.line: x.end_hours for x in plan.repairs}, made_safe_hours(plan)
+    damage = []
+    for item in case.damage:
+        steps = {}
+        if item.line in repaired:
+            steps["repaired_after_step"] = after_step(repaired[item.line])
+        if item.line in safe and item.clear_hours is not None:
+            steps["cleared_after_step"] = after_step(safe[item.line])
+        damage.append(item.model_copy(update=steps))
     return case.model_copy(update={"damage": damage})
 
 
 def repair_faults(case: Case, plan: Plan) -> Iterator[Fault]:
-    """Follow each crew from job to job."""
-    if not plan.repairs:
+    """Follow each crew from task to task."""
+    tasks = [(task, True) for task in plan.repairs] + [(task, False) for task in plan.clearings]
+    if not tasks:
         return
     jobs, crews = {x.line: x for x in case.damage}, {crew.id: crew for crew in case.crews}
     near_end = {line.id: line.from_bus for line in case.lines}
@@ -38,13 +48,14 @@ def repair_faults(case: Case, plan: Plan) -> Iterator[Fault]:
         roads[road.from_bus].append((road.hours, road.to_bus))
         roads[road.to_bus].append((road.hours, road.from_bus))
     last = {crew.id: (crew.start, 0.0) for crew in case.crews}
-    for repair in sorted(plan.repairs, key=lambda repair: (repair.start_hours, repair.end_hours)):
-        line, start, end = repair.line, repair.start_hours, repair.end_hours
-        job, crew, (place, free) = jobs[line], crews[repair.crew], last[repair.crew]
+    for task, repairing in sorted(tasks, key=lambda pair: (pair[0].start_hours, pair[0].end_hours)):
+        line, start, end = task.line, task.start_hours, task.end_hours
+        job, crew, (place, free) = jobs[line], crews[task.crew], last[task.crew]
         site = job.site or near_end[line]
         drive, driven = _drive_hours(roads, place, site), _hours_on_duty(crew, free, start)
         ready = max(job.ready_after_hours, job.found_after_step * case.step_hours)
-        needed, worked = job.repair_hours or 0.0, _hours_on_duty(crew, start, end)
+        needed = (job.repair_hours if repairing else job.clear_hours) or 0.0
+        worked = _hours_of_work(crew, start, end)
         problems = []
         if start < free - TIME_TOLERANCE_HOURS:
             problems.append(f"is not free until {free:g} h")
@@ -56,11 +67,14 @@ def repair_faults(case: Case, plan: Plan) -> Iterator[Fault]:
             problems.append(f"the site cannot be worked on before {ready:g} h")
         if worked < needed - TIME_TOLERANCE_HOURS:
             problems.append(f"has {worked:g} h on duty for {needed:g} h of work")
-        if job.skill is not None and job.skill not in crew.skills:
+        if repairing and job.skill not in (None, *crew.skills):
             problems.append(f"lacks the skill {job.skill!r}")
+        work = f"repairs {line}" if repairing else f"cuts {line} clear"
+        told = f"crew {crew.id} {work} from {start:g} to {end:g} h, but"
         for problem in problems:
-            text = f"crew {crew.id} repairs {line} from {start:g} to {end:g} h, but {problem}"
-            yield Fault("repair", None, line, text)
+            yield Fault("repair", None, line, f"{told} {problem}")
+        if repairing and job.crew not in (None, crew.id):
+            yield Fault("order", None, line, f"{told} the job is given to crew {job.crew}")
         last[crew.id] = site, max(free, end)
 
 
@@ -68,6 +82,16 @@ def _hours_on_duty(crew: Crew, start: float, end: float) -> float:
     if crew.shifts is None:
         return max(0.0, end - max(start, 0.0))
     return sum(max(0.0, min(end, x.to_hours) - max(start, x.from_hours)) for x in crew.shifts)
+
+
+def _hours_of_work(crew: Crew, start: float, end: float) -> float:
+    """A task that is under way as a shift ends may be finished in overtime, but not paused."""
+    with_overtime = [
+        _hours_on_duty(crew, start, x.to_hours) + min(end - x.to_hours, crew.overtime_hours)
+        for x in crew.shifts or ()
+        if start <= x.to_hours < end and x.from_hours < x.to_hours
+    ]
+    return max([_hours_on_duty(crew, start, end), *with_overtime])
 
 
 def _drive_hours(roads: Roads, start: str, goal: str) -> float:

@@ -9,12 +9,14 @@ from relight._plan import Plan
 from relight._verify.costs import claim_faults, operating_cost
 from relight._verify.entries import entry_faults
 from relight._verify.grid import Grid, GridState
-from relight._verify.later_damage import later_outage_faults
+from relight._verify.later_damage import later_outage_faults, strikes
 from relight._verify.loads import load_states
-from relight._verify.repairs import repair_faults, with_lines_repaired
+from relight._verify.orders import order_faults
+from relight._verify.repairs import repair_faults, with_work_done
 from relight._verify.result import Fault, LoadState, StepState, Verdict
 from relight._verify.sources import charge_faults, route_faults, source_faults, stored_energy_kwh
-from relight._verify.topology import damaged_lines, line_faults
+from relight._verify.switching import changes, line_faults, manual_faults
+from relight._verify.topology import cut_lines, damaged_lines
 
 
 def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False) -> Verdict:
@@ -27,8 +29,12 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
     """
     if misfits := tuple(entry_faults(case, plan)):
         return Verdict(misfits, math.nan, math.nan, ())
-    faults = [*repair_faults(case, plan), *_in_service_faults(case, plan)]
-    case = with_lines_repaired(case, plan)
+    faults = [
+        *repair_faults(case, plan),
+        *order_faults(case, plan),
+        *_in_service_faults(case, plan),
+    ]
+    case = with_work_done(case, plan)
     grid, waived = grid_for(case, ac, rebalance), []
     later = defaultdict(list)
     for outage in plan.later_outages:
@@ -39,9 +45,9 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
     steps: list[StepState] = []
     for number, step in enumerate(plan.steps, 1):
         loads = {name: history[number - 1] for name, history in histories.items()}
-        damaged = damaged_lines(case, number)
+        damaged, cut = damaged_lines(case, number), cut_lines(case, number)
         state = grid.replay(number, step, loads)
-        faults += line_faults(case, number, frozenset(step.closed), damaged, set(state.voltage_pu))
+        faults += line_faults(case, number, frozenset(step.closed), state.voltage_pu)
         faults += [*state.faults, *_load_faults(case, state, loads), *source_faults(case, state)]
         waived += state.waived
         steps.append(
@@ -54,12 +60,16 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
                 output_kva=state.output_kva,
                 energy_kwh={},
                 phases=state.phases,
+                cut=cut,
+                ratings_kva=grid.ratings_kva,
             )
         )
     faults += _follow_storage(case, plan, steps)
-    faults += later_outage_faults(case, plan, steps)
+    struck, changed = strikes(case, plan, steps), changes(case, plan)
+    faults += later_outage_faults(case, plan, steps, struck)
+    faults += manual_faults(case, changed, {after: x.tripped for after, x in struck.items()})
     interruption_cost = math.fsum(state.cost for states in histories.values() for state in states)
-    objective = interruption_cost + operating_cost(case, plan)
+    objective = interruption_cost + operating_cost(case, plan, sum(map(len, changed)))
     faults += claim_faults(plan, interruption_cost, objective)
     faults.sort(key=lambda fault: fault.step or math.inf)
     return Verdict(tuple(faults), interruption_cost, objective, tuple(steps), tuple(waived))

@@ -1,9 +1,10 @@
 """What a replay finds: the faults, the recomputed costs and the grid's state in each step."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from operator import itemgetter
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from relight._verify.three_phase.readings import Readings
@@ -27,6 +28,8 @@ Rule = Literal[
     "source_rating",
     "route",
     "repair",
+    "manual_operations",
+    "order",
     "state_of_charge",
     "stated_cost",
     "bound",
@@ -116,6 +119,14 @@ class PhaseState:
         return {k: v for island in self.islands for k, v in island.loading.items()}
 
 
+class Extremes(NamedTuple):
+    """Each is an id with its value, or None if the step has no such bus or line."""
+
+    lowest: tuple[str, float] | None  # per unit
+    highest: tuple[str, float] | None
+    most_loaded: tuple[str, float] | None  # as a share of the line's rating
+
+
 @dataclass(frozen=True)
 class StepState:
     """Dead buses have no voltage, and open or dead lines no flow.
@@ -132,6 +143,27 @@ class StepState:
     output_kva: dict[str, complex]  # generators and storage
     energy_kwh: dict[str, float]  # storage, at the end of the step
     phases: PhaseState | None = None
+    cut: frozenset[str] = frozenset()  # the lines that crews have given a switch
+    ratings_kva: Mapping[str, float | None] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def loading(self) -> dict[str, float]:
+        """By rated live line, its flow as a share of the rating, whether or not that binds."""
+        if self.phases:
+            return self.phases.loading
+        return {k: kva / most for k, kva in self.flow_kva.items() if (most := self.ratings_kva[k])}
+
+    @cached_property
+    def extremes(self) -> Extremes:
+        """Over every phase of every live bus and line, whether or not its limits bind."""
+        voltages = list(self.voltage_pu.items())
+        if self.phases:
+            voltages = [(k, pu) for k, own in self.phases.voltage_pu.items() for pu in own.values()]
+        return Extremes(
+            min(voltages, key=itemgetter(1), default=None),
+            max(voltages, key=itemgetter(1), default=None),
+            max(self.loading.items(), key=itemgetter(1), default=None),
+        )
 
 
 @dataclass(frozen=True)
@@ -140,7 +172,7 @@ class Verdict:
 
     A plan whose ids or steps do not fit the case is not replayed: it has no steps and NaN costs.
     `waived` lists the limits that are passed but do not bind: those of secondaries that are only
-    reported, and overloads no worse than before the storm.
+    reported, overloads no worse than before the storm, and those within `surge_overload`.
     """
 
     faults: tuple[Fault, ...]

@@ -1,12 +1,10 @@
-"""Which lines may be closed, and the live islands that the closed ones form."""
+"""The islands that the closed lines form, and what the storm and the crews have done to lines."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from relight._case import Case, Line
 from relight._verify.power_flow import Tree
-from relight._verify.result import Fault
 
 
 @dataclass(frozen=True)
@@ -63,26 +61,33 @@ def damaged_lines(case: Case, step: int) -> frozenset[str]:
     )
 
 
-def closed_at_start(case: Case) -> frozenset[str]:
-    """The normal state, with the switches of the damaged lines open."""
-    damaged = damaged_lines(case, 1)
+def cut_lines(case: Case, step: int) -> frozenset[str]:
+    """The lines that crews have given a switch by `step`."""
     return frozenset(
-        line.id
-        for line in case.lines
-        if line.closed and not (line.switchable and line.id in damaged)
+        damage.line
+        for damage in case.damage
+        if damage.cleared_after_step is not None and damage.cleared_after_step < step
     )
 
 
-def line_faults(
-    case: Case, step: int, closed: frozenset[str], damaged: frozenset[str], live: set[str]
-) -> Iterator[Fault]:
-    """A damaged line is open, or dead if it has no switch; such a line never changes state."""
-    for line in case.lines:
-        if not line.switchable and line.closed != (line.id in closed):
-            text = f"line {line.id} has no switch but is {'open' if line.closed else 'closed'}"
-            yield Fault("no_switch", step, line.id, text)
-        if line.id in damaged and line.id in closed:
-            if line.switchable:
-                yield Fault("damage", step, line.id, f"damaged line {line.id} is closed")
-            elif line.from_bus in live:
-                yield Fault("damage", step, line.id, f"damaged line {line.id} is live")
+def blown_fuses(case: Case) -> frozenset[str]:
+    """Each fuse that is the nearest switch above a damaged line that has none, before step 1."""
+    kinds = {line.id: line.switch for line in case.lines if line.switchable}
+    exposed = damaged_lines(case, 1).difference(kinds)
+    if not exposed or "fuse" not in kinds.values():
+        return frozenset()
+    wiring, blown = Wiring(case, frozenset(x.id for x in case.lines if x.closed)), set()
+    for station in case.substations:
+        tree = wiring.reach(station.bus).tree
+        nearest = [""]
+        for line, parent in zip(tree.lines[1:], tree.parents[1:], strict=True):
+            nearest.append(line if line in kinds else nearest[parent])
+            if line in exposed and kinds.get(nearest[-1]) == "fuse":
+                blown.add(nearest[-1])
+    return frozenset(blown)
+
+
+def closed_at_start(case: Case) -> frozenset[str]:
+    """The normal state, with the damaged lines' switches and the blown fuses open."""
+    opened = damaged_lines(case, 1) | blown_fuses(case)
+    return frozenset(x.id for x in case.lines if x.closed and not (x.switchable and x.id in opened))

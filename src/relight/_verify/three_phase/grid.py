@@ -13,6 +13,7 @@ from relight._circuit import PHASE_NAMES, Source, regulators
 from relight._plan import Step
 from relight._verify.grid import Grid, GridState, Root
 from relight._verify.result import (
+    CURRENT_TOLERANCE,
     POWER_TOLERANCE,
     VOLTAGE_TOLERANCE_PU,
     Fault,
@@ -62,7 +63,11 @@ class PhaseGrid(Grid):
         self._s_max_kva |= {unit.id: unit.s_max_kva for unit in case.storage}
         self._traced: dict[Hashable, list[Fault]] = {}
 
-    def replay(self, number: int, step: Step, loads: dict[str, LoadState]) -> GridState:
+    def _carries(self, state: GridState, line: str, multiple: float) -> bool:
+        assert state.phases is not None
+        return state.phases.loading[line] <= multiple * (1 + CURRENT_TOLERANCE)
+
+    def _solve(self, number: int, step: Step, loads: dict[str, LoadState]) -> GridState:
         """A regulator that the step leaves out stands on its normal tap."""
         taps = {name: step.taps.get(name, x.tap_pu) for name, x in self._regulators.items()}
         self._phases = PhaseState(taps)
@@ -70,7 +75,7 @@ class PhaseGrid(Grid):
             [loads[x.id].demand_kva for x in self._case.loads], complex
         )
         self._served = np.array([loads[x.id].phase != "off" for x in self._case.loads], bool)
-        state = super().replay(number, step, loads)
+        state = super()._solve(number, step, loads)
         state.faults += self._tap_faults(number, taps)
         state.phases = self._phases
         return state
