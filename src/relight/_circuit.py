@@ -29,13 +29,17 @@ Factor = Annotated[float, Field(ge=-100, le=100)]
 
 
 class Control(Record):
-    """Keeps the volts `across` two nodes, less the drop over r + jx, in a band around `volts`."""
+    """Keeps the volts `across` two nodes, less the drop over r + jx, in a band around `volts`.
+
+    The drop over `z_ohm` comes off too, whatever the angle of the current.
+    """
 
     across: Leg
     volts: Annotated[float, Field(gt=0, le=1e7)]
     band_volts: Annotated[float, Field(ge=0, le=1e7)]
     r_ohm: Ohms = 0.0
     x_ohm: Ohms = 0.0
+    z_ohm: Ohms = 0.0
 
 
 class Regulator(Record):

@@ -57,8 +57,8 @@ def script(imported, tmp_path, monkeypatch):
     """Import an OpenDSS script's text. To save time, OpenDSS gets no process of its own."""
     monkeypatch.setattr("relight._feeders.opendss._convert_apart", convert)
 
-    def run(text):
+    def run(text, **options):
         (tmp_path / "feeder.dss").write_text(text, encoding="utf-8")
-        return imported(tmp_path / "feeder.dss")
+        return imported(tmp_path / "feeder.dss", **options)
 
     return run

@@ -76,6 +76,7 @@ def _line(branch: Branch) -> dict[str, Any]:
         "s_max_kva": None if branch.s_max_kva is None else _tidy(branch.s_max_kva),
         "closed": branch.closed,
         "switchable": branch.switchable,
+        "switch": branch.switch if branch.switchable else "manual",
         "feeds_only": branch.feeds_only,
     }
 

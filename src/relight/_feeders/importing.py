@@ -50,6 +50,11 @@ def import_feeder(
     binding = {"ratings": ratings, "secondaries": secondaries, "overloads": overloads}
     network = _read(source, power_flow, binding)
     _check_extent(network)
+    network.note(
+        "These have a fuse. It has blown before step 1 if it is the nearest switch above the "
+        "damage, so no plan pays to open it: {}.",
+        [branch.id for branch in network.branches if branch.switchable and branch.switch == "fuse"],
+    )
     for bus in network.buses:
         bus.v_min = bus.v_min if v_min is None else v_min
         bus.v_max = bus.v_max if v_max is None else v_max

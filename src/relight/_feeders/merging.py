@@ -62,8 +62,15 @@ def _together(group: list[Branch], shares: list[float], z: complex, taps: list[B
         s_max_kva=min(limits, default=None),
         ratio=sum(branch.ratio for branch in taps) / len(taps),
         switchable=all(branch.switchable for branch in group),
+        switch=_shared_kind(group),
+        locked=any(branch.locked for branch in group),
         wires=tuple(dict.fromkeys(wire for branch in group for wire in branch.wires)),
     )
+
+
+def _shared_kind(group: list[Branch]) -> str:
+    """Switches side by side act as one of their kind only if all are of that kind."""
+    return group[0].switch if len({branch.switch for branch in group}) == 1 else "manual"
 
 
 def _count(wires: tuple[tuple[Phases, Phases], ...]) -> int:
@@ -85,6 +92,7 @@ def in_series(first: Branch, second: Branch, kv: Levels) -> Branch:
         s_max_kva=min(filter(None, (first.s_max_kva, second.s_max_kva)), default=None),
         ratio=first.ratio * second.ratio,
         switchable=first.switchable or second.switchable,
+        switch=first.switch if first.switchable else second.switch,
         wires=tuple(wires),
     )
 

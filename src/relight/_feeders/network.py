@@ -34,7 +34,7 @@ class Branch:
     """An ideal transformer that multiplies the per-unit voltage by `ratio`, then an impedance.
 
     `z_ohm` is that impedance in per unit times the base impedance at `from_bus`. Only a format
-    that knows phases gives `wires`.
+    that knows phases gives `wires`. A branch that is `locked` is never given a switch.
     """
 
     id: str
@@ -47,6 +47,8 @@ class Branch:
     ratio: float = 1.0
     wires: tuple[Wire, ...] = ()
     feeds_only: str | None = None
+    switch: str = "manual"
+    locked: bool = False
 
 
 @dataclass
@@ -191,7 +193,7 @@ def switch_everywhere_if_none(network: Network) -> None:
     """A model in which no closed branch can open was made without switches in mind."""
     if not any(branch.closed and branch.switchable for branch in network.branches):
         for branch in network.branches:
-            branch.switchable = True
+            branch.switchable = not branch.locked
         network.notes.append("No closed branch has a switch, so every branch was given one.")
 
 

@@ -29,7 +29,8 @@ from relight._feeders.opendss.elements import (
 from relight._feeders.opendss.running import run, said
 from relight._feeders.opendss.script import Script
 
-_SWITCHGEAR = ("fuse", "recloser", "relay", "swtcontrol")
+# The kind of switch that each makes. Where a line has several, the last one here counts.
+_SWITCHGEAR = {"fuse": "fuse", "recloser": "remote", "relay": "remote", "swtcontrol": "remote"}
 _CONTROLS = (
     *("regcontrol", "capcontrol", "invcontrol", "expcontrol", "storagecontroller"),
     *("gendispatcher", "espvlcontrol"),
@@ -161,10 +162,11 @@ def _set_switches(dss: Any, elements: Elements, network: Network) -> None:
         found = (dss.Properties.Value("switchedobj").lower() for _ in each(dss, names))
         return {name.removeprefix("line.") for name in found}
 
-    guarded = switched([name for kind in _SWITCHGEAR for name in elements[kind]])
+    kinds = {name: kind for gear, kind in _SWITCHGEAR.items() for name in switched(elements[gear])}
     locked = switched([name for name in each(dss, elements["swtcontrol"]) if is_set(dss, "lock")])
     for branch in network.branches:
-        branch.switchable |= branch.id in guarded
+        branch.switch, branch.locked = kinds.get(branch.id, "manual"), branch.id in locked
+        branch.switchable |= branch.id in kinds
     how = "each with its own phases" if network.circuit else "at their mean tap"
     network.note(
         f"Branches between the same buses were merged, {how} and under their first id: {{}}.",
@@ -172,7 +174,7 @@ def _set_switches(dss: Any, elements: Elements, network: Network) -> None:
     )
     switch_everywhere_if_none(network)
     for branch in network.branches:
-        branch.switchable &= branch.id not in locked
+        branch.switchable &= not branch.locked
     network.note("These switches are locked, and stay as they are: {}.", sorted(locked))
 
 

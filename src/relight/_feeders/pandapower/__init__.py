@@ -25,6 +25,7 @@ from relight._feeders.pandapower.busbars import join_sources
 from relight._feeders.pandapower.devices import add_devices
 from relight._feeders.pandapower.loading import load_example, load_file, quietly, solve
 from relight._feeders.pandapower.rows import Row, Tables
+from relight._feeders.switches import named_kind
 
 _READ = ("bus", "ext_grid", "line", "trafo", "switch", "load", "shunt", "sgen", "gen", "storage")
 _NOT_ELEMENTS = ("controller", "protection", "measurement", "poly_cost", "pwl_cost", "group")
@@ -127,6 +128,7 @@ def _add_branches(tables: Tables, network: Network) -> None:
             branch, own = convert(row, tables, kv), switches.get((code, row.index), [])
             branch.closed = row.in_service and all(switch.get("closed") for switch in own)
             branch.switchable = bool(own) or not branch.closed
+            branch.switch = _switch_kind(own)
             limits = [branch.s_max_kva, *(_switch_kva(switch, tables, kv) for switch in own)]
             branch.s_max_kva = min(filter(None, limits), default=None)
             network.branches.append(branch)
@@ -197,7 +199,18 @@ def _tap(row: Row, side: str) -> float:
 def _coupler(row: Row, tables: Tables, kv: dict[str, float]) -> Branch:
     start, end = tables.bus(row), tables.bus(row, "element")
     z_ohm = row.number("z_ohm", 0) * complex(_SWITCH_R_OVER_X, 1) / math.hypot(_SWITCH_R_OVER_X, 1)
-    return Branch(row.id, start, end, z_ohm, _switch_kva(row, tables, kv), bool(row.get("closed")))
+    rating_kva, closed = _switch_kva(row, tables, kv), bool(row.get("closed"))
+    return Branch(row.id, start, end, z_ohm, rating_kva, closed, switch=_switch_kind([row]))
+
+
+def _switch_kind(switches: list[Row]) -> str:
+    """Any of a branch's switches can open it, but to close it every open one must be worked."""
+    types = (named_kind(str(switch.get("type"))) for switch in switches)
+    kinds = [kind if kind in ("remote", "fuse") else "manual" for kind in types]
+    opened = {kind for kind, x in zip(kinds, switches, strict=True) if not x.get("closed")}
+    if opened:
+        return opened.pop() if len(opened) == 1 else "manual"
+    return next((kind for kind in ("remote", "fuse") if kind in kinds), "manual")
 
 
 def _switch_kva(row: Row, tables: Tables, kv: dict[str, float]) -> float | None:

@@ -14,8 +14,10 @@ from relight._feeders.network import (
     Node,
     numbered,
 )
+from relight._feeders.switches import NO_SWITCH, named_kind
 from relight._feeders.tables.locating import files
 from relight._feeders.tables.rows import bus_column, drop_totals, names
+from relight._readers.cells import as_text
 from relight._readers.tables import Columns, Table, header_key, read_table
 
 
@@ -34,6 +36,7 @@ def _read(network: Network, path: Path, required: Columns, optional: Columns) ->
     """A further column is left out, unless it looks like a slip for one that has a default."""
     table = read_table(path, required, optional, others="keep", allow_empty="kv" not in required)
     absent = {header_key(name): name for name in optional if not table.has(name)}
+    absent.pop("switch", None)  # a column such as switch_id is no slip for it
     for column in table.others:
         if near := difflib.get_close_matches(header_key(table.header(column)), absent, 1, 0.7):
             problem = f"this column is unknown. Did you mean {absent[near[0]]!r}?"
@@ -80,6 +83,7 @@ def _read_lines(network: Network, path: Path) -> None:
         "s_max_kva": ["rating_kva"],
         "closed": ["status"],
         "switchable": [],
+        "switch": ["switch_type", "switch_kind"],
     }
     table = _read(network, path, required, optional)
     drop_totals(network, table, ["from", "to"], "r_ohm")
@@ -90,11 +94,32 @@ def _read_lines(network: Network, path: Path) -> None:
     ratings = _optional(table, "s_max_kva", 0)
     flags = table.flags("closed", default=True), table.flags("switchable", default=True)
     network.branches = list(map(Branch, ids, starts, ends, z_ohm, ratings, *flags))
+    _read_switches(network, table)
     for row, line in enumerate(network.branches):
         if line.from_bus == line.to_bus:
             raise table.error("to", row, f"both ends are bus {line.to_bus!r}. Correct one.")
         if line.s_max_kva == 0:
             raise table.error("s_max_kva", row, "is 0. Leave it empty if there is no limit.")
+
+
+def _read_switches(network: Network, table: Table) -> None:
+    """Beside `switchable`, a `switch` column that names no kind holds something else, like tags."""
+    words = table.convert("switch", as_text).tolist()
+    kinds = [named_kind(word) for word in words]
+    if any(words) and table.has("switchable") and set(kinds) <= {None, NO_SWITCH}:
+        network.notes.append("Not used: the column of switches, which names no kind of switch.")
+        return
+    stated = table.flags("switchable", default=False)
+    for row, (line, word, kind) in enumerate(zip(network.branches, words, kinds, strict=True)):
+        if word and not kind:
+            problem = f"{word!r:.60} is no kind of switch. Write manual, remote, fuse or none."
+            raise table.error("switch", row, problem)
+        if kind == NO_SWITCH and stated[row]:
+            raise table.error("switch", row, f"is {word!r}, but switchable is true. Correct one.")
+        if kind == NO_SWITCH:
+            line.switchable = False
+        elif kind:
+            line.switch = kind
 
 
 def _read_loads(network: Network, path: Path) -> None:

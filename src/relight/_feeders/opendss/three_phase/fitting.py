@@ -89,10 +89,10 @@ def _add_breakers(network: Network) -> None:
             branch: Branch = edge["branch"]
             if branch.id.startswith(_NO_LINES):
                 inside += [other] * (other not in inside)
-            elif not branch.switchable:
-                branch.switchable = True
+            elif not branch.switchable and not branch.locked:
+                branch.switchable, branch.switch = True, "remote"
                 added.append(branch.id)
-    network.note("A breaker is taken to stand at the feeder's head, on line {}.", added)
+    network.note("A remote breaker is taken to stand at the feeder's head, on line {}.", added)
 
 
 def _check_radial(network: Network, feeds: Feeds) -> None:
