@@ -151,8 +151,11 @@ class Line(Record):
     r_ohm: Amount
     x_ohm: Number
     s_max_kva: Amount | None
-    closed: bool
+    closed: bool  # before step 1
+    normally_closed: bool | None = None  # where an update found it in the other state
     switchable: bool = True
+    locked: bool = False  # it has a switch that must not be worked, so it is not `switchable`
+    cut_clear: bool = False  # its only switch is the place where a crew cut or repaired it
     switch: Literal["manual", "remote", "fuse"] = "manual"  # its kind, if `switchable`
     enforced: bool = True
     elements: list[Element] = Field(default=[])
@@ -163,6 +166,17 @@ class Line(Record):
         if self.feeds_only not in (None, self.from_bus, self.to_bus):
             raise ValueError("feeds_only must be the bus at one of its ends. Correct or remove it.")
         return self
+
+    @model_validator(mode="after")
+    def _lock(self) -> Self:
+        if self.locked and self.switchable:
+            raise ValueError('is locked, so it cannot be worked. Add "switchable": false.')
+        return self
+
+    @property
+    def closed_before_storm(self) -> bool:
+        """Whether it was closed before the storm."""
+        return self.closed if self.normally_closed is None else self.normally_closed
 
 
 class Load(Record):
@@ -197,6 +211,7 @@ class Damage(Record):
     line: Id
     repaired_after_step: Steps | None = None
     repair_hours: Annotated[float, Field(ge=0.001, le=1e5)] | None = None
+    worked_hours: Hours = 0.0  # already spent, since the work was last estimated
     site: Id | None = None
     skill: Id | None = None
     ready_after_hours: Hours = 0.0
@@ -321,6 +336,96 @@ class Travel(Record):
     steps: Steps
 
 
+EventName = Literal[
+    "started",
+    "cleared",
+    "repaired",
+    "remaining",
+    "damaged",
+    "opened",
+    "closed",
+    "arrived",
+    "left",
+    "load_off",
+    "load_on",
+    "source_on",
+    "source_off",
+    "parked",
+    "charge",
+    "assigned",
+    "due",
+    "restore",
+    "locked",
+    "unlocked",
+]
+
+
+class Event(Record):
+    """A row of the field log. `at_hours` counts from the start of the storm's first plan."""
+
+    at_hours: Hours
+    event: EventName
+    subject: Id | None = None
+    crew: Id | None = None
+    hours: Hours | None = None
+    bus: Id | None = None
+    charge: Share | None = None
+    skill: Id | None = None
+    ticket: Text | None = None
+    remark: Text | None = None
+
+
+class Edit(Record):
+    """Entries that were changed by hand in the case of the update at `at_hours`."""
+
+    at_hours: Hours
+    damage: list[Damage]
+    crews: list[Crew]
+
+
+class FirstCase(Record):
+    """What updates overwrite, as the storm's first case had it."""
+
+    steps: Annotated[Whole, Field(ge=1, le=MAX_STEPS)]
+    start_time: Moment | None
+    updated_at_hours: Hours  # the time of the first update
+    damage: list[Damage]
+    crews: list[Crew]
+    outage_hours: dict[Id, Hours]
+    load_profiles: dict[Id, Profile]
+    generator_profiles: dict[Id, Profile]
+    buses: list[Bus]  # those whose limits were widened
+    lines: list[Line]  # those whose limits were widened, or that were cut clear or locked
+
+
+class EndedOutage(Record):
+    """Both times lie before step 1, so they are negative."""
+
+    load: Id
+    from_hours: Number
+    to_hours: Number
+
+
+class Past(Record):
+    """The storm before step 1, in a case that `relight update` wrote. No rule of a plan uses it."""
+
+    hours: Hours  # since the start of the first plan
+    outages: list[EndedOutage]
+    interruption_costs: dict[Id, Amount]  # by load, the outages that still last included
+    switch_operations: Steps
+    under_way: dict[Id, Id]  # by crew, the line that it is working on
+    running: list[Id]  # the sources that are on
+    switched_off: list[Id]  # the loads whose own switch is open
+    assumptions: list[Text]  # what the log leaves open, and what was taken for it
+    first: FirstCase
+    log: list[Event]
+    edits: list[Edit]
+
+    @property
+    def interruption_cost(self) -> float:
+        return sum(self.interruption_costs.values())
+
+
 class Case(Record):
     """One restoration problem. Fields are named as in the file, except `from`, `to` and `class`."""
 
@@ -346,10 +451,23 @@ class Case(Record):
     min_peak_steps: Annotated[Whole, Field(ge=0, le=MAX_STEPS)] = 0
     manual_operations: Steps | None = None
     surge_overload: Share = 0.0  # the share by which cold load may take a line past its rating
+    work_spread: Annotated[float, Field(ge=0, le=2)] | None = None
+    publish_share: Annotated[float, Field(gt=0, lt=1)] = 0.9  # of draws, to meet a published time
+    job_change_price: Amount | None = None  # these two steady an update; no plan pays them
+    later_customer_price: Amount | None = None
+    past: Past | None = None
     start_time: Moment | None = None
     time_zone: Id | None = None
     currency: Id | None = None
     notes: list[Text] = Field(default=[])
+
+    @property
+    def cost_so_far(self) -> float:
+        """Of the interruptions and the switching before step 1. Add a plan's for the storm's."""
+        if self.past is None:
+            return 0.0
+        switching = self.past.switch_operations * self.prices.switch_operation
+        return self.past.interruption_cost + switching
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -63,6 +63,36 @@ class Replanned(Record):
     bound: float | None
 
 
+class Change(Record):
+    """Something that a crew or a load's customers were told, and that an update altered."""
+
+    change: Literal[
+        "time lost",
+        "later",
+        "earlier",
+        "new time",
+        "published later",
+        "published earlier",
+        "next job",
+        "other crew",
+        "job dropped",
+        "new job",
+    ]
+    subject: Text  # a load, a crew (next job) or a line
+    before: Text | None
+    after: Text | None
+    customers: Whole | None = None
+
+
+class Updated(Record):
+    """What an update changed, most serious first, and the prices that it held against changes."""
+
+    changes: list[Change]
+    job_change_price: float
+    later_customer_price: float
+    published_hours: dict[str, float]  # by load, the time to publish
+
+
 class Plan(Record):
     """The decisions for one case, their cost and the proof of how good they are."""
 
@@ -81,6 +111,8 @@ class Plan(Record):
     start_time: Text | None = None
     later_outages: list[LaterOutage] = Field(default=[])
     priority_list_objective: float | None = None
+    objective_without_orders: float | None = None  # of the best plan found that ignores rule 9
+    updated: Updated | None = None
     solver: Text | None = None
     formulation: Text | None = None
     gap_asked: Annotated[float, Field(ge=0)] | None = None

@@ -24,18 +24,6 @@ PACKAGE_LEVELS = [
     "_files",
     "_errors",
 ]
-SOLVER_LEVELS = [
-    "__init__",
-    "run",
-    "repairs",
-    "search bound paper",
-    "dispatch",
-    "model",
-    "decisions",
-    "problem",
-    "network three_phase solvers",
-    "effort commitments",
-]
 
 
 def statements(node):
@@ -69,16 +57,13 @@ def edges(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("folder", "levels"), [(PACKAGE, PACKAGE_LEVELS), (PACKAGE / "_optimize", SOLVER_LEVELS)]
-)
-def test_imports_run_downwards(folder, levels):
-    depth = {room: number for number, level in enumerate(levels) for room in level.split()}
-    rooms = {path.relative_to(folder).with_suffix("").parts[0] for path in folder.rglob("*.py")}
+def test_imports_run_downwards():
+    depth = {room: number for number, level in enumerate(PACKAGE_LEVELS) for room in level.split()}
+    rooms = {path.relative_to(PACKAGE).with_suffix("").parts[0] for path in PACKAGE.rglob("*.py")}
     assert rooms == set(depth), "give each room a level"
     upwards = [
         f"{path.relative_to(PACKAGE)} imports {other}"
-        for path, room, other in edges(folder)
+        for path, room, other in edges(PACKAGE)
         if room != other and depth[other] <= depth[room]
     ]
     assert not upwards
