@@ -1,111 +1,107 @@
 """A desk's roster of crews, its drive times, and its counts of customers."""
 
 import math
-import re
-from collections.abc import Iterator
 from typing import Any
 
-from relight._errors import InputError
+from relight._case import MAX_CREWS
+from relight._errors import InputError, warn
 from relight._files import StrPath
+from relight._readers.cells import as_text
 from relight._readers.durations import read_hours, timed
-from relight._readers.moments import Moment, read_moments
-from relight._readers.places import COORDINATES, Names, Places, keyword
+from relight._readers.moments import read_deadlines, refuse_unread, when
+from relight._readers.places import COORDINATES, Names, Places, skills_in
+from relight._readers.shifts import OPEN_END_HOURS, merged, read_duty
 from relight._readers.tables import Columns, Table, header_key, read_table
 
-Span = tuple[float, float]
-
-ROSTER_HOURS = 24 * 14  # how far daily shifts repeat
-_OPEN_END_HOURS = 1e5
-
 _CREW: Columns = {"crew": ["id", "crew id", "crew name", "name", "team"]}
-_ROSTER: Columns = {
-    "depot": ["start bus", "depot bus", "start", "bus", "base", "yard", "location"],
-    **COORDINATES,
-    "skills": ["skill", "crew type", "qualifications"],
-    "shift": ["shifts"],
+_TIMES: Columns = {
+    "shift": [when("shifts?|(?:shift|work|working|duty)hours")],
     "shift_start": [
-        timed("shift(?:start|begin|from)s?|(?:onduty)?from|start(?:time)?|on(?:duty)?")
+        when("shift(?:start|begin|from)s?|startofshift"),
+        when("(?:onduty)?from|(?:start|begin)s?|on(?:duty)?"),
     ],
     "shift_end": [
-        timed("shift(?:end|to|until)s?|(?:onduty)?(?:to|until)|end(?:time)?|off(?:duty)?")
+        when("shift(?:end|finish|stop|to|until)s?|endofshift"),
+        when("(?:onduty)?(?:to|until)|(?:end|finish|stop)s?|off(?:duty)?"),
     ],
-    "arrives": [timed("arrives|arrival|available(?:from|after|at)?")],
-    "leaves": [timed("leaves|departure|availableuntil|released")],
+    "arrives": [when("arrives|arrived|arrival|eta|available(?:from|after|at)?")],
+    "leaves": [when("leaves|departure|departs|availableuntil|released")],
 }
+_ROSTER: Columns = {
+    "depot": ["start bus", "depot bus", "bus", "base", "yard", "location"],
+    "start": [],
+    **COORDINATES,
+    "skills": ["skill", "crew type", "qualifications"],
+    **_TIMES,
+    "overtime_hours": [timed("(?:max|maximum)?(?:overtime|ot)(?:allowed|limit)?")],
+}
+_RESTORE_BY: Columns = {
+    "restore_by": [when("(?:restored?|restoration|back|power|needed)(?:by|deadline)|due|deadline")]
+}
+_MOST_OVERTIME_HOURS = 24
 
 
 def read_crews(path: StrPath, places: Places) -> list[dict[str, Any]]:
     """Entries for a case's `crews`. A crew may have several rows, one for each shift."""
     table, case = read_table(path, _CREW, _ROSTER), places.case
-    depots, skills = table.text("depot", default=""), table.text("skills", default="")
-    points, duty = places.read_points(table), list(_duty(table, case.start_time))
+    refuse_unread(table, _TIMES)
+    shift_start, depot = _start_and_depot(table, places)
+    depots, skills = table.text(depot, default=""), table.text("skills", default="")
+    points, duty = places.read_points(table), list(read_duty(table, shift_start, case))
+    overtime = read_hours(table, "overtime_hours", optional=True)
+    table.check_range("overtime_hours", overtime, 0, _MOST_OVERTIME_HOURS, " h")
     rows: dict[str, list[int]] = {}
     for row, name in enumerate(table.text("crew")):
         if header_key(name) in ("", "total", "sum"):
             raise table.error("crew", row, f"{name!r} is no crew's name. Remove the row.")
         rows.setdefault(name, []).append(row)
+        if len(rows) > MAX_CREWS:
+            raise table.error(
+                "crew", row, f"is past the limit of {MAX_CREWS} crews. Split the area."
+            )
     crews = []
     for name, own in rows.items():
         starts = []
         for row in own:
             if depots[row]:
-                starts.append(places.buses.find(table, "depot", row, depots[row]))
+                starts.append(places.buses.find(table, depot, row, depots[row]))
             elif point := points[row]:
                 starts.append(places.nearest_bus(table, row, point))
         if len(set(starts)) > 1:
-            raise table.error("depot", own[-1], f"crew {name!r} has two depots. Keep one.")
-        words = (keyword(x) for row in own for x in re.split("[,;/|+]", skills[row]))
-        spans = _merged([span for row in own for span in duty[row]])
+            raise table.error(depot, own[-1], f"crew {name!r} has two depots. Keep one.")
+        allowed = {float(overtime[row]) for row in own if not math.isnan(overtime[row])}
+        if len(allowed) > 1:
+            problem = f"crew {name!r} has two limits on overtime. Keep one."
+            raise table.error("overtime_hours", own[-1], problem)
+        spans = merged([span for row in own for span in duty[row]])
         shifts = [{"from_hours": start, "to_hours": end} for start, end in spans]
         crews.append(
             {
                 "id": name,
                 "start": starts[0] if starts else case.substations[0].bus,
-                "skills": list(dict.fromkeys(filter(None, words))),
-                "shifts": None if spans == [(0, _OPEN_END_HOURS)] else shifts,
+                "skills": list(dict.fromkeys(x for row in own for x in skills_in(skills[row]))),
+                "shifts": None if spans == [(0, OPEN_END_HOURS)] else shifts,
             }
+            | ({"overtime_hours": allowed.pop()} if allowed else {})
         )
     return crews
 
 
-def _duty(table: Table, start_time: str | None) -> Iterator[list[Span]]:
-    """Each row's time on duty: its shift, between the crew's arrival and its leaving."""
-    starts, ends, arrivals, leavings = (
-        read_moments(table, name, start_time)
-        for name in ("shift_start", "shift_end", "arrives", "leaves")
-    )
-    if table.has("shift"):
-        starts, ends = (read_moments(table, "shift", start_time, part) for part in (0, 1))
-    for row, (start, end, arrives, leaves) in enumerate(
-        zip(starts, ends, arrivals, leavings, strict=True)
-    ):
-        first, last = _between(table, "leaves", row, arrives, leaves)
-        if start and end and start.daily and end.daily:
-            length = (end.hours - start.hours) % 24 or 24
-            days = range(-24, ROSTER_HOURS, 24)
-            spans = [(start.hours + day, start.hours + day + length) for day in days]
-        else:
-            spans = [_between(table, "shift_end", row, start, end)]
-        yield [(round(max(a, first, 0.0), 6), round(min(b, last), 6)) for a, b in spans]
-
-
-def _between(table: Table, column: str, row: int, start: Moment | None, end: Moment | None) -> Span:
-    first, last = start.hours if start else 0.0, end.hours if end else _OPEN_END_HOURS
-    if end and end.daily:
-        last = first + ((last - first) % 24 or 24)
-    if start and last < first:
-        raise table.error(column, row, "lies before its start. Correct one of them.")
-    return first, last
-
-
-def _merged(spans: list[Span]) -> list[Span]:
-    merged: list[Span] = []
-    for start, end in sorted(span for span in spans if span[0] < span[1]):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(end, merged[-1][1])
-        else:
-            merged.append((start, end))
-    return merged
+def _start_and_depot(table: Table, places: Places) -> tuple[str, str]:
+    """The columns of a shift's start and of the depot. One headed Start may be either."""
+    if not table.has("start") or (table.has("shift_start") and table.has("depot")):
+        if table.has("start"):
+            warn(f"{table.cell('start', None)}: this column is not used.")
+        return "shift_start", "depot"
+    cells = list(filter(None, table.convert("start", as_text)))
+    buses = all(places.buses.get(cell) for cell in cells)
+    if table.has("shift_start") or (table.has("shift") and not table.has("shift_end")):
+        is_depot = not table.has("depot")
+    elif table.has("shift_end"):
+        is_depot = buses and not table.has("depot") and not all(map(str.isdigit, cells))
+    else:
+        is_depot = not table.has("depot") and (buses or not any(":" in cell for cell in cells))
+    return ("shift_start", "start") if is_depot else ("start", "depot")
 
 
 def read_drives(path: StrPath, places: Places) -> list[dict[str, Any]]:
@@ -125,15 +121,20 @@ def read_drives(path: StrPath, places: Places) -> list[dict[str, Any]]:
 
 
 def read_customers(path: StrPath, places: Places) -> dict[str, dict[str, Any]]:
-    """The fields `customers`, `customers_estimated` and `weight`, by load."""
+    """The fields `customers`, `customers_estimated`, `weight` and `restore_by_hours`, by load."""
     optional: Columns = {
         "customers": ["customer count", "number of customers", "meters", "numcust", "count"],
         "estimated": ["customers_estimated", "estimate"],
         "weight": ["priority weight"],
+        **_RESTORE_BY,
     }
     table = read_table(path, {"load": ["load id", "id", "name"]}, optional)
-    if not table.has("customers") and not table.has("weight"):
-        raise InputError(f"{table.source}: has no column 'customers' and no 'weight'. Add one.")
+    refuse_unread(table, _RESTORE_BY)
+    if not any(map(table.has, ("customers", "weight", "restore_by"))):
+        raise InputError(
+            f"{table.source}: has no column 'customers', 'weight' or 'restore_by'. Add one."
+        )
+    deadlines = read_deadlines(table, "restore_by", places.case)
     loads = Names((load.id for load in places.case.loads), "loads")
     counts = table.numbers("customers", default=math.nan, minimum=0, maximum=1e9)
     table.refuse("customers", counts % 1 > 0, "is no whole number. Round it.")
@@ -145,6 +146,8 @@ def read_customers(path: StrPath, places: Places) -> dict[str, dict[str, Any]]:
         if load in fields:
             raise table.error("load", row, "stands twice. Keep one row.")
         fields[load] = {} if math.isnan(weights[row]) else {"weight": weights[row]}
+        if deadlines[row] is not None:
+            fields[load]["restore_by_hours"] = deadlines[row]
         if not math.isnan(counts[row]):
             fields[load] |= {"customers": int(counts[row]), "customers_estimated": estimated[row]}
     return fields

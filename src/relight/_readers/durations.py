@@ -57,6 +57,8 @@ def read_hours(
 
     An empty cell is refused too, or is NaN if the duration is `optional`.
     """
+    if optional and not table.has(column):
+        return np.full(len(table), np.nan)
     size = header_unit(table.header(column))
     if size is None and column == "duration_hours" and table.has("duration_unit"):
         hours = table.numbers(column) * table.convert("duration_unit", _named_unit).astype(float)

@@ -23,11 +23,28 @@ COORDINATES: Columns = {
 }
 
 _KM = {"degrees": 111.195, "m": 0.001, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
+_KINDS = r"(line|load|transformer|autotrans|reactor)\."
+_NO_CHOICE = {
+    "",
+    "n/a",
+    "#n/a",
+    "n.a",
+    "na",
+    "no",
+    "none",
+    "nil",
+    "null",
+    "any",
+    "tbd",
+    "unassigned",
+}
+_FARTHEST_KM = 2.0  # from a fault's coordinates to its line
+_FARTHEST_SHARE = 0.1  # the same as a share of the drawing's size, where its unit is not known
 _WIDEST_DEGREES = 2.0  # a wider drawing is taken for a schematic
 
 
 class Names:
-    """Ids, also in another letter case, as 7.0 for 7, or with OpenDSS's `Line.` in front."""
+    """Ids, also in another letter case, as 7.0 for 7, or with or without OpenDSS's `Line.`."""
 
     def __init__(self, ids: Iterable[str], kind: str) -> None:
         self._ids, self._kind = dict.fromkeys(ids), kind
@@ -36,8 +53,14 @@ class Names:
             self._loose.setdefault(_loosely(name), []).append(name)
 
     def get(self, name: str) -> str | None:
+        if name in self._ids:
+            return name
         alike = self._loose.get(_loosely(name), [])
-        return name if name in self._ids else alike[0] if len(alike) == 1 else None
+        kind = _kind(name)
+        if kind or len(alike) > 1:  # a line and a transformer may share a name
+            own = [x for x in alike if _kind(x) == kind]
+            alike = own or [x for x in alike if not _kind(x) and kind in ("line", "load")]
+        return alike[0] if len(alike) == 1 else None
 
     def find(self, table: Table, column: str, row: int, name: str) -> str:
         if (found := self.get(name)) is None:
@@ -52,8 +75,24 @@ def keyword(text: str) -> str:
     return " ".join(normalize("NFKC", text).casefold().split()).removesuffix(".")
 
 
+def skills_in(text: str) -> list[str]:
+    """The skills that a cell lists. Words such as "none" and "n/a" name no skill."""
+    words = map(keyword, re.split("[,;/|+]", re.sub(r"(?i)#?\bn/a\b", "", text)))
+    return [word for word in words if not is_nothing(word)]
+
+
+def is_nothing(text: str) -> bool:
+    """Whether a cell that could name a skill or a crew leaves the choice open."""
+    return keyword(text).strip("-–—?* ") in _NO_CHOICE
+
+
+def _kind(name: str) -> str:
+    found = re.match(_KINDS, keyword(name))
+    return found[1] if found else ""
+
+
 def _loosely(name: str) -> str:
-    return re.sub(r"^(line|load)\.|(?<=\d)\.0$", "", keyword(name))
+    return re.sub(rf"^{_KINDS}|(?<=\d)\.0$", "", keyword(name))
 
 
 class Places:
@@ -73,7 +112,7 @@ class Places:
 
     def line_between(self, first: str, second: str) -> str | None:
         ends = {self.buses.get(first.strip()), self.buses.get(second.strip())}
-        found = [line.id for line in self.case.lines if {line.from_bus, line.to_bus} == ends]
+        found = self._by_ends.get(frozenset(ends), [])
         return found[0] if len(found) == 1 else None
 
     def read_points(self, table: Table) -> list[Point | None]:
@@ -96,8 +135,10 @@ class Places:
         )
         along = ends - starts
         share = np.clip(-(starts * along).sum(1) / (along**2).sum(1), 0, 1)
-        best = int(np.hypot(*(starts + share[:, None] * along).T).argmin())
+        distances = np.hypot(*(starts + share[:, None] * along).T)
+        best = int(distances.argmin())
         line = self._spans[best]
+        self._check_on_line(table, row, line.id, distances[best], np.hypot(*along[best]))
         return line.id, line.from_bus if share[best] <= 0.5 else line.to_bus
 
     def position_km(self, bus: str) -> Point | None:
@@ -110,6 +151,13 @@ class Places:
             return None
         x, y = np.array(self.points[bus]) * self._scale * _KM[self.units]
         return float(x), float(y)
+
+    @cached_property
+    def _by_ends(self) -> dict[frozenset[str | None], list[str]]:
+        lines: dict[frozenset[str | None], list[str]] = {}
+        for line in self.case.lines:
+            lines.setdefault(frozenset((line.from_bus, line.to_bus)), []).append(line.id)
+        return lines
 
     @cached_property
     def _graph(self) -> "nx.Graph[str]":
@@ -134,10 +182,28 @@ class Places:
             raise table.error("x", row, problem)
         low, high = self._all.min(axis=0), self._all.max(axis=0)
         if (np.maximum(low - point, point - high) > 2 * (high - low).max()).any():
+            distance = np.hypot(*((self._all - point) * self._scale).T).min()
             raise table.error(
                 "x",
                 row,
-                f"({point[0]:g}, {point[1]:g}) is far from the feeder, which spans x {low[0]:g} to "
-                f"{high[0]:g} and y {low[1]:g} to {high[1]:g}. Use its coordinate system, with "
-                "longitude as x.",
+                f"({point[0]:g}, {point[1]:g}) is far from the feeder: {self._length(distance)} "
+                f"from its nearest bus. It spans x {low[0]:g} to {high[0]:g} and y {low[1]:g} to "
+                f"{high[1]:g}. Use its coordinate system, with longitude as x.",
+            )
+
+    def _length(self, distance: float) -> str:
+        return f"{distance * _KM[self.units]:,.1f} km" if self.units else f"{distance:.4g} units"
+
+    def _check_on_line(
+        self, table: Table, row: int, line: str, distance: float, length: float
+    ) -> None:
+        """A long line, drawn straight between its buses, may run far from its true route."""
+        size = np.ptp(self._all, axis=0).max()
+        limit = _FARTHEST_KM / _KM[self.units] if self.units else _FARTHEST_SHARE * size
+        if distance > max(limit, length / 4):
+            raise table.error(
+                "x",
+                row,
+                f"this point is far from the feeder: {self._length(distance)} from the nearest "
+                f"line, {line!r}. Correct it, name its line, or remove the row.",
             )

@@ -8,7 +8,7 @@ raise table.error("id", 3, "stands twice. Rename one.")
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -32,20 +32,25 @@ def read_table(
     *,
     others: Literal["warn", "refuse", "keep"] = "warn",
     allow_empty: bool = False,
+    instead: Mapping[str, str] | None = None,
 ) -> Table:
     """Find the header and the rows under it.
 
     Columns are given by name, each with its other spellings, best first. Case, spacing,
     punctuation and currency signs never matter; a pattern is matched against `header_key`.
     `others` says what becomes of any further column; "keep" lists them in `Table.others`.
+    `instead` names, for a required column, an optional one that will do in its place.
     """
     wanted = {**required, **(optional or {})}
 
+    def missing(found: Container[str]) -> list[str]:
+        return [x for x in required if x not in found and (instead or {}).get(x, x) not in found]
+
     def score(row: Sequence[Any]) -> int:
         found = _match(row, wanted)
-        return len(found) + len(wanted) * sum(name in found for name in required)
+        return len(found) + len(wanted) * (len(required) - len(missing(found)))
 
-    sheet, top = _find_header(path, read_sheets(path, score), required, wanted)
+    sheet, top = _find_header(path, read_sheets(path, score), wanted, missing)
     header = _header(sheet, top)
     places = _places(sheet, top, wanted)
     numbers, cells = _body(sheet, top)
@@ -83,11 +88,14 @@ def _match(row: Sequence[Any], wanted: Columns) -> dict[str, list[int]]:
 
 
 def _find_header(
-    path: StrPath, sheets: list[Sheet], required: Columns, wanted: Columns
+    path: StrPath,
+    sheets: list[Sheet],
+    wanted: Columns,
+    missing: Callable[[Container[str]], list[str]],
 ) -> tuple[Sheet, int]:
     def rank(sheet: Sheet, row: int) -> tuple[int, int, int]:
         found = _match(_header(sheet, row), wanted)
-        return sum(name in found for name in required), len(found), _filled(sheet.rows[row])
+        return -len(missing(found)), len(found), _filled(sheet.rows[row])
 
     tops = [
         (sheet, max(filled, key=lambda row: rank(sheet, row)))
@@ -95,16 +103,16 @@ def _find_header(
         if (filled := [i for i, row in enumerate(sheet.rows[:HEADER_ROWS]) if _filled(row)])
     ]
     if not tops:
-        raise InputError(f"{path}: is empty. It needs the columns {', '.join(required)}.")
+        raise InputError(f"{path}: is empty. It needs the columns {', '.join(missing(()))}.")
     sheet, top = max(tops, key=lambda place: rank(*place))
     header = _header(sheet, top)
-    if missing := [name for name in required if name not in _match(header, wanted)]:
+    if absent := missing(_match(header, wanted)):
         seen = ", ".join(repr(cell[:40]) for cell in header[:12] if cell)
         raise InputError(
-            f"{sheet.source}: has no column {' and no '.join(map(repr, missing))}. The header "
+            f"{sheet.source}: has no column {' and no '.join(map(repr, absent))}. The header "
             f"seems to be row {top + 1}: {seen}. Add or rename a column."
         )
-    if sum(rank(*place)[0] == len(required) for place in tops) > 1:
+    if sum(rank(*place)[0] == 0 for place in tops) > 1:
         warn(f"{sheet.source}: only this sheet was read, though others have the same columns.")
     return sheet, top
 

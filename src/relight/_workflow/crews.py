@@ -28,7 +28,7 @@ def crew_scenarios(config: Config) -> list[str]:
 
 def with_crews(case: Case, settings: CaseSettings) -> Case:
     """The scenario's entries replace the feeder's. Steps that are not given fit the work."""
-    from relight._readers.crews import ROSTER_HOURS
+    from relight._readers.shifts import ROSTER_DAYS
 
     planned = _with_tables(case, settings)
     if not jobs(planned):
@@ -40,8 +40,8 @@ def with_crews(case: Case, settings: CaseSettings) -> Case:
         fixed = case.step_hours if in_steps else settings.step_hours
         planned = _with_tables(case.replace(**_horizon(planned, fixed)), settings)
     end = planned.steps * planned.step_hours
-    if settings.crew_table and end > ROSTER_HOURS:
-        warn(f"Daily shifts repeat for {ROSTER_HOURS} h, but the scenario lasts {end:g} h.")
+    if settings.crew_table and end > 24 * ROSTER_DAYS:
+        warn(f"Daily shifts repeat for {ROSTER_DAYS} days, but the scenario lasts {end:g} h.")
     return planned
 
 
@@ -52,14 +52,15 @@ def _with_tables(case: Case, settings: CaseSettings) -> Case:
 
     places = Places(case, settings.coordinates)
     changes: dict[str, Any] = {}
-    if settings.damage_table:
-        damage = {item.line: item.to_dict() for item in case.damage}
-        damage |= {item["line"]: item for item in read_damage(settings.damage_table, places)}
-        changes["damage"] = list(damage.values())
     crews = [crew.to_dict() for crew in settings.crews]
     crews += read_crews(settings.crew_table, places) if settings.crew_table else []
     if named := {crew["id"] for crew in crews}:
         changes["crews"] = crews + [crew.to_dict() for crew in case.crews if crew.id not in named]
+    if settings.damage_table:
+        damage = {item.line: item.to_dict() for item in case.damage}
+        names = named | {crew.id for crew in case.crews}
+        damage |= {x["line"]: x for x in read_damage(settings.damage_table, places, sorted(names))}
+        changes["damage"] = list(damage.values())
     roads = [road.to_dict() for road in settings.crew_travel]
     roads += read_drives(settings.drive_table, places) if settings.drive_table else []
     if roads:
