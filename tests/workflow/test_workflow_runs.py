@@ -49,7 +49,7 @@ def test_a_full_run_leaves_verified_plans_and_every_figure(finished):
         assert (results / name / "report.html").stat().st_size > 10_000
     for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
         files = sorted((results / "figures").glob(f"*.{kind}"))
-        assert [int(path.name[3:5]) for path in files] == [1, 3, 4, 5, 6, 7, 8, 9, 10]
+        assert [int(path.name[3:5]) for path in files] == list(range(1, 11))
         assert all(path.read_bytes().startswith(start) for path in files)
 
 
@@ -154,7 +154,7 @@ def test_snakemakes_own_report_has_the_captions(study):
     snakemake(study, "--report", "report.zip")
     with zipfile.ZipFile(study / "report.zip") as archive:
         page = archive.read("report/report.html").decode()
-    assert all(f"Figure {number}. " in page for number in (1, 3, 4, 5, 6, 7, 8, 9, 10))
+    assert all(f"Figure {number}. " in page for number in range(1, 11))
 
 
 def parent_workflow(tmp_path, before="", after=""):

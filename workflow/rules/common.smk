@@ -3,7 +3,13 @@
 import re
 
 from relight._studies import SIMPLER_MODELS, STORM_TRIES
-from relight._workflow.fits import COLD_LOAD_TABLE, cost_table
+from relight._workflow.fits import (
+    COLD_LOAD_TABLE,
+    cold_load_inputs,
+    cold_load_table,
+    cost_table,
+    curve_origin,
+)
 from relight._workflow.inputs import checked_inputs
 from relight._workflow.jobs import COUNTED_TASK, RELIGHT, TASK, runs_code, task
 from relight._workflow.proofs import warn_unproven
@@ -51,6 +57,7 @@ SCENARIO_FIGURES = (
 PAPER_FIGURES = (
     *PLAN_FIGURES,
     "fig01_cost_curves",
+    "fig02_cold_load_model",
     "fig03_feeder",
     "fig04_cold_load",
     "fig07_cost_rates",
@@ -84,7 +91,7 @@ def as_given(paths):
 
 
 def scenario(wildcards):
-    return CONFIG.scenarios[wildcards.scenario]
+    return CONFIG.runs[wildcards.scenario]
 
 
 def cases(names):
@@ -115,12 +122,24 @@ def survey_options(name):
     return f"--form={survey.form}" + " --robust" * survey.robust
 
 
+def cold_load_options(name):
+    samples = CONFIG.cold_load_samples(name)
+    return f"--decay-shape={samples.decay_shape}" + " --robust" * samples.robust
+
+
+# How a scenario's case takes its curves from the fitted tables.
+CURVE_SETTINGS = dict(
+    survey_classes=lambda wildcards: CONFIG.survey_samples(scenario(wildcards).survey).classes,
+    cold_load_classes=CONFIG.cold_load_classes,
+)
+
+
 def solver_options(name, storms=None):
     """A scenario's solver settings, or those for its storms.
 
     The plan depends on the threads, so they come from the config and never from `--cores`.
     """
-    options = {key: getattr(CONFIG.scenarios[name], key) for key in SolverSettings.model_fields}
+    options = {key: getattr(CONFIG.runs[name], key) for key in SolverSettings.model_fields}
     if storms:
         options |= dict(time_limit=storms.time_limit, gap=storms.gap, threads=1)
     return options
@@ -148,5 +167,5 @@ def storm_solves():
 
 
 wildcard_constraints:
-    scenario=one_of(CONFIG.scenarios),
+    scenario=one_of(CONFIG.runs),
     survey=one_of(CONFIG.surveys),

@@ -21,6 +21,25 @@ rule figure_cost_curves:
         TASK
 
 
+rule figure_cold_load_model:
+    input:
+        case=f"results/{MAIN}/case.json",
+    output:
+        figure=captioned("fig02_cold_load_model"),
+    log:
+        "results/logs/figures/fig02_cold_load_model.log",
+    params:
+        **task("relight._workflow.figures:draw_cold_load_model"),
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    conda:
+        ENVIRONMENT
+    shell:
+        TASK
+
+
 rule figure_feeder:
     input:
         lambda wildcards: as_given(INPUTS.scenarios[MAIN]),
@@ -46,14 +65,14 @@ rule figure_feeder:
 
 rule figure_cold_load:
     input:
-        lambda wildcards: as_given(INPUTS.cold_load),
-        table=COLD_LOAD_TABLE,
+        lambda wildcards: as_given(cold_load_inputs(CONFIG, MAIN)),
+        table=cold_load_table(CONFIG, MAIN),
     output:
         figure=captioned("fig04_cold_load"),
     log:
         "results/logs/figures/fig04_cold_load.log",
     params:
-        **task("relight._workflow.figures:draw_cold_load", samples=CONFIG.cold_load),
+        **task("relight._workflow.figures:draw_cold_load", samples=CONFIG.cold_load_samples(MAIN).file),
     threads: 1
     resources:
         mem_mb=2000,

@@ -53,7 +53,28 @@ rule fit_cold_load:
     params:
         **runs_code("case"),
         samples=lambda wildcards: CONFIG.cold_load,
-        options="--robust" if CONFIG.cold_load_robust else "",
+        options=cold_load_options(None),
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    conda:
+        ENVIRONMENT
+    shell:
+        command("fit-cold-load {params.options} --out {output.table:q} -- {params.samples:q}")
+
+
+rule fit_scenario_cold_load:
+    input:
+        lambda wildcards: as_given(cold_load_inputs(CONFIG, wildcards.scenario)),
+    output:
+        table=report("data/fitted/cold_load/{scenario}.csv", caption="../report/cold_load.rst", category="Fits"),
+    log:
+        "results/logs/fit_scenario_cold_load/{scenario}.log",
+    params:
+        **runs_code("case"),
+        samples=lambda wildcards: CONFIG.cold_load_samples(wildcards.scenario).file,
+        options=lambda wildcards: cold_load_options(wildcards.scenario),
     threads: 1
     resources:
         mem_mb=2000,

@@ -62,7 +62,7 @@ rule solve_draw:
         case=f"results/{CONFIG.sensitivity_scenario}/case.json",
         plan=f"results/{CONFIG.sensitivity_scenario}/plan.json",
         cost_rates=cost_table(SENSITIVE.survey),
-        cold_load=COLD_LOAD_TABLE,
+        cold_load=cold_load_table(CONFIG, CONFIG.sensitivity_scenario),
     output:
         record=DRAW_RECORD,
     log:
@@ -75,6 +75,7 @@ rule solve_draw:
             "plan",
             survey_classes=CONFIG.survey_samples(SENSITIVE.survey).classes,
             cold_load_classes=CONFIG.cold_load_classes,
+            origin=curve_origin(CONFIG, CONFIG.sensitivity_scenario),
             number=lambda wildcards: int(wildcards.draw),
             seed=CONFIG.sensitivity.seed,
             draw_cold_load=CONFIG.sensitivity.draw_cold_load,
@@ -95,7 +96,7 @@ rule solve_other_survey:
         case=f"results/{CONFIG.sensitivity_scenario}/case.json",
         plan=f"results/{CONFIG.sensitivity_scenario}/plan.json",
         cost_rates=cost_table("{survey}"),
-        cold_load=COLD_LOAD_TABLE,
+        cold_load=cold_load_table(CONFIG, CONFIG.sensitivity_scenario),
     output:
         record=SURVEY_RECORD,
     log:
@@ -106,6 +107,7 @@ rule solve_other_survey:
             "plan",
             survey_classes=lambda wildcards: CONFIG.survey_samples(wildcards.survey).classes,
             cold_load_classes=CONFIG.cold_load_classes,
+            origin=curve_origin(CONFIG, CONFIG.sensitivity_scenario),
             name=lambda wildcards: wildcards.survey,
             options=solver_options(CONFIG.sensitivity_scenario),
         ),

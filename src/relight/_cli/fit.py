@@ -34,6 +34,13 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
                 choices=("quadratic", "piecewise"),
                 help="the paper's quadratic (default), or straight pieces through the answers",
             )
+        else:
+            parser.add_argument(
+                "--decay-shape",
+                default="linear",
+                choices=("linear", "exponential"),
+                help="how demand falls back to normal: straight (default) or exponentially",
+            )
         parser.set_defaults(run=_fit, inputs=("samples",), cost=command == "fit-cost")
 
 
@@ -44,10 +51,12 @@ def _fit(arguments: argparse.Namespace) -> int:
     if arguments.cost:
         table = fit_cost(arguments.samples, robust=arguments.robust, form=arguments.form)
     else:
-        table = fit_cold_load(arguments.samples, robust=arguments.robust)
+        table = fit_cold_load(
+            arguments.samples, robust=arguments.robust, decay_shape=arguments.decay_shape
+        )
     write_csv(table, arguments.out)
     shown = [*table.columns[: 4 if arguments.cost else 5], "r2", "rmse", "cv_rmse"]
-    shown += ["pieces"] * arguments.cost
+    shown += [name for name in ("pieces", "temperature_c") if name in table]
     text = table[shown].to_string(index=False, float_format="{:.5g}".format, na_rep="-")
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -1,9 +1,10 @@
 """A feeder's customer classes, from the two fitted tables."""
 
+import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -20,10 +21,24 @@ from relight._fitting.fitted import (
     read_cost_table,
 )
 from relight._readers.samples import class_key
+from relight._readers.temperatures import BAND_C, degrees, nearest_temperature
 from relight._records import parse_record
 
 ClassMap = Mapping[str, str] | None
-_Curves = dict[str, tuple[str, FittedCurve]]  # by curve: the table's class name, and its row
+
+
+class Origin(TypedDict, total=False):
+    """The files that two tables were fitted to, and the outdoor temperature to plan for."""
+
+    survey: str
+    cold_load: str
+    temperature_c: float | None
+
+
+class _Class(NamedTuple):
+    curves: dict[str, tuple[str, FittedCurve]]  # by curve: the table's class name, and its row
+    cost_rate: dict[str, Any]  # the fields that are not fitted
+    cold_load: dict[str, Any]
 
 
 def match_classes(
@@ -53,10 +68,16 @@ def _find(name: str, among: Sequence[str]) -> str | None:
     def letters(text: str) -> str:
         return "".join(c for c in text.casefold() if c.isalnum() or c in "<>≤≥+")
 
+    def kind(text: str) -> str:
+        """Survey reports write "Medium and Large C&I (Over 50,000 Annual kWh)" for large_ci."""
+        key = letters(re.sub(r"(?i)\(.*\)|\band\b|\bcustomers?\b", "", text))
+        return re.sub("^med(ium)?large", "large", key.replace("commercialindustrial", "ci"))
+
     for key in (str, class_key, letters):
         if len(found := [other for other in among if key(other) == key(name) != ""]) == 1:
             return found[0]
-    return None
+    found = [other for other in among if kind(other) == letters(name) != ""]
+    return found[0] if len(found) == 1 else None
 
 
 def load_classes(
@@ -66,13 +87,14 @@ def load_classes(
     *,
     cost_classes: ClassMap = None,
     cold_load_classes: ClassMap = None,
+    origin: Origin | None = None,
 ) -> dict[str, CustomerClass]:
     """The classes called `names`, ready for a case.
 
     The two mappings lead from those names to each table's own. Without `names`, the classes are
     those of the cost table, or of the cold-load table if `cost_classes` is given.
     """
-    classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes)
+    classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes, origin)
     return _build(classes, lambda _, __, row: row.estimate.coefficients, cold_load_table)
 
 
@@ -85,13 +107,14 @@ def draw_classes(
     seed: int,
     cost_classes: ClassMap = None,
     cold_load_classes: ClassMap = None,
+    origin: Origin | None = None,
 ) -> list[dict[str, CustomerClass]]:
     """`count` versions of what `load_classes` gives, drawn from the fits' uncertainty.
 
     A curve's coefficients move together, as their covariance says; curves move independently.
     Classes that share a row of a table share its draw. A larger `count` only adds draws.
     """
-    classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes)
+    classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes, origin)
     _report_thin(classes, cost_table, cold_load_table)
 
     def drawn(number: int) -> Callable[[str, str, FittedCurve], np.ndarray]:
@@ -136,43 +159,74 @@ def _gather(
     names: Iterable[str] | None,
     cost_classes: ClassMap,
     cold_load_classes: ClassMap,
-) -> dict[str, _Curves]:
+    origin: Origin | None,
+) -> dict[str, _Class]:
     rates, surges = read_cost_table(cost_table), read_cold_load_table(cold_load_table)
     if names is None:
         names = surges if cost_classes else rates
-    names = list(names)
+    names, origin = list(names), origin or {}
     rate_of = match_classes(names, list(rates), cost_classes, cost_table)
     surge_of = match_classes(names, list(surges), cold_load_classes, cold_load_table)
-    return {
-        name: {"cost_rate": (rate_of[name], rates[rate_of[name]])}
-        | {curve: (surge_of[name], row) for curve, row in surges[surge_of[name]].items()}
-        for name in names
-    }
+    survey, samples = origin.get("survey"), origin.get("cold_load")
+    temperatures = choose_temperatures(
+        {name: list(surges[name]) for name in surge_of.values()},
+        origin.get("temperature_c"),
+        samples or cold_load_table,
+    )
+    classes = {}
+    for name in names:
+        rate, surge = rate_of[name], surge_of[name]
+        temperature = temperatures[surge]
+        curves, shape, simulated = surges[surge][temperature]
+        source = f"{samples}, class {surge}"
+        source += "" if temperature is None else f" at {degrees([temperature])}"
+        classes[name] = _Class(
+            {"cost_rate": (rate, rates[rate])} | {key: (surge, x) for key, x in curves.items()},
+            {"source": survey and f"{survey}, class {rate}"},
+            {"source": samples and source + " (simulated)" * simulated, "decay_shape": shape},
+        )
+    return classes
+
+
+def choose_temperatures(
+    available: Mapping[str, Sequence[float | None]], wanted: float | None, source: StrPath
+) -> dict[str, float | None]:
+    """For each class, the fitted temperature that stands for the one to plan for."""
+    chosen = {}
+    for name, temperatures in available.items():
+        try:
+            chosen[name] = nearest_temperature(temperatures, wanted)
+        except ValueError as problem:
+            raise InputError(f"{source}: class {name!r} {problem}") from None
+    for found in dict.fromkeys(chosen.values()):
+        if wanted is not None and found is None:
+            warn(f"{source}: gives no temperatures, so temperature_c ({wanted:g}) has no effect.")
+        elif wanted is not None and found is not None and abs(found - wanted) > BAND_C / 2:
+            warn(f"{source}: the samples at {found:g} °C stand for temperature_c, {wanted:g} °C.")
+    return chosen
 
 
 def _build(
-    classes: dict[str, _Curves],
+    classes: dict[str, _Class],
     coefficients: Callable[[str, str, FittedCurve], np.ndarray],
     source: StrPath,
 ) -> dict[str, CustomerClass]:
     built = {}
-    for name, curves in classes.items():
-        fields: dict[str, Any] = {}
-        for curve, (own_name, row) in curves.items():
+    for name, found in classes.items():
+        rate, surge = dict(found.cost_rate), dict(found.cold_load)
+        for curve, (own_name, row) in found.curves.items():
             values = coefficients(own_name, curve, row)
             if isinstance(row, FittedCost):
-                fields[curve] = row.cost_rate(values)
+                rate |= row.cost_rate(values)
             else:
-                fields[curve] = dict(zip(cold_load.COEFFICIENTS, values.tolist(), strict=True))
-        data = {"cost_rate": fields.pop("cost_rate"), "cold_load": fields}
+                surge[curve] = dict(zip(cold_load.COEFFICIENTS, values.tolist(), strict=True))
+        data = {"cost_rate": rate, "cold_load": surge}
         built[name] = parse_record(CustomerClass, data, f"{source}: class {name!r}")
     return built
 
 
-def _report_thin(
-    classes: dict[str, _Curves], cost_table: StrPath, cold_load_table: StrPath
-) -> None:
-    rows = [(curve, *found) for curves in classes.values() for curve, found in curves.items()]
+def _report_thin(classes: dict[str, _Class], cost_table: StrPath, cold_load_table: StrPath) -> None:
+    rows = [(curve, *found) for own in classes.values() for curve, found in own.curves.items()]
     if rows and all(row.estimate.covariance is None for *_, row in rows):
         raise InputError(
             f"{cost_table} and {cold_load_table}: the data is too thin to give any uncertainty to "

@@ -1,6 +1,7 @@
 """The three cold-load curves of each class: a line up to a fitted breakpoint, then level."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from relight._files import StrPath
 from relight._fitting.estimate import Fit, fit_samples, rounded, warn_thin
 from relight._readers.cold_load import read_cold_load
 from relight._readers.samples import Samples
+from relight._readers.temperatures import degrees
 
 COEFFICIENTS = ("intercept", "slope_per_hour", "saturation_hours")
 
@@ -95,37 +97,51 @@ def _best_breakpoint(means: Samples) -> np.ndarray:
     return np.array([intercept, slope[best], knots[best] + origin])
 
 
-def fit_cold_load(path: StrPath, *, robust: bool = False) -> pd.DataFrame:
+def fit_cold_load(
+    path: StrPath, *, robust: bool = False, decay_shape: str = "linear"
+) -> pd.DataFrame:
     """Fit each class's peak factor, peak duration and decay duration to samples or recordings.
 
-    Returns three rows a class, with 95 % intervals and the goodness of fit. With `robust`, wild
-    samples are set aside first. Raises InputError, naming the cell and the fix.
+    Returns three rows a class, with 95 % intervals and the goodness of fit. Samples that give an
+    outdoor temperature get three rows for each temperature. With `robust`, wild samples are set
+    aside first. `decay_shape` is "linear" or "exponential". Raises InputError, naming the cell
+    and the fix.
     """
     rows, fits = [], []
-    for name, (curves, simulated) in read_cold_load(path).items():
-        for curve, samples in curves.items():
-            label = f"{path}: class {name!r}, {curve}"
-            model = Saturating(curve)
-            fit = fit_samples(model, samples, robust=robust, label=label)
-            notes = list(filter(None, [_breakpoint_note(fit), _range_note(model, fit)]))
-            for note in notes:
-                warn(f"{label}: {note}.")
-            cells = fit.columns(COEFFICIENTS, notes)
-            if cells["intercept"] + cells["slope_per_hour"] * cells["saturation_hours"] < 0:
-                # The curve was held at 0, and rounding has taken it below.
-                cells["slope_per_hour"] = rounded(cells["slope_per_hour"] * (1 - 3e-7))
-            rows.append(
-                {"class": name, "curve": curve} | cells | {"source": "simulated" * simulated}
-            )
-            fits.append((name, fit))
+    shape = {} if decay_shape == "linear" else {"decay_shape": decay_shape}
+    for name, seasons in read_cold_load(path, decay_shape).items():
+        for temperature, (curves, simulated) in seasons.items():
+            season = {} if temperature is None else {"temperature_c": temperature}
+            at = "" if temperature is None else f" at {degrees([temperature])}"
+            for curve, samples in curves.items():
+                fit, cells = _fit(curve, samples, robust, f"{path}: class {name!r}{at}, {curve}")
+                cells["source"] = "simulated" * simulated
+                rows.append({"class": name, "curve": curve} | cells | season | shape)
+                fits.append((name, fit))
     warn_thin(path, fits)
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.attrs["fitted_to"] = str(path)
+    return table
 
 
-def check_cold_load(path: StrPath) -> list[str]:
-    """The file's classes, or the InputError that `fit_cold_load` would raise. No warnings."""
+def _fit(curve: str, samples: Samples, robust: bool, label: str) -> tuple[Fit, dict[str, Any]]:
+    """One curve's fit, and its cells in the table."""
+    model = Saturating(curve)
+    fit = fit_samples(model, samples, robust=robust, label=label)
+    notes = list(filter(None, [_breakpoint_note(fit), _range_note(model, fit)]))
+    for note in notes:
+        warn(f"{label}: {note}.")
+    cells = fit.columns(COEFFICIENTS, notes)
+    if cells["intercept"] + cells["slope_per_hour"] * cells["saturation_hours"] < 0:
+        # The curve was held at 0, and rounding has taken it below.
+        cells["slope_per_hour"] = rounded(cells["slope_per_hour"] * (1 - 3e-7))
+    return fit, cells
+
+
+def check_cold_load(path: StrPath) -> dict[str, list[float | None]]:
+    """Each class's temperatures, or the InputError that the fit would raise. No warnings."""
     with warnings.catch_warnings(action="ignore"):
-        return list(read_cold_load(path))
+        return {name: list(seasons) for name, seasons in read_cold_load(path).items()}
 
 
 def _breakpoint_note(fit: Fit) -> str:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from relight._fitting import cold_load, cost
 from relight._fitting.estimate import Estimate
 from relight._fitting.pieces import Pieces, read_pieces
 from relight._readers.cells import as_text
-from relight._readers.cold_load import CURVES
+from relight._readers.cold_load import CURVES, DECAY_SHAPES
 from relight._readers.samples import CLASS, read_classes
 from relight._readers.tables import Table, header_key, read_table
 
 _FURTHER = (
     *("r2", "rmse", "cv_rmse", "samples", "set_aside", "min_hours", "max_hours"),
     *("degrees_of_freedom", "covariance", "note", "source", "pieces", "last_interval_hours"),
+    *("currency", "temperature_c", "decay_shape"),
 )
+_DUPLICATE = "is a duplicate of an earlier row. Keep one."
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class FittedCost(FittedCurve):
     quadratic: np.ndarray
     pieces: Pieces
     last_interval_hours: float
+    currency: str
 
     @property
     def form(self) -> str:
@@ -63,6 +67,14 @@ class FittedCost(FittedCurve):
         }
 
 
+class FittedColdLoad(NamedTuple):
+    """The three rows of one class at one temperature."""
+
+    curves: dict[str, FittedCurve]
+    decay_shape: str
+    simulated: bool
+
+
 def _whole_curve(pieces: Pieces) -> bool:
     return bool(pieces) and pieces[0][0] == 0
 
@@ -70,53 +82,63 @@ def _whole_curve(pieces: Pieces) -> bool:
 def read_cost_table(path: StrPath) -> dict[str, FittedCost]:
     table = _open(path, ("a", "b", "c"), cost.COEFFICIENTS)
     classes, names = read_classes(table)
-    _refuse_repeats(table, "class", classes)
+    table.refuse("class", classes != np.arange(len(table)), _DUPLICATE)
     given = _coefficients(table, cost.COEFFICIENTS)
     pieces = table.convert("pieces", read_pieces)
     last = table.numbers("last_interval_hours", default=np.nan, minimum=1e-12)
+    currencies = table.text("currency", default="")
     estimated = [
         np.array([*(rate for _, rate in own), row[-1]]) if _whole_curve(own) else row
         for row, own in zip(given, pieces, strict=True)
     ]
     return {
         names[i]: FittedCost(
-            **vars(curve), quadratic=given[i, :3], pieces=pieces[i], last_interval_hours=last[i]
+            **vars(curve),
+            quadratic=given[i, :3],
+            pieces=pieces[i],
+            last_interval_hours=last[i],
+            currency=currencies[i],
         )
         for i, curve in enumerate(_curves(table, estimated))
     }
 
 
-def read_cold_load_table(path: StrPath) -> dict[str, dict[str, FittedCurve]]:
-    def curve_number(cell: object) -> int:
-        keys = [header_key(curve) for curve in CURVES]
-        if header_key(cell) not in keys:
-            raise ValueError(f"{as_text(cell)!r:.60} is not a curve. Write {', '.join(CURVES)}.")
-        return keys.index(header_key(cell))
-
+def read_cold_load_table(path: StrPath) -> dict[str, dict[float | None, FittedColdLoad]]:
+    """The curves by class and by outdoor temperature, which is None if the table gives none."""
     table = _open(path, ("curve", *cold_load.COEFFICIENTS), cold_load.COEFFICIENTS)
     classes, names = read_classes(table)
-    kinds = table.convert("curve", curve_number).astype(int)
-    _refuse_repeats(table, "curve", classes * len(CURVES) + kinds)
-    found: dict[str, dict[str, FittedCurve]] = {name: {} for name in names}
-    rows = _curves(table, list(_coefficients(table, cold_load.COEFFICIENTS)))
-    for number, kind, curve in zip(classes, kinds, rows, strict=True):
-        found[names[number]][CURVES[kind]] = curve
-    for name, curves in found.items():
-        if missing := [curve for curve in CURVES if curve not in curves]:
-            raise InputError(f"{path}: class {name!r} has no row for {missing[0]}. Add it.")
+    kinds = table.convert("curve", partial(_one_of, CURVES, "curve"))
+    shapes = table.convert(
+        "decay_shape", lambda cell: _one_of(list(DECAY_SHAPES), "shape", cell or "linear")
+    )
+    temperatures = table.numbers("temperature_c", default=np.nan)
+    sources = table.text("source", default="")
+    found: dict[str, dict[float | None, FittedColdLoad]] = {name: {} for name in names}
+    for i, curve in enumerate(_curves(table, list(_coefficients(table, cold_load.COEFFICIENTS)))):
+        temperature = None if np.isnan(temperatures[i]) else float(temperatures[i])
+        first = FittedColdLoad({}, shapes[i], sources[i] == "simulated")
+        curves = found[names[classes[i]]].setdefault(temperature, first).curves
+        if kinds[i] in curves:
+            raise table.error("curve", i, _DUPLICATE)
+        curves[kinds[i]] = curve
+    for name, seasons in found.items():
+        for season in seasons.values():
+            if missing := [curve for curve in CURVES if curve not in season.curves]:
+                raise InputError(f"{path}: class {name!r} has no row for {missing[0]}. Add it.")
     return found
+
+
+def _one_of(words: Sequence[str], kind: str, cell: object) -> str:
+    for word in words:
+        if header_key(word) == header_key(cell):
+            return word
+    raise ValueError(f"{as_text(cell)!r:.60} is not a {kind}. Write {', '.join(words)}.")
 
 
 def _open(path: StrPath, required: Sequence[str], coefficients: Sequence[str]) -> Table:
     intervals = [f"{name}_{end}" for name in coefficients for end in ("low", "high")]
     optional = [name for name in (*coefficients, *intervals, *_FURTHER) if name not in required]
     return read_table(path, {**CLASS, **dict.fromkeys(required, ())}, dict.fromkeys(optional, ()))
-
-
-def _refuse_repeats(table: Table, column: str, keys: np.ndarray) -> None:
-    again = np.ones(len(keys), dtype=bool)
-    again[np.unique(keys, return_index=True)[1]] = False
-    table.refuse(column, again, "is a duplicate of an earlier row. Keep one.")
 
 
 def _coefficients(table: Table, names: Sequence[str]) -> np.ndarray:

@@ -11,10 +11,12 @@ from relight._files import StrPath
 from relight._readers.cells import as_text
 from relight._readers.durations import MAX_HOURS, OUTAGE, read_hours, timed
 from relight._readers.samples import CLASS, WEIGHT, Samples, by_class, read_classes, read_weights
-from relight._readers.surges import measure_surges
+from relight._readers.surges import measure_exponential_surges, measure_surges
 from relight._readers.tables import Columns, Table, read_table
+from relight._readers.temperatures import TEMPERATURE, read_temperatures, temperature_groups
 
 CURVES = ("peak_factor", "peak_hours", "decay_hours")
+DECAY_SHAPES = {"linear": measure_surges, "exponential": measure_exponential_surges}
 LEAST_DURATIONS = 3
 LEAST_READINGS = 5
 
@@ -32,6 +34,7 @@ _COLUMNS: Columns = {
     "normal_kw": [re.compile(rf"(?:normal|baseline|base|preoutage)(?:demand|load|power)?{_POWER}")],
     "recording": [re.compile(r"(recording|event|pickup|outage|trace|run)(id|no|number)?"), "id"],
     "source": ["origin"],
+    **TEMPERATURE,
     **WEIGHT,
 }
 
@@ -43,17 +46,27 @@ class ColdLoadSamples(NamedTuple):
     simulated: bool
 
 
-def read_cold_load(path: StrPath) -> dict[str, ColdLoadSamples]:
-    """Each class's samples. The headers say whether the file holds recordings."""
+def read_cold_load(
+    path: StrPath, decay_shape: str = "linear"
+) -> dict[str, dict[float | None, ColdLoadSamples]]:
+    """The samples by class and by outdoor temperature, which is None if the file gives none.
+
+    The headers say whether the file holds recordings; those are fitted with `decay_shape`.
+    """
+    if decay_shape not in DECAY_SHAPES:
+        raise InputError(f"decay_shape: is {decay_shape!r}. Choose {' or '.join(DECAY_SHAPES)}.")
     table = read_table(path, {**CLASS, "outage_hours": OUTAGE}, _COLUMNS)
     classes = read_classes(table)
     simulated = table.convert("source", lambda cell: _says_simulated(as_text(cell) or table.title))
     ids = table.text("recording", default="")
     outage = read_hours(table, "outage_hours")
+    temperatures = read_temperatures(table)
     if all(map(table.has, CURVES)):
         rows, values = np.arange(len(table)), _characteristics(table)
     elif table.has("hours_after_pickup") and (table.has("demand_kw") or table.has("demand_factor")):
-        rows, values = _from_recordings(table, _recordings(table, classes.numbers, outage, ids))
+        frame = _recordings(table, classes.numbers, outage, ids, temperatures)
+        rows, values = _from_recordings(table, frame, decay_shape)
+        temperatures = frame.groupby("recording")["temperature"].transform("mean").to_numpy()
     else:
         missing = " and no ".join(repr(curve) for curve in CURVES if not table.has(curve))
         raise InputError(
@@ -61,14 +74,43 @@ def read_cold_load(path: StrPath) -> dict[str, ColdLoadSamples]:
             "minutes_after_pickup and demand_kw."
         )
     weights = read_weights(table)[rows]
-    found: dict[str, dict[str, Samples]] = {name: {} for name in classes.names}
-    for curve, column in zip(CURVES, values, strict=True):
-        samples = Samples(outage[rows], column, weights, rows)
-        for name, own in by_class(table, rows, classes, samples, LEAST_DURATIONS):
-            found[name][curve] = own
+    curves = [
+        dict(
+            by_class(
+                table, rows, classes, Samples(outage[rows], column, weights, rows), LEAST_DURATIONS
+            )
+        )
+        for column in values
+    ]
+    found: dict[str, dict[float | None, ColdLoadSamples]] = {}
+    for number, name in enumerate(classes.names):
+        own = {curve: samples[name] for curve, samples in zip(CURVES, curves, strict=True)}
+        label = f"{table.source}: class {name!r}"
+        flagged = bool(simulated[classes.numbers == number].any())
+        found[name] = {
+            temperature: ColdLoadSamples(part, flagged)
+            for temperature, part in _by_temperature(own, temperatures, label).items()
+        }
+    return found
+
+
+def _by_temperature(
+    curves: dict[str, Samples], temperatures: np.ndarray, label: str
+) -> dict[float | None, dict[str, Samples]]:
+    """A sample's `respondent` is its row in the table, and so its place in `temperatures`."""
+    first = curves[CURVES[0]]
+    groups = temperature_groups(temperatures[first.respondent], first.hours, LEAST_DURATIONS, label)
+    if not groups:
+        raise InputError(
+            f"{label} has fewer than {LEAST_DURATIONS} outage lengths at every temperature. Add "
+            "samples, or remove the column of temperatures to fit them all as one season."
+        )
     return {
-        name: ColdLoadSamples(found[name], bool(simulated[classes.numbers == number].any()))
-        for number, name in enumerate(classes.names)
+        temperature: {
+            curve: samples.take(np.flatnonzero(np.isin(samples.respondent, first.respondent[own])))
+            for curve, samples in curves.items()
+        }
+        for temperature, own in groups.items()
     }
 
 
@@ -85,14 +127,22 @@ def _characteristics(table: Table) -> list[np.ndarray]:
 
 
 def _recordings(
-    table: Table, classes: np.ndarray, outage: np.ndarray, ids: list[str]
+    table: Table, classes: np.ndarray, outage: np.ndarray, ids: list[str], temperatures: np.ndarray
 ) -> pd.DataFrame:
     """Readings numbered by recording. Without ids, a time that comes again starts another one."""
     relative = table.has("demand_factor")
-    frame = pd.DataFrame({"class": classes, "outage": outage, "id": ids})
+    frame = pd.DataFrame(
+        {"class": classes, "outage": outage, "id": ids, "temperature": temperatures}
+    )
     frame["hours"] = read_hours(table, "hours_after_pickup", minimum=-MAX_HOURS)
     frame["demand"] = table.numbers("demand_factor" if relative else "demand_kw", minimum=0)
     keys = ["class", "outage", "id"]
+    # Without ids, recordings at different temperatures may be sorted by time, and so interleaved.
+    # The temperature parts them, unless it drifts within a recording.
+    readings = frame.groupby([*keys, "temperature"])["hours"]
+    steady = (readings.transform("min") <= 0) & (readings.transform("nunique") >= LEAST_READINGS)
+    if not any(ids) and steady.all():
+        keys.append("temperature")
     frame["again"] = frame.groupby([*keys, "hours"]).cumcount().where(frame["id"] == "", 0)
     frame["recording"] = frame.groupby([*keys, "again"]).ngroup()
     frame["normal"] = 1.0 if relative else _normal_demand(table, frame)
@@ -114,7 +164,9 @@ def _normal_demand(table: Table, frame: pd.DataFrame) -> pd.Series:
     return normal.fillna(normal.groupby(frame["recording"]).transform("median"))
 
 
-def _from_recordings(table: Table, frame: pd.DataFrame) -> tuple[np.ndarray, list[np.ndarray]]:
+def _from_recordings(
+    table: Table, frame: pd.DataFrame, decay_shape: str
+) -> tuple[np.ndarray, list[np.ndarray]]:
     """Each recording's first row, and its three characteristics."""
     rows = np.unique(frame["recording"], return_index=True)[1]
 
@@ -133,7 +185,7 @@ def _from_recordings(table: Table, frame: pd.DataFrame) -> tuple[np.ndarray, lis
         f"has fewer than {LEAST_READINGS} readings after the pickup. Add more, or remove it. "
         "All rows of a recording must give the same class and outage length.",
     )
-    surges = measure_surges(
+    surges = DECAY_SHAPES[decay_shape](
         *(after[c].to_numpy() for c in ("recording", "hours", "demand", "normal"))
     )
     refuse(

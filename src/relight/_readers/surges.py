@@ -2,7 +2,7 @@
 
 Each recording gets the least-squares fit of the model's own shape: level until the peak ends,
 then a straight line down to normal. For given corners the height follows from running sums, so
-many recordings are searched at once.
+many recordings are searched at once. An exponential decay is refined from that straight one.
 """
 
 from typing import NamedTuple
@@ -35,6 +35,40 @@ def measure_surges(
         for part in map(slice, edges, edges[1:])
     ]
     return Surges(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def measure_exponential_surges(
+    recording: np.ndarray, hours: np.ndarray, demand: np.ndarray, normal: np.ndarray
+) -> Surges:
+    """The same with an exponential decay, whose duration is three time constants."""
+    straight = measure_surges(recording, hours, demand, normal)
+    found = np.array(straight[:3]).T
+    starts = np.searchsorted(recording, np.arange(len(found) + 1))
+    for i in np.flatnonzero((straight.peak_factor > 1) & ~straight.unsettled):
+        part = slice(starts[i], starts[i + 1])
+        found[i] = _exponential(hours[part], demand[part], normal[part], found[i])
+    return Surges(found[:, 0], found[:, 1], found[:, 2], straight.unsettled)
+
+
+def _exponential(
+    hours: np.ndarray, demand: np.ndarray, normal: np.ndarray, straight: np.ndarray
+) -> np.ndarray:
+    """The error has a kink wherever the peak ends at a reading, so several starts are tried."""
+    from scipy.optimize import least_squares
+
+    free = np.isnan(normal[0])
+    relative = demand / (demand[-1] or demand.mean()) if free else demand / normal
+
+    def errors(guess: np.ndarray) -> np.ndarray:
+        peak, hold, decay = guess
+        shape = 1 + (peak - 1) * np.exp(-3 * np.maximum(hours - hold, 0) / decay)
+        return shape * (shape @ relative / (shape @ shape) if free else 1) - relative
+
+    peak, hold, decay = straight
+    low, high = [1, 0, _SHORTEST_DECAY * hours[-1]], [np.inf, hours[-1], 3 * hours[-1]]
+    starts = (np.clip([peak, hold + x * decay, decay], low, high) for x in (0, 0.15, 0.3))
+    fits = (least_squares(errors, start, bounds=(low, high)) for start in starts)
+    return min(fits, key=lambda fit: fit.cost).x
 
 
 class _Batch:

@@ -4,7 +4,7 @@ from typing import Any
 
 from relight._case import Case, load_case
 from relight._errors import InputError, NoPlanError, warn
-from relight._fitting import draw_classes
+from relight._fitting import Origin, draw_classes
 from relight._plan import Plan, load_plan
 from relight._studies.replay import beyond_gap, replay, share
 from relight._studies.solving import Row, save_record, solve_from
@@ -23,6 +23,7 @@ def write_draw(
     draw_cold_load: bool,
     options: dict[str, Any],
     record: str,
+    origin: Origin | None = None,
 ) -> None:
     """The task behind one draw; the first is number 1."""
     fitted = load_case(case)
@@ -35,6 +36,7 @@ def write_draw(
         seed=seed,
         cost_classes=cost,
         cold_load_classes=cold,
+        origin=origin,
     )[-1]
     classes = {name: kind.to_dict() for name, kind in fitted.classes.items()}
     for name, kind in drawn.items():
@@ -42,12 +44,18 @@ def write_draw(
             kind.to_dict() if draw_cold_load else {"cost_rate": kind.cost_rate.to_dict()}
         )
     other = fitted.replace(classes=classes)
-    if drawn and other.classes == fitted.classes:
+    if drawn and _curves(other) == _curves(fitted):
         raise InputError(
             f"{cost_rates}: the survey is too thin to give any uncertainty to draw from. Set "
             "sensitivity.draws to 0 and compare several surveys instead."
         )
     save_record(compared("draw", str(number), other, load_plan(plan), options), record)
+
+
+def _curves(case: Case) -> list[Any]:
+    """The curves alone, without the names of their data."""
+    unnamed = {"cost_rate": {"source"}, "cold_load": {"source"}}
+    return [kind.model_dump(exclude=unnamed) for kind in case.classes.values()]
 
 
 def write_survey(
@@ -60,10 +68,16 @@ def write_survey(
     name: str,
     options: dict[str, Any],
     record: str,
+    origin: Origin | None = None,
 ) -> None:
     """The task behind one named survey."""
     other = with_fitted_curves(
-        load_case(case), cost_rates, cold_load, survey_classes, cold_load_classes
+        load_case(case),
+        cost_rates,
+        cold_load,
+        survey_classes,
+        cold_load_classes,
+        (origin or Origin()) | {"survey": name},
     )
     save_record(compared("survey", name, other, load_plan(plan), options), record)
 

@@ -55,7 +55,7 @@ def simplified(case: Case, model: str) -> Case:
         if model == "constant_rate":
             classes[name]["cost_rate"] = {"a": 0, "b": 0, "c": values["cost_rate"]}
         else:
-            classes[name]["cold_load"] = {
+            classes[name]["cold_load"] |= {
                 curve: {"intercept": value, "slope_per_hour": 0, "saturation_hours": 0}
                 for curve, value in values.items()
             }

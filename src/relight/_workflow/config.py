@@ -7,13 +7,14 @@ from relight._errors import InputError
 from relight._files import StrPath
 from relight._records import parse_record
 from relight._workflow.settings import Config, Scenario, SolverSettings, StorageDefaults
+from relight._workflow.sweeps import grid
 from relight._workflow.yaml_file import NULLS, as_written, read_yaml
 
 CONFIG_FILE = "config/config.yaml"
 
 _RESERVED = ("figures", "logs", "studies", "summary.csv", "summary.md")  # also inside results/
 _MERGED_BY_FIELD = ("prices", "storage_defaults")
-_NOT_INHERITED = ("paper_cost",)
+_NOT_INHERITED = ("paper_cost", "sweep")
 
 Data = dict[str, Any]
 
@@ -50,12 +51,17 @@ def parse_config(data: Mapping[str, Any], source: str, forced: Data | None = Non
     shared = {key: getattr(config, key) for key in SolverSettings.model_fields}
     fixed = {key: value for key, value in shared.items() if (forced or {}).get(key) is not None}
     lineages = {name: _lineage(name, entries, source) for name in entries}
-    scenarios = {}
+    scenarios, filled = {}, {}
     for name in sorted(entries, key=lambda name: len(lineages[name])):  # a parent's errors first
-        entry = shared | _inherited([entries[link] for link in lineages[name]]) | fixed
-        scenarios[name] = _scenario(entry, f"{source}: scenario {name!r}")
+        filled[name] = shared | _inherited([entries[link] for link in lineages[name]]) | fixed
+        scenarios[name] = _scenario(filled[name], f"{source}: scenario {name!r}")
     ordered = {name: scenarios[name] for name in entries}
     config = parse_record(Config, {**data, "scenarios": ordered}, source)
+    for name in (name for name in entries if scenarios[name].sweep):
+        place = f"{source}: scenario {name!r}"
+        for labels, entry in grid(filled[name] | {"sweep": scenarios[name].sweep}, place):
+            at = ", ".join(f"{key} {label}" for key, label in labels.items())
+            config.add_point(name, labels, _scenario(entry, f"{place}, in its sweep at {at}"))
     if problems := [*_name_clashes(config), *_wrong_references(config)] or [
         *_unfit_studies(config)
     ]:
@@ -128,7 +134,7 @@ def _name_clashes(config: Config) -> Iterator[str]:
 
 
 def _wrong_references(config: Config) -> Iterator[str]:
-    for name, scenario in config.scenarios.items():
+    for name, scenario in config.runs.items():
         if scenario.survey is not None and scenario.survey not in config.surveys:
             problem = _not_among(scenario.survey, "surveys", config.surveys)
             yield f"scenario {name!r}: survey: {problem}"

@@ -1,15 +1,16 @@
 """The tasks behind those of the paper's figures that no single scenario's report draws."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from relight._case import load_case
+from relight._case import SHUNT_CLASS, load_case
 from relight._plan import load_plan
 from relight._records import parse_record
 from relight._replay import Runs, replay
-from relight._report.figures import diagrams, fits, loads, supply
+from relight._report.figures import diagrams, fits, loads, panels, supply, surge
 from relight._report.style import save_figure
 from relight._workflow.cases import unfitted_case
 from relight._workflow.settings import CaseSettings
@@ -20,6 +21,17 @@ _PAPER_BUSES = ["23", "30"]
 def draw_cost_curves(samples: str, table: str, figure: list[str]) -> None:
     """Figure 1."""
     _save(fits.cost_figure(samples, table), figure)
+
+
+def draw_cold_load_model(case: str, figure: list[str]) -> None:
+    """Figure 2, with the curves of the case's commonest class."""
+    found = load_case(case)
+    counts = Counter(x.customer_class for x in found.loads if x.customer_class != SHUNT_CLASS)
+    name = max(counts, key=counts.__getitem__, default=None)
+    if name is None:
+        _save(panels.blank("The case has no loads."), figure)
+    else:
+        _save(surge.cold_load_model(found.classes[name].cold_load, name), figure)
 
 
 def draw_feeder(name: str, settings: dict[str, Any], figure: list[str]) -> None:

@@ -1,13 +1,24 @@
 """The fitted tables: where they stand, and their way into a case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from relight._case import Case
 from relight._errors import InputError
 from relight._feeders import SHUNT_CLASS, with_classes
 from relight._files import StrPath
-from relight._fitting import load_classes, match_classes, warn_past_survey
+from relight._fitting import (
+    Origin,
+    check_cold_load,
+    choose_temperatures,
+    load_classes,
+    match_classes,
+    warn_past_survey,
+)
+from relight._fitting.fitted import read_cost_table
+from relight._records import read_json
+from relight._workflow.jobs import cached, code_digest, files_digest
+from relight._workflow.settings import Config
 
 Candidates = Mapping[str, Sequence[str]]
 
@@ -19,17 +30,59 @@ def cost_table(survey: str | None = None) -> str:
     return "data/fitted/cost_rates.csv" if survey is None else f"data/fitted/surveys/{survey}.csv"
 
 
+def cold_load_table(config: Config, name: str) -> str:
+    """A scenario's table. Scenarios that fit the same samples in the same way share one."""
+    samples = config.cold_load_samples(name)
+    if samples == config.cold_load_samples():
+        return COLD_LOAD_TABLE
+    first = next(other for other in config.runs if config.cold_load_samples(other) == samples)
+    return f"data/fitted/cold_load/{first}.csv"
+
+
+def curve_origin(config: Config, name: str) -> Origin:
+    """The data behind a scenario's curves."""
+    scenario = config.runs[name]
+    own = scenario.temperature_c
+    return {
+        "survey": config.survey_samples(scenario.survey).file,
+        "cold_load": config.cold_load_samples(name).file,
+        "temperature_c": config.temperature_c if own is None else own,
+    }
+
+
+def cold_load_inputs(config: Config, name: str) -> list[str]:
+    """A scenario's samples, and the result of their check: each class's temperatures."""
+    file = config.cold_load_samples(name).file
+    key = "temperatures", code_digest("case"), files_digest([file])
+    return [file, cached(key, lambda: check_cold_load(file))]
+
+
+def check_cold_load_for(config: Config, name: str, classes: Sequence[str]) -> None:
+    """Raise the InputError that fitting a scenario's samples and using them for `classes` would."""
+    file, checked = cold_load_inputs(config, name)
+    found = read_json(checked)
+    used = table_names(classes, list(found), config.cold_load_classes, file, "cold_load_classes")
+    wanted = curve_origin(config, name)["temperature_c"]
+    choose_temperatures({own: found[own] for own in used.values()}, wanted, file)
+
+
 def with_fitted_curves(
     case: Case,
     cost_rates: StrPath,
     cold_load: StrPath,
     survey_classes: Candidates,
     cold_load_classes: Candidates,
+    origin: Origin | None = None,
 ) -> Case:
-    """The case with the curves of two fitted tables."""
+    """The case with the curves of two fitted tables, and the survey's currency if it has none."""
     cost, cold = class_names_in(case, cost_rates, cold_load, survey_classes, cold_load_classes)
-    classes = load_classes(cost_rates, cold_load, cost, cost_classes=cost, cold_load_classes=cold)
-    case = with_classes(case, classes)
+    classes = load_classes(
+        cost_rates, cold_load, cost, cost_classes=cost, cold_load_classes=cold, origin=origin
+    )
+    currency = next(iter(read_cost_table(cost_rates).values())).currency
+    case = with_classes(
+        case.model_copy(update={"currency": case.currency or currency or None}), classes
+    )
     warn_past_survey(case, cost_rates, cost_classes=cost)
     return case
 
@@ -57,9 +110,14 @@ def fitted_class_names(case: Case) -> list[str]:
 
 
 def table_names(
-    names: Sequence[str], available: list[str], candidates: Candidates, source: StrPath, key: str
+    names: Sequence[str],
+    available: Iterable[str],
+    candidates: Candidates,
+    source: StrPath,
+    key: str,
 ) -> dict[str, str]:
     """What `source` calls each class: the first of its candidates that is available."""
+    available = list(available)
 
     def first(name: str) -> str:
         wanted = candidates.get(name, [name])

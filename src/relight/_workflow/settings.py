@@ -4,7 +4,14 @@ import difflib
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    model_validator,
+)
 
 from relight._case import (
     MAX_STEPS,
@@ -67,6 +74,8 @@ Ids = Annotated[list[Id], BeforeValidator(_listed), Field(min_length=1)]
 Seed = Annotated[int, Field(ge=0, le=10**9)]
 Seconds = Annotated[float, Field(gt=0, le=1e6)]
 Gap = Annotated[float, Field(ge=0, lt=1)]
+Temperature = Annotated[float, Field(ge=-70, le=60)]
+DecayShape = Literal["linear", "exponential"]
 Form = Literal["quadratic", "piecewise"]
 Switches = Annotated[Literal["all", "none"] | list[str], _none_or_list_or("all")]
 Fuses = Annotated[Literal["laterals", "none"] | list[str], _none_or_list_or("laterals")]
@@ -200,13 +209,17 @@ class CaseSettings(Settings):
     remote_lines: Lines | None = None
     overtime_hours: Hours | None = None
     restore_by_hours: dict[Id, Hours] | None = None
+    work_spread: Annotated[float, Field(ge=0, le=2)] | None = None
+    publish_share: Annotated[float, Field(gt=0, lt=1)] | None = None
+    job_change_price: Amount | None = None
+    later_customer_price: Amount | None = None
 
 
 class SolverSettings(Settings):
     solver: Id = "highs"
     time_limit: Seconds = 600  # a guard: a solve should end by its proof
     gap: Gap = 0.01
-    formulation: Literal["default", "paper"] = "default"
+    formulation: Literal["default", "paper", "one-piece"] = "default"
     threads: Annotated[int, Field(ge=1, le=1024)] = 2
 
 
@@ -215,8 +228,13 @@ class Scenario(CaseSettings, SolverSettings):
 
     storage_defaults: StorageDefaults = StorageDefaults()
     survey: Name | None = None
+    cold_load: FilePath | None = None
+    decay_shape: DecayShape | None = None
+    temperature_c: Temperature | None = None
+    sweep: dict[Id, Any] = Field(default={})
     paper_cost: Positive | None = None
-    work_spread: Annotated[float, Field(ge=0, le=2)] | None = None
+    log_table: FilePath | None = None
+    update_time_limit: Seconds = 15
 
     def part(self, kind: type[Settings]) -> dict[str, Any]:
         """Just the keys of `kind`, so that a rule reruns only when one of them changes."""
@@ -230,6 +248,10 @@ class Samples(Settings):
     robust: bool = False
     form: Form | None = None
     classes: dict[Id, Ids] = Field(default={})
+
+
+class ColdLoadSamples(Samples):
+    decay_shape: DecayShape = "linear"
 
 
 class FigureSettings(Settings):
@@ -272,11 +294,46 @@ class Config(SolverSettings):
     cold_load: FilePath
     cold_load_robust: bool = False
     cold_load_classes: dict[Id, Ids] = Field(default={})
+    decay_shape: DecayShape = "linear"
+    temperature_c: Temperature | None = None
+    at: Id | None = None  # the time of an update from the field log
     scenarios: dict[Name, Scenario]
     figures: FigureSettings = FigureSettings()
     simpler_models: SimplerModelSettings = SimplerModelSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
     storms: StormSettings = StormSettings()
+
+    _points: dict[str, Scenario] = PrivateAttr(default_factory=dict)
+    _sweeps: dict[str, dict[str, dict[str, str]]] = PrivateAttr(default_factory=dict)
+
+    def add_point(self, name: str, labels: dict[str, str], point: Scenario) -> None:
+        """Add the next point of a scenario's sweep. One that equals the scenario takes its name."""
+        sweep = self._sweeps.setdefault(name, {})
+        own = name not in sweep and point == self.scenarios[name].model_copy(update={"sweep": {}})
+        folder = name if own else f"{name}/sweep/{len(sweep) + 1}"
+        sweep[folder] = labels
+        if not own:
+            self._points[folder] = point
+
+    @property
+    def runs(self) -> dict[str, Scenario]:
+        """The scenarios and the points of their sweeps, by their folders in results/."""
+        return self.scenarios | self._points
+
+    @property
+    def sweeps(self) -> dict[str, dict[str, dict[str, str]]]:
+        """For each scenario with a sweep, each point's folder and its label under each key."""
+        return self._sweeps
+
+    @property
+    def fleet_sweeps(self) -> list[str]:
+        """The scenarios whose sweeps vary nothing but storage and its roads."""
+        fleet = ("storage", "storage_defaults", "travel")
+        return [
+            name
+            for name in self.sweeps
+            if all(key.partition(".")[0] in fleet for key in self.scenarios[name].sweep)
+        ]
 
     def survey_samples(self, name: str | None = None) -> Samples:
         """The survey of that name, or else the top-level one."""
@@ -288,9 +345,14 @@ class Config(SolverSettings):
             classes=self.survey_classes | named.classes,
         )
 
-    def cold_load_samples(self) -> Samples:
-        return Samples(
-            file=self.cold_load, robust=self.cold_load_robust, classes=self.cold_load_classes
+    def cold_load_samples(self, name: str | None = None) -> ColdLoadSamples:
+        """Those of the scenario of that name, or else the top-level ones."""
+        own = self if name is None else self.runs[name]
+        return ColdLoadSamples(
+            file=own.cold_load or self.cold_load,
+            robust=self.cold_load_robust,
+            classes=self.cold_load_classes,
+            decay_shape=own.decay_shape or self.decay_shape,
         )
 
     @property

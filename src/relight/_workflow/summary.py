@@ -1,8 +1,9 @@
 """One table of all scenarios, beside the paper's figures, as CSV and as Markdown."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -43,14 +44,25 @@ def write_summary(
     cold_load: str,
     table: str,
     text: str,
+    sweeps: Sequence[str] = (),
 ) -> None:
-    """The task behind results/summary.csv and results/summary.md."""
+    """The task behind results/summary.csv and results/summary.md.
+
+    `sweeps` are the tables of the sweeps that vary only a scenario's storage.
+    """
     runs = {}
     for case_file, plan_file, paper_cost in zip(cases, plans, paper_costs, strict=True):
         case, plan = load_case(case_file), load_plan(plan_file)
         faults = Counter[str](fault.rule for fault in verify(case, plan, ac=True).faults)
         runs[case.name] = Run(case, plan, paper_cost, faults)
     rows = [_row(run, runs, runs[main]) for run in runs.values()]
+    fleets = _swept_savings(sweeps, rows, runs[main])
+    for row in rows:
+        savings = fleets.get(row["scenario"], {}).values()
+        row |= {
+            "least_saving": min(savings, default=None),
+            "most_saving": max(savings, default=None),
+        }
     write_csv(pd.DataFrame(rows), table)
     doubt = unproven({name: run.plan for name, run in runs.items()})
     if doubt:
@@ -59,7 +71,7 @@ def write_summary(
         "# Summary",
         *([f"> **{doubt}**"] if doubt else []),
         *_plans(rows),
-        *_savings(rows, main),
+        *_savings(rows, main, fleets),
         *_paper_note(rows, survey, cold_load),
         *_physics(rows, runs),
     ]
@@ -95,6 +107,25 @@ def _row(run: Run, runs: dict[str, Run], main: Run) -> dict[str, Any]:
     }
 
 
+def _swept_savings(
+    sweeps: Sequence[str], rows: list[dict[str, Any]], main: Run
+) -> dict[str, dict[str, float]]:
+    """For each rival fleet that has a sweep: what the main scenario saves against each point."""
+    rivals = {row["scenario"] for row in rows if row["saving"] is not None}
+    found: dict[str, dict[str, float]] = {}
+    for path in sweeps:
+        if (name := Path(path).parent.name) not in rivals:
+            continue
+        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        keys = list(table.columns[1 : list(table.columns).index("status")])
+        for _, point in table.iterrows():
+            saving = _saving(main.plan.interruption_cost, float(point["interruption_cost"] or 0))
+            if saving is not None:
+                label = "; ".join(f"{key}: {point[key]}" for key in keys)
+                found.setdefault(name, {})[label] = saving
+    return found
+
+
 def _differ_only_in(one: Case, other: Case, *fields: str) -> bool:
     free = {"name", "notes", *fields}
     return one.model_dump(exclude=free) == other.model_dump(exclude=free)
@@ -122,11 +153,28 @@ def _plans(rows: list[dict[str, Any]]) -> Iterator[str]:
     )
 
 
-def _savings(rows: list[dict[str, Any]], main: str) -> Iterator[str]:
+def _savings(
+    rows: list[dict[str, Any]], main: str, fleets: dict[str, dict[str, float]]
+) -> Iterator[str]:
     if rivals := [row for row in rows if row["saving"] is not None]:
         yield "## What storage saves"
         yield f"The interruption cost that {code(main)} saves against each other storage fleet:"
-        yield _columns(rivals, scenario=code, saving=percent, paper_saving=percent)
+        yield _columns(
+            rivals,
+            scenario=code,
+            saving=percent,
+            least_saving=percent,
+            most_saving=percent,
+            paper_saving=percent,
+        )
+    for name, savings in fleets.items():
+        yield (
+            f"The saving against {code(name)} depends on that scenario's storage. Over its sweep "
+            f"it runs from {percent(min(savings.values()))} to {percent(max(savings.values()))}:"
+        )
+        yield markdown_table(
+            ["Point", "Saving"], [[code(label), percent(x)] for label, x in savings.items()]
+        )
 
 
 def _paper_note(rows: list[dict[str, Any]], survey: str, cold_load: str) -> Iterator[str]:

@@ -28,6 +28,7 @@ from relight._fitting.pieces import Piecewise, mean_rates, survey_points
 from relight._readers.cold_load import read_cold_load
 from relight._readers.samples import Samples
 from relight._readers.survey import read_survey
+from relight._readers.temperatures import degrees
 from relight._report import style
 
 MOST_CLASSES = 48
@@ -75,15 +76,26 @@ def cost_figure(survey: StrPath, cost_table: StrPath) -> Figure:
 def cold_load_figure(samples: StrPath, cold_load_table: StrPath) -> Figure:
     """Figure 4: each class's peak factor, peak duration and decay duration."""
     with warnings.catch_warnings(action="ignore"):  # the fit has given them
-        found, table = read_cold_load(samples), read_cold_load_table(cold_load_table)
-    rows = match_classes(_shown(found, samples), list(table), None, cold_load_table)
-    simulated = [name for name in rows if found[name].simulated]
-    figure, panels = _grid(list(rows), list(_CURVE_LABELS.values()), simulated)
+        table = read_cold_load_table(cold_load_table)
+        shape = next(x.decay_shape for seasons in table.values() for x in seasons.values())
+        found = read_cold_load(samples, shape)
+    columns = {
+        name + ("" if temperature is None else f" at {degrees([temperature])}"): (
+            found[name][temperature],
+            table[row][temperature],
+        )
+        for name, row in match_classes(found, list(table), None, cold_load_table).items()
+        for temperature in found[name]
+    }
+    rows = _shown(columns, samples)
+    simulated = [name for name in rows if columns[name][0].simulated]
+    figure, panels = _grid(rows, list(_CURVE_LABELS.values()), simulated)
     shown = []
     for name, column in panels.items():
+        own, curves = columns[name]
         for curve, axes in zip(_CURVE_LABELS, column, strict=True):
-            fitted = table[rows[name]][curve]
-            kept, wild = _split(Saturating(curve), found[name].curves[curve], fitted)
+            fitted = curves.curves[curve]
+            kept, wild = _split(Saturating(curve), own.curves[curve], fitted)
             _draw_saturating(axes, curve, fitted, kept.hours[-1])
             _draw_samples(axes, kept, wild, from_zero=curve != "peak_factor")
             _annotate(axes, fitted, "lower right")
@@ -113,8 +125,9 @@ def _grid(
     for block in range(blocks):
         for row, label in enumerate(labels):
             for column, name in enumerate(names[block * columns :][:columns]):
-                text = style.shorten(name, 72 // columns - 12 * (name in simulated) + 6)
-                text += ", simulated" * (name in simulated)
+                text = style.shorten(name, 72 // columns + 6)
+                if name in simulated:
+                    text += ",\nsimulated" if len(text) > 72 // columns - 6 else ", simulated"
                 axes = figure.add_subplot(grid[block * len(labels) + row, column])
                 axes.set_title(style.panel_title(len(figure.axes) - 1, text))
                 axes.set_ylabel(label if column == 0 else "")

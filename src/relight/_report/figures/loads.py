@@ -1,7 +1,6 @@
 """What customers go through: cost rates, phases and cold-load surges."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -163,7 +162,7 @@ def _phases(axes: Axes, run: Replay, loads: list[Load], rows: int) -> dict[str, 
 
 @styled
 def restored_loads(run: Replay) -> Figure:
-    """Demand as a multiple of normal, for loads picked up from early to late; Figure 9."""
+    """Demand as a multiple of normal, for one class picked up from early to late; Figure 9."""
     case = run.case
     loads = _typical_loads(run)
     if not loads:
@@ -191,11 +190,15 @@ def restored_loads(run: Replay) -> Figure:
 
 
 def _typical_loads(run: Replay) -> list[Load]:
-    """Up to six loads with different outage lengths, of the commonest class where there is one."""
-    restored = [load for load in run.interrupted if run.outage(load).pickup_step]
-    common = Counter(load.customer_class for load in restored)
-    by_length: dict[float, Load] = {}
-    for load in sorted(restored, key=lambda load: -common[load.customer_class]):
-        by_length.setdefault(round(run.outage(load).hours or 0, 6), load)
+    """Up to six loads of one class, so that only the outage's length sets their surges apart.
+
+    The class is the one that is picked up at the most different times.
+    """
+    classes: dict[str, dict[float, Load]] = {}
+    for load in run.interrupted:
+        if (outage := run.outage(load)).pickup_step:
+            own = classes.setdefault(load.customer_class, {})
+            own.setdefault(round(outage.hours or 0, 6), load)
+    by_length = max(classes.values(), key=len, default={})
     most = 4 if len(by_length) == 5 else 6  # five would leave a hole in the grid
     return panels.evenly([by_length[hours] for hours in sorted(by_length)], most)
