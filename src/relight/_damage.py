@@ -1,7 +1,7 @@
 """Damage applied to a feeder: which loads it cuts off."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import chain, count
 from typing import Any
 
@@ -16,17 +16,31 @@ def with_damage(case: Case, damage: Sequence[Damage], outage_hours: float) -> Ca
     A customer that exports and is cut off becomes a generator that cannot form a grid.
     """
     case = case.replace(damage=[item.to_dict() for item in damage])
-    live = _live_buses(case)
+    return _marked_out(case, {load.id: outage_hours for load in case.loads}, _live_buses(case))
+
+
+def with_more_out(case: Case, before: Case) -> Case:
+    """Mark out, for as long as the others, the loads that a switch of `before` had kept on."""
+    lost = _live_buses(before) - _live_buses(case)
+    out = {load.id: load.outage_hours for load in case.loads if load.outage_hours is not None}
+    usual = max(out.values(), default=0.0)
+    hours = {load.id: out.get(load.id, usual) for load in case.loads}
+    return _marked_out(case, hours, {bus.id for bus in case.buses} - lost, out)
+
+
+def _marked_out(
+    case: Case, hours: Mapping[str, float], live: set[str], anyway: Container[str] = ()
+) -> Case:
     generators = [generator.to_dict() for generator in case.generators]
     taken = {plant.id for plant in case.generators} | {unit.id for unit in case.storage}
     loads = []
     for load in case.loads:
         if load.bus not in live and load.p_kw < 0:
             name = new_id(f"{load.id[:180]} export ", taken, first=[load.id])
-            generators.append(_as_generator(load, name))
+            generators.append(as_generator(load, name))
         else:
-            hours = None if load.bus in live else outage_hours
-            loads.append(load.to_dict() | {"outage_hours": hours})
+            on = load.bus in live and load.id not in anyway
+            loads.append(load.to_dict() | {"outage_hours": None if on else hours[load.id]})
     return without_backfeed(case.replace(loads=loads, generators=generators))
 
 
@@ -86,8 +100,8 @@ def _live_buses(case: Case) -> set[str]:
         if line := dead.get(section(station.bus)):
             raise InputError(
                 f"damage: no switch parts line {line!r} from the substation at bus "
-                f"{station.bus!r}, so it cannot be isolated. Make a line between them switchable, "
-                "or leave this damage out."
+                f"{station.bus!r}, so it cannot be isolated. Make a line between them switchable "
+                "and keep it out of locked_lines, or leave this damage out."
             )
     sound = ((line.from_bus, line.to_bus) for line in closed if line.id not in damaged)
     part = Groups(ends for ends in sound if dead.keys().isdisjoint(map(section, ends))).find
@@ -95,7 +109,8 @@ def _live_buses(case: Case) -> set[str]:
     return {bus.id for bus in case.buses if part(bus.id) in fed}
 
 
-def _as_generator(load: Load, name: str) -> dict[str, Any]:
+def as_generator(load: Load, name: str) -> dict[str, Any]:
+    """A customer that exports, as a generator that cannot form a grid."""
     return {
         "id": name,
         "bus": load.bus,

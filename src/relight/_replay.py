@@ -236,6 +236,8 @@ def once(find: Callable[[Replay], T]) -> Callable[[Replay], T]:
 
 def replay(case: Case, plan: Plan, source: str = "plan", spread: float | None = None) -> Replay:
     """Replay a plan, with or without faults. Raises InputError if it is not for this case."""
+    if spread is None and plan.repairs:
+        spread = case.work_spread
     if spread is not None and not 0 <= spread <= 2:
         raise InputError(f"spread is {spread:g} but must be 0 to 2. For about ±30 %, give 0.3.")
     if spread is not None and not plan.repairs:

@@ -11,7 +11,7 @@ from typing import Any
 
 from relight._case import Case, Damage, load_case
 from relight._curves import warn_on_floor
-from relight._damage import with_damage
+from relight._damage import with_damage, with_more_out
 from relight._errors import InputError, RelightWarning, warn
 from relight._feeders import class_by_demand, feeder_files, import_feeder, with_classes
 from relight._files import StrPath
@@ -19,7 +19,9 @@ from relight._records import Record, parse_record, read_json
 from relight._workflow.crews import with_crews
 from relight._workflow.fits import COLD_LOAD_TABLE, cost_table, with_fitted_curves
 from relight._workflow.jobs import cached, code_digest, files_digest
+from relight._workflow.preset import point_to_preset, with_preset, with_usual_voltages
 from relight._workflow.settings import CaseSettings, Config, Switches
+from relight._workflow.switches import with_switches
 
 _CASE_KEYS = (
     "steps",
@@ -28,7 +30,13 @@ _CASE_KEYS = (
     "min_cost_rate",
     "round_up_from",
     "start_time",
+    "time_zone",
     "currency",
+    "min_peak_steps",
+    "manual_operations",
+    "surge_overload",
+    "work_spread",
+    "publish_share",
 )
 _BINDING_KEYS = ("ratings", "secondaries", "overloads")
 
@@ -69,8 +77,11 @@ def case_files(settings: CaseSettings) -> list[str]:
 
 def unfitted_case(name: str, settings: CaseSettings) -> Case:
     """The whole case, but with stand-in curves: all that does not depend on a survey."""
-    case = _classified(_read_feeder(settings), settings)
+    given, ready = settings, _ready_made(settings.feeder)
+    settings = with_preset(given, imported=ready is None)
+    case = _classified(_read_feeder(settings, ready), settings)
     data: dict[str, Any] = case.to_dict() | {"name": name} | _equipment(case, settings)
+    data["min_peak_steps"] = (ready or {}).get("min_peak_steps", 1)
     data |= {key: value for key, value in settings if key in _CASE_KEYS and value is not None}
     data["prices"] |= settings.prices.to_dict()
     if settings.substation_v_pu is not None:
@@ -79,17 +90,27 @@ def unfitted_case(name: str, settings: CaseSettings) -> Case:
     _set_switches(data["lines"], settings.switchable_lines, "lines")
     _set_switches(data["loads"], settings.switchable_loads, "loads")
     _set_profiles(data, settings)
-    case = with_crews(parse_record(Case, data, f"with the feeder {settings.feeder}"), settings)
-    if not settings.damage and not settings.damage_table and settings.outage_hours is None:
-        return case
-    return with_damage(case, case.damage, settings.outage_hours or 0.0)
+    _set_times_to_restore(data["loads"], settings.restore_by_hours or {})
+    manned = with_crews(parse_record(Case, data, f"with the feeder {settings.feeder}"), settings)
+    case = with_usual_voltages(with_switches(manned, settings), given)
+    if settings.damage or settings.damage_table or settings.outage_hours is not None:
+        case = with_damage(case, case.damage, settings.outage_hours or 0.0)
+    elif settings.locked_lines:
+        case = with_more_out(case, manned)
+    point_to_preset(case, settings)
+    return case
 
 
-def _read_feeder(settings: CaseSettings) -> Case:
-    path, limits = settings.feeder, {"v_min": settings.v_min, "v_max": settings.v_max}
+def _ready_made(path: str) -> dict[str, Any] | None:
+    """The file's data if the feeder is a case already."""
     data = read_json(path) if path.lower().endswith(".json") else None
+    return data if isinstance(data, dict) and "format" in data else None
+
+
+def _read_feeder(settings: CaseSettings, ready: dict[str, Any] | None) -> Case:
+    path, limits = settings.feeder, {"v_min": settings.v_min, "v_max": settings.v_max}
     binding = {key: value for key, value in settings if key in _BINDING_KEYS and value is not None}
-    if not isinstance(data, dict) or "format" not in data:
+    if ready is None:
         return _imported(path, limits | binding | {"power_flow": settings.power_flow or "linear"})
     if binding:
         raise InputError(
@@ -172,7 +193,13 @@ def _set_switches(items: list[dict[str, Any]], rule: Switches | None, group: str
     listed = set(rule) if isinstance(rule, list) else set()
     _require(sorted(listed), {item["id"] for item in items}, f"switchable_{group}", group)
     for item in items:
-        item["switchable"] = rule == "all" or item["id"] in listed
+        item["switchable"] = (rule == "all" or item["id"] in listed) and not item.get("locked")
+
+
+def _set_times_to_restore(loads: list[dict[str, Any]], hours: Mapping[str, float]) -> None:
+    _require(hours, {load["id"] for load in loads}, "restore_by_hours", "loads")
+    for load in loads:
+        load["restore_by_hours"] = hours.get(load["id"], load.get("restore_by_hours"))
 
 
 def _set_profiles(data: dict[str, Any], settings: CaseSettings) -> None:
