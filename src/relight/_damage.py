@@ -15,7 +15,7 @@ def with_damage(case: Case, damage: Sequence[Damage], outage_hours: float) -> Ca
 
     A customer that exports and is cut off becomes a generator that cannot form a grid.
     """
-    case = case.replace(damage=[item.to_dict() for item in damage])
+    case = case.model_copy(update={"damage": list(damage)})
     return _marked_out(case, {load.id: outage_hours for load in case.loads}, _live_buses(case))
 
 
@@ -41,7 +41,9 @@ def _marked_out(
         else:
             on = load.bus in live and load.id not in anyway
             loads.append(load.to_dict() | {"outage_hours": None if on else hours[load.id]})
-    return without_backfeed(case.replace(loads=loads, generators=generators))
+    roadless = case.model_copy(update={"crew_travel": []})  # there can be 100,000 to check again
+    marked = without_backfeed(roadless.replace(loads=loads, generators=generators))
+    return marked.model_copy(update={"crew_travel": case.crew_travel})
 
 
 def without_backfeed(case: Case) -> Case:

@@ -15,9 +15,10 @@ from relight._damage import with_damage, with_more_out
 from relight._errors import InputError, RelightWarning, warn
 from relight._feeders import class_by_demand, feeder_files, import_feeder, with_classes
 from relight._files import StrPath
+from relight._fitting import Origin
 from relight._records import Record, parse_record, read_json
 from relight._workflow.crews import with_crews
-from relight._workflow.fits import COLD_LOAD_TABLE, cost_table, with_fitted_curves
+from relight._workflow.fits import cold_load_table, cost_table, curve_origin, with_fitted_curves
 from relight._workflow.jobs import cached, code_digest, files_digest
 from relight._workflow.preset import point_to_preset, with_preset, with_usual_voltages
 from relight._workflow.settings import CaseSettings, Config, Switches
@@ -37,19 +38,22 @@ _CASE_KEYS = (
     "surge_overload",
     "work_spread",
     "publish_share",
+    "job_change_price",
+    "later_customer_price",
 )
 _BINDING_KEYS = ("ratings", "secondaries", "overloads")
 
 
 def scenario_case(config: Config, name: str) -> Case:
     """The scenario's case, with the curves of the tables that the workflow has fitted."""
-    scenario = config.scenarios[name]
+    scenario = config.runs[name]
     return with_fitted_curves(
         unfitted_case(name, scenario),
         cost_table(scenario.survey),
-        COLD_LOAD_TABLE,
+        cold_load_table(config, name),
         config.survey_samples(scenario.survey).classes,
         config.cold_load_classes,
+        curve_origin(config, name),
     )
 
 
@@ -61,17 +65,21 @@ def write_case(
     survey_classes: dict[str, list[str]],
     cold_load_classes: dict[str, list[str]],
     case: StrPath,
+    origin: Origin | None = None,
 ) -> None:
     """The task behind results/<scenario>/case.json."""
     unfitted = unfitted_case(name, parse_record(CaseSettings, settings, name))
-    fitted = with_fitted_curves(unfitted, cost_rates, cold_load, survey_classes, cold_load_classes)
+    fitted = with_fitted_curves(
+        unfitted, cost_rates, cold_load, survey_classes, cold_load_classes, origin
+    )
     warn_on_floor(fitted)
     fitted.save(case)
 
 
 def case_files(settings: CaseSettings) -> list[str]:
     """Every file that `unfitted_case` reads."""
-    tables = [Path(path) for key, path in settings if key.endswith("_table") and path]
+    keys = [key for key in CaseSettings.model_fields if key.endswith("_table")]
+    tables = [Path(path) for key in keys if (path := getattr(settings, key))]
     return [str(path) for path in [*feeder_files(settings.feeder), *tables]]
 
 
