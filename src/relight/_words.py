@@ -23,6 +23,8 @@ def time_at(case: Case, hours: float, *, whole_minutes: bool = True) -> str:
     In a named time zone this is what the clocks there show. The hour that they show twice, at the
     end of summer time, carries its offset from UTC.
     """
+    if case.start_time is None and case.past:
+        hours += case.past.hours  # go on counting from the first plan
     seconds = 60 * round(hours * 60) if whole_minutes else round(hours * 3600)
     if case.start_time is None:
         sign, seconds = "-" if seconds < 0 else "+", abs(seconds)

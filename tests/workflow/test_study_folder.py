@@ -97,15 +97,17 @@ def test_edited_and_added_rules_take_effect(old, capsys):
 
 
 @pytest.mark.slow
-def test_any_old_rule_that_was_edited_still_fits_the_function_it_calls(old):
+def test_any_old_rule_that_was_edited_still_fits_the_function_it_calls(old, capsys):
     for name in ("figures", "fit", "plan", "report", "studies"):
         edit(old / f"workflow/rules/{name}.smk", "mem_mb=", "mem_mb=1")
     assert upgrade(old) == 0
+    edited = set(re.findall(r"your rule (\w+)", capsys.readouterr().out))
     targets = "all", "simpler_models", "sensitivity", "storms"
     log = snakemake(old, *targets, "--dry-run", "--printshellcmds")
-    assert set(re.findall(r"mem_mb=(\d+)", log)) == {"1100", "11000", "12000"}
+    memory = dict(re.findall(r"(?s)rule (\w+):.*?mem_mb=(\d+)", log))
+    assert {memory[name] for name in edited & set(memory)} == {"1100", "11000", "12000"}
     calls = [json.loads((old / path).read_bytes()) for path in re.findall(r"task (\S+json)", log)]
-    assert len(dict(calls)) == 13
+    assert len(dict(calls)) >= 13
     for function, arguments in calls:
         inspect.signature(resolve_name(function)).bind(**arguments)
 

@@ -95,7 +95,8 @@ def test_cbc_reaches_the_same_optimum_for_one_scenario_alone(study):
     cbc = load_plan(study / PLAN)
     assert (highs.solver, cbc.solver) == ("highs", "cbc")
     assert cbc.objective == pytest.approx(highs.objective, rel=1e-4)
-    changed = {path.name for path, content in outputs(study).items() if content != before[path]}
+    after = {path: text for path, text in outputs(study).items() if "earlier" not in path.parts}
+    changed = {path.name for path, content in after.items() if content != before[path]}
     assert changed <= {"plan.json", f"{MAIN}.log"}
 
 

@@ -1,11 +1,18 @@
 """A case for each scenario, and its verified plan."""
 
+from relight._workflow.earlier import copy_plans, retirement
+
+# Runs first in each job that replaces a case or a plan.
+RETIRE_OLD_PLAN = lambda wildcards, input, output: retirement(
+    output[0], [str(path).format(**wildcards) for path in rules.report_plan.output]
+)
+
 
 rule build_case:
     input:
         lambda wildcards: as_given(INPUTS.scenarios[wildcards.scenario]),
         cost_rates=lambda wildcards: cost_table(scenario(wildcards).survey),
-        cold_load=COLD_LOAD_TABLE,
+        cold_load=lambda wildcards: cold_load_table(CONFIG, wildcards.scenario),
     output:
         case="results/{scenario}/case.json",
     log:
@@ -16,9 +23,9 @@ rule build_case:
             "case",
             name=lambda wildcards: wildcards.scenario,
             settings=lambda wildcards: scenario(wildcards).part(CaseSettings),
-            survey_classes=lambda wildcards: CONFIG.survey_samples(scenario(wildcards).survey).classes,
-            cold_load_classes=CONFIG.cold_load_classes,
+            **CURVE_SETTINGS,
         ),
+        first=RETIRE_OLD_PLAN,
     threads: 1
     resources:
         mem_mb=1000,
@@ -26,7 +33,7 @@ rule build_case:
     conda:
         ENVIRONMENT
     shell:
-        TASK
+        command("after {params.first:q} task {params.job:q}")
 
 
 rule solve:
@@ -42,6 +49,7 @@ rule solve:
             f"--{key.replace('_', '-')}={value}"
             for key, value in solver_options(wildcards.scenario).items()
         ],
+        first=RETIRE_OLD_PLAN,
     priority: 1  # plans first: a solve would otherwise wait for a lone report to free its core
     threads: lambda wildcards: scenario(wildcards).threads
     resources:
@@ -50,4 +58,9 @@ rule solve:
     conda:
         ENVIRONMENT
     shell:
-        command("solve {input.case:q} --out {output.plan:q} {params.options:q}")
+        command(
+            "after {params.first:q} solve {input.case:q} --out {output.plan:q} {params.options:q}"
+        )
+
+
+copy_plans(str(rules.solve.output.plan).format(scenario=name) for name in CONFIG.runs)

@@ -41,6 +41,7 @@ rule summary:
     input:
         cases=cases(CONFIG.scenarios),
         plans=plans(CONFIG.scenarios),
+        sweeps=expand("results/{scenario}/sweep.csv", scenario=CONFIG.fleet_sweeps),
     output:
         table=report("results/summary.csv", caption="../report/summary.rst", category="Summary"),
         text=report("results/summary.md", caption="../report/summary.rst", category="Summary"),
@@ -52,7 +53,7 @@ rule summary:
             paper_costs=[entry.paper_cost for entry in CONFIG.scenarios.values()],
             main=MAIN,
             survey=CONFIG.survey_samples(CONFIG.scenarios[MAIN].survey).file,
-            cold_load=CONFIG.cold_load,
+            cold_load=CONFIG.cold_load_samples(MAIN).file,
         ),
     threads: 1
     resources:

@@ -1,6 +1,7 @@
 """Runs one job of a rule: `LOG COMMAND ...` as `relight` would, or `LOG task CALL.json [ATTEMPT]`.
 
-The log is kept here and not by `tee`, so that the rules run in any shell.
+`LOG after CALL.json ...` runs that task first. The log is kept here and not by `tee`, so that the
+rules run in any shell.
 """
 
 import gc
@@ -29,11 +30,19 @@ def _task(call: str, attempt: str = "1") -> int:
     return 0
 
 
+def _job() -> int:
+    if sys.argv[1] == "after":
+        if status := guarded(lambda: _task(sys.argv[2])):
+            return status
+        del sys.argv[1:3]
+    return guarded(lambda: _task(*sys.argv[2:])) if sys.argv[1] == "task" else main()
+
+
 if __name__ == "__main__":
     gc.set_threshold(30_000)  # most of what a job makes is imports, which live to its end
     _LOG = sys.argv.pop(1)
     Path(_LOG).write_bytes(b"")
     sys.stdout = sys.stderr = _Logged(sys.stderr.buffer, None, "backslashreplace", None, True)
-    status = guarded(lambda: _task(*sys.argv[2:])) if sys.argv[1] == "task" else main()
+    status = _job()
     gc.freeze()  # spares a last collection
     sys.exit(status)

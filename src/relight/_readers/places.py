@@ -10,6 +10,7 @@ from unicodedata import normalize
 
 import networkx as nx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relight._case import Case, Line
 from relight._readers.tables import Columns, Table
@@ -40,6 +41,7 @@ _NO_CHOICE = {
 }
 _FARTHEST_KM = 2.0  # from a fault's coordinates to its line
 _FARTHEST_SHARE = 0.1  # the same as a share of the drawing's size, where its unit is not known
+_OPEN_SEA_DEGREES = 4.0  # there is no land this near longitude 0 and latitude 0
 _WIDEST_DEGREES = 2.0  # a wider drawing is taken for a schematic
 
 
@@ -95,6 +97,15 @@ def _loosely(name: str) -> str:
     return re.sub(rf"^{_KINDS}|(?<=\d)\.0$", "", keyword(name))
 
 
+def look_like_degrees(points: ArrayLike) -> bool:
+    """Whether x and y could be a feeder's longitude and latitude, and not a small local drawing."""
+    xy = np.array(points, dtype=float).reshape(-1, 2)
+    if not len(xy) or (xy % 1 == 0).all() or (np.abs(xy) > (180, 90)).any():
+        return False
+    on_land = np.abs(xy).max(axis=1).min() > _OPEN_SEA_DEGREES
+    return bool(on_land and 0 < np.ptp(xy, axis=0).max() < _WIDEST_DEGREES)
+
+
 class Places:
     """`units` is that of the buses' x and y: as given, or degrees if they look so, or None."""
 
@@ -104,7 +115,7 @@ class Places:
         self.lines = Names((line.id for line in case.lines), "lines")
         self.points = {b.id: (b.x, b.y) for b in case.buses if b.x is not None and b.y is not None}
         self._all = np.array(list(self.points.values())).reshape(-1, 2)
-        self.units = units or ("degrees" if self._look_like_degrees() else None)
+        self.units = units or ("degrees" if look_like_degrees(self._all) else None)
         narrowing = 1.0
         if self.units == "degrees" and self.points:
             narrowing = math.cos(math.radians(self._all[:, 1].mean()))
@@ -169,12 +180,6 @@ class Places:
             (x, self.points.get(x.from_bus), self.points.get(x.to_bus)) for x in self.case.lines
         )
         return [line for line, start, end in ends if start and end and start != end]
-
-    def _look_like_degrees(self) -> bool:
-        if not self.points:
-            return False
-        on_earth = (np.abs(self._all) <= (180, 90)).all() and np.abs(self._all).max() > 3
-        return bool(on_earth and 0 < np.ptp(self._all, axis=0).max() < _WIDEST_DEGREES)
 
     def _check_near(self, table: Table, row: int, point: Point) -> None:
         if not self.points:

@@ -6,11 +6,10 @@ from typing import Any
 
 from relight._errors import warn
 from relight._files import StrPath, write_text
+from relight._readers.places import look_like_degrees
 from relight._replay import Replay
 from relight._report.layout import coordinates
 from relight._report.tables import table
-
-_MOST_DEGREES = 3  # no feeder is 300 km across
 
 
 def write_geojson(run: Replay, path: StrPath) -> None:
@@ -19,9 +18,7 @@ def write_geojson(run: Replay, path: StrPath) -> None:
     A bus without coordinates takes those of the nearest bus that has some.
     """
     places = coordinates(run.case)
-    xs, ys = zip(*places.values(), strict=True)
-    extent = max(max(xs) - min(xs), max(ys) - min(ys))
-    if max(map(abs, xs)) > 180 or max(map(abs, ys)) > 90 or extent > _MOST_DEGREES:
+    if not look_like_degrees(list(places.values())):
         warn(
             f"{path}: the buses' x and y are not longitude and latitude, as GeoJSON expects. They "
             "are written as they are: set the layer's coordinate system in your GIS."

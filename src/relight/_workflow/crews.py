@@ -4,9 +4,11 @@ import math
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
-from relight._case import Case
+from relight._case import Case, Road
 from relight._crews import Clock, jobs
 from relight._errors import InputError, warn
+from relight._records import Record, parse_record
+from relight._words import instant_at
 from relight._workflow.settings import CaseSettings, Config
 
 if TYPE_CHECKING:  # the readers load pandas, which the workflow's start should not wait for
@@ -14,9 +16,14 @@ if TYPE_CHECKING:  # the readers load pandas, which the workflow's start should 
 
 _USUAL_KMH = 30.0  # as the crow flies
 _USUAL_DRIVE_HOURS = 0.5
+_MOST_PLACES = 1_500  # a road between each two makes a case file of about 100 MB
 _STEP_HOURS = (0.5, 1.0, 2.0, 3.0, 4.0, 6.0)
 _MOST_CHOSEN_STEPS = 60
 _SPARE_SHARE = 0.15  # the best order ends later than the quickest, and the last loads need a step
+
+
+class _Roads(Record):
+    roads: list[Road]
 
 
 def crew_scenarios(config: Config) -> list[str]:
@@ -28,17 +35,23 @@ def crew_scenarios(config: Config) -> list[str]:
 
 def with_crews(case: Case, settings: CaseSettings) -> Case:
     """The scenario's entries replace the feeder's. Steps that are not given fit the work."""
+    from relight._readers.places import Places
     from relight._readers.shifts import ROSTER_DAYS
 
+    if case.start_time is not None:
+        instant_at(case, 0)  # refuses a time zone that is unknown, or that skips this time
     planned = _with_tables(case, settings)
     if not jobs(planned):
         return planned
+    drives = _estimated_drives(planned, settings, Places(case, settings.coordinates))
     profiled = any(x.profile for x in case.loads) or any(x.profile for x in case.generators)
     if settings.steps is None and not profiled and (settings.damage or settings.damage_table):
         in_steps = case.travel or len(jobs(case)) < len(case.damage)
         in_steps = in_steps or any(item.found_after_step for item in planned.damage)
         fixed = case.step_hours if in_steps else settings.step_hours
-        planned = _with_tables(case.replace(**_horizon(planned, fixed)), settings)
+        horizon = _horizon(planned.model_copy(update=drives), fixed, settings.clear_hours)
+        planned = _with_tables(case.replace(**horizon), settings)
+    planned = planned.model_copy(update=drives)
     end = planned.steps * planned.step_hours
     if settings.crew_table and end > 24 * ROSTER_DAYS:
         warn(f"Daily shifts repeat for {ROSTER_DAYS} days, but the scenario lasts {end:g} h.")
@@ -54,12 +67,14 @@ def _with_tables(case: Case, settings: CaseSettings) -> Case:
     changes: dict[str, Any] = {}
     crews = [crew.to_dict() for crew in settings.crews]
     crews += read_crews(settings.crew_table, places) if settings.crew_table else []
-    if named := {crew["id"] for crew in crews}:
-        changes["crews"] = crews + [crew.to_dict() for crew in case.crews if crew.id not in named]
+    named = {crew["id"] for crew in crews}
+    crews += [crew.to_dict() for crew in case.crews if crew.id not in named]
+    if named or settings.overtime_hours:
+        changes["crews"] = [{"overtime_hours": settings.overtime_hours or 0.0} | x for x in crews]
     if settings.damage_table:
         damage = {item.line: item.to_dict() for item in case.damage}
-        names = named | {crew.id for crew in case.crews}
-        damage |= {x["line"]: x for x in read_damage(settings.damage_table, places, sorted(names))}
+        names = [crew["id"] for crew in crews]
+        damage |= {x["line"]: x for x in read_damage(settings.damage_table, places, names)}
         changes["damage"] = list(damage.values())
     roads = [road.to_dict() for road in settings.crew_travel]
     roads += read_drives(settings.drive_table, places) if settings.drive_table else []
@@ -67,8 +82,7 @@ def _with_tables(case: Case, settings: CaseSettings) -> Case:
         changes["crew_travel"] = roads
     if settings.customer_table or settings.customers or settings.load_weights:
         changes["loads"] = _loads(case, settings, places)
-    case = case.replace(**changes) if changes else case
-    return _with_estimated_drives(case, settings, places) if jobs(case) and case.crews else case
+    return case.replace(**changes) if changes else case
 
 
 def _loads(case: Case, settings: CaseSettings, places: "Places") -> list[dict[str, Any]]:
@@ -88,11 +102,11 @@ def _loads(case: Case, settings: CaseSettings, places: "Places") -> list[dict[st
     return list(loads.values())
 
 
-def _with_estimated_drives(case: Case, settings: CaseSettings, places: "Places") -> Case:
-    """Join the depots and sites that no given road touches, by coordinates where that can be."""
+def _estimated_drives(case: Case, settings: CaseSettings, places: "Places") -> dict[str, Any]:
+    """Changes that join the depots and sites that no given road touches, by coordinates if any."""
     speed = settings.crew_speed_kmh
-    if case.crew_travel and speed is None:
-        return case
+    if not case.crews or (case.crew_travel and speed is None):
+        return {}
     if speed is not None and not (places.points and places.units):
         raise InputError(
             "crew_speed_kmh: needs the buses' x and y in known units. Add them to the feeder and "
@@ -100,7 +114,12 @@ def _with_estimated_drives(case: Case, settings: CaseSettings, places: "Places")
         )
     known = {bus for road in case.crew_travel for bus in (road.from_bus, road.to_bus)}
     stops = dict.fromkeys([*(crew.start for crew in case.crews), *Clock(case).site.values()])
-    pairs = [pair for pair in combinations(stops, 2) if not known.issuperset(pair)]
+    if len(stops) > _MOST_PLACES:
+        raise InputError(
+            f"drive_table: is needed for {len(stops):,} sites and depots, since drives are "
+            f"estimated for at most {_MOST_PLACES:,}. Give one, or split the area."
+        )
+    pairs = [(a, b) for a, b in combinations(stops, 2) if a not in known or b not in known]
     if places.points and places.units:
         speed = speed or _USUAL_KMH
         at = {bus: point for bus in stops if (point := places.position_km(bus))}
@@ -112,17 +131,30 @@ def _with_estimated_drives(case: Case, settings: CaseSettings, places: "Places")
     if settings.crew_speed_kmh is None:
         warn(f"{note} Give a drive_table, or coordinates and crew_speed_kmh, to do better.")
     roads = [{"from": a, "to": b, "hours": round(value, 4)} for (a, b), value in hours.items()]
-    given = [road.to_dict() for road in case.crew_travel]
-    return case.replace(crew_travel=given + roads, notes=[*case.notes, note])
+    estimated = parse_record(_Roads, {"roads": roads}, "crew_speed_kmh").roads
+    return {"crew_travel": case.crew_travel + estimated, "notes": [*case.notes, note]}
 
 
-def _horizon(case: Case, step_hours: float | None) -> dict[str, Any]:
-    """Long enough for every job, if each in turn goes to the crew that would end it first."""
-    clock, last = Clock(case), case.steps * case.step_hours / 2
+def _horizon(case: Case, step_hours: float | None, clear_hours: float | None) -> dict[str, Any]:
+    """Long enough for every task, if each in turn goes to the crew that would end it first.
+
+    Every line that can be cut clear is, before any repair. `clear_hours` is the scenario's default.
+    """
+    switches = {line.id for line in case.lines if line.switchable}
+    damage = [
+        x.model_copy(update={"clear_hours": clear_hours}) if x.clear_hours is None else x
+        for x in jobs(case)
+    ]
+    clock, last = (
+        Clock(case.model_copy(update={"damage": damage})),
+        case.steps * case.step_hours / 2,
+    )
+    tasks = [(x.line, True) for x in damage if x.clear_hours is not None and x.line not in switches]
+    tasks += [(x.line, False) for x in damage]
     state = {crew.id: (crew.start, 0.0) for crew in case.crews}
-    for line in sorted(clock.jobs, key=lambda line: clock.ready_hours[line]):
-        able = (crew for crew in state if clock.skilled(crew, line))
-        ends = [(clock.visit(crew, *state[crew], line)[1], crew) for crew in able]
+    for line, clearing in sorted(tasks, key=lambda task: clock.ready_hours[task[0]]):
+        able = (crew for crew in state if clearing or clock.skilled(crew, line))
+        ends = [(clock.visit(crew, *state[crew], line, clearing)[1], crew) for crew in able]
         end, crew = min(ends, default=(math.inf, ""))
         if end < math.inf:
             state[crew], last = (clock.site[line], end), max(last, end)

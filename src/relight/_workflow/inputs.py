@@ -18,7 +18,7 @@ from relight._optimize.solvers import find_solver
 from relight._records import read_json
 from relight._workflow.cases import case_files, unfitted_case
 from relight._workflow.config import CONFIG_FILE, config_source, load_config, module_config
-from relight._workflow.fits import fitted_class_names, table_names
+from relight._workflow.fits import check_cold_load_for, fitted_class_names, table_names
 from relight._workflow.jobs import cached, code_digest, files_digest
 from relight._workflow.settings import CaseSettings, Config, Samples
 
@@ -59,7 +59,7 @@ def check_inputs(config: Config, source: str) -> Inputs:
         }
         cold_load = _check_samples(config.cold_load_samples())
         scenarios, units = {}, {}
-        for name, scenario in config.scenarios.items():
+        for name, scenario in config.runs.items():
             with _errors_at(f"{source}: scenario {name!r}"):
                 find_solver(scenario.solver)
                 scenarios[name] = _check_scenario(config, name)
@@ -67,7 +67,7 @@ def check_inputs(config: Config, source: str) -> Inputs:
                 units[name] = len(found["storage"])
                 survey = config.survey_samples(scenario.survey)
                 _check_classes(found["classes"], survey.classes, surveys[scenario.survey], "survey")
-                _check_classes(found["classes"], config.cold_load_classes, cold_load, "cold_load")
+                check_cold_load_for(config, name, found["classes"])
                 if name == config.sensitivity_scenario:
                     for other in config.sensitivity.surveys or []:
                         mapping = config.survey_samples(other).classes
@@ -105,7 +105,7 @@ def _check_scenario(config: Config, name: str) -> list[str]:
             "storage": [unit.id for unit in case.storage],
         }
 
-    scenario = config.scenarios[name]
+    scenario = config.runs[name]
     files = case_files(scenario)
     key = scenario.part(CaseSettings), code_digest("case"), files_digest(files)
     return [*files, cached(key, check)]

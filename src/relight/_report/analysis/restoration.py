@@ -4,9 +4,11 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 
-from relight._case import Load
+from relight._case import SHUNT_CLASS, Load
 from relight._crews import customers
-from relight._replay import Replay, once
+from relight._replay import Replay, Spell, once
+
+MOMENTARY_HOURS = 5 / 60  # IEEE 1366 counts only longer interruptions as sustained
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,29 @@ class Reliability:
 
 
 @once
+def customer_loads(run: Replay) -> list[Load]:
+    """The case's loads without those that stand for capacitors and reactors."""
+    return [load for load in run.case.loads if load.customer_class != SHUNT_CLASS]
+
+
+@once
+def spells(run: Replay) -> dict[str, list[Spell]]:
+    """Each interrupted load's outages in the whole storm, in order.
+
+    Those that ended before an update have negative hours and no pickup step.
+    """
+    ended = defaultdict(list)
+    for item in run.case.past.outages if run.case.past else ():
+        ended[item.load].append(Spell(item.from_hours, item.to_hours, None))
+    found = {x.id: [*sorted(ended[x.id]), *run.outage(x).spells] for x in customer_loads(run)}
+    return {load: own for load, own in found.items() if own}
+
+
+@once
 def sections(run: Replay) -> list[Section]:
     """Every section, in the order of the buses that name them."""
     loads = defaultdict(list)
-    for load in run.case.loads:
+    for load in customer_loads(run):
         loads[run.sections[load.bus]].append(load)
     sizes = Counter(run.sections.values())
     return [Section(x, size, loads[x], *_return(run, x, loads[x])) for x, size in sizes.items()]
@@ -75,13 +96,14 @@ def _return(run: Replay, name: str, loads: list[Load]) -> tuple[str, int | None]
 
 @once
 def reliability(run: Replay) -> Reliability:
-    """An outage that ends as it begins, because switching mends it at once, is not counted."""
-    counts = {load.id: customers(load) for load in run.case.loads}
+    """Outages of five minutes or less that end within the plan are not counted."""
+    counts = {load.id: customers(load) for load in customer_loads(run)}
+    end = run.case.steps * run.case.step_hours
     lasting = [
-        (counts[load.id][0], spell.to_hours - spell.from_hours)
-        for load in run.interrupted
-        for spell in run.outage(load).spells
-        if spell.to_hours > spell.from_hours
+        (counts[load][0], spell.to_hours - spell.from_hours)
+        for load, own in spells(run).items()
+        for spell in own
+        if spell.to_hours - spell.from_hours > MOMENTARY_HOURS + 1e-4 or spell.to_hours >= end
     ]
     return Reliability(
         customers=sum(count for count, _ in counts.values()),
@@ -89,7 +111,7 @@ def reliability(run: Replay) -> Reliability:
         interruptions=sum(count for count, _ in lasting),
         minutes=60 * sum(count * hours for count, hours in lasting),
         out=[
-            sum(counts[x.id][0] for x in run.interrupted if state.loads[x.id].phase == "off")
+            sum(counts[load][0] for load in spells(run) if state.loads[load].phase == "off")
             for state in run.verdict.steps
         ],
     )
@@ -98,8 +120,8 @@ def reliability(run: Replay) -> Reliability:
 def customers_out_by_hour(run: Replay) -> tuple[list[float], list[int]]:
     """The hours at which the count changes, from the first outage on, and the counts between."""
     changes = Counter({0.0: 0, run.case.steps * run.case.step_hours: 0})
-    for load in run.interrupted:
-        for spell in run.outage(load).spells:
+    for load in customer_loads(run):
+        for spell in spells(run).get(load.id, ()):
             changes[spell.from_hours] += customers(load)[0]
             changes[spell.to_hours] -= customers(load)[0]
     hours = sorted(changes)

@@ -17,7 +17,7 @@ _TABLES: dict[str, tuple[Callable[[Replay], steps.Rows], str]] = {
         desk.loads,
         "load bus class p_kw q_kvar status pickup_step pickup_time total_outage_hours cost "
         "peak_factor surge_hours section customers customers_estimated outages reason explanation "
-        "likely_time late_time",
+        "likely_time late_time restore_by_time",
     ),
     "load_steps": (
         steps.load_steps,
@@ -25,7 +25,10 @@ _TABLES: dict[str, tuple[Callable[[Replay], steps.Rows], str]] = {
     ),
     "sources": (steps.sources, "step time source kind bus island p_kw q_kvar reference_v_pu"),
     "storage": (steps.storage, "step time unit bus activity p_kw energy_kwh soc"),
-    "lines": (steps.lines, "step time line closed damaged flow_kva loading worst_phase amps"),
+    "lines": (
+        steps.lines,
+        "step time line closed damaged flow_kva loading worst_phase amps cut_clear",
+    ),
     "buses": (steps.buses, "step time bus island v_pu"),
     "islands": (
         steps.islands,
@@ -53,7 +56,7 @@ _TABLES: dict[str, tuple[Callable[[Replay], steps.Rows], str]] = {
     "totals": (
         desk.totals,
         "customers customers_estimated interruptions customers_out customer_minutes saifi "
-        "saidi_minutes caidi_minutes objective priority_list_objective saving",
+        "saidi_minutes caidi_minutes objective priority_list_objective saving cost_so_far",
     ),
     "work_lists": (
         desk.jobs,
@@ -68,14 +71,15 @@ TABLES = tuple(_TABLES)
 
 # Stated, so that a column has one type however empty it is. The other columns are floats.
 _TYPES = {
-    "object": "load bus class status pickup_time time phase source kind island unit activity line "
+    "object": "restore_by_time "
+    "load bus class status pickup_time time phase source kind island unit activity line "
     "reference action subject instruction section reason explanation likely_time late_time "
     "from_time crew site skill from_bus leave_time start_time end_time worst_phase regulator rule "
     "message",
     "int64": "position step number buses loads customers outages outage customers_out "
     "interruptions",
     "Int64": "pickup_step together job",
-    "bool": "closed damaged customers_estimated by_hand",
+    "bool": "closed damaged cut_clear customers_estimated by_hand",
 }
 
 

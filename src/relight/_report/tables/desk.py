@@ -4,7 +4,7 @@ from relight._crews import customers
 from relight._errors import warn
 from relight._orders.crews import undone, work_lists
 from relight._orders.switching import switching_order
-from relight._replay import Replay
+from relight._replay import Replay, Spell
 from relight._report.analysis import restoration
 from relight._report.analysis.reasons import reasons
 from relight._report.analysis.spread import likely_and_late
@@ -13,18 +13,29 @@ from relight._words import start_of, time_at
 
 
 def loads(run: Replay) -> Rows:
-    for load in run.case.loads:
-        outage = run.outage(load)
-        step = outage.pickup_step
-        status = "in service" if outage.hours is None else "restored" if step else "not restored"
+    case = run.case
+    spent = case.past.interruption_costs if case.past else {}
+    for load in restoration.customer_loads(run):
+        outage, spells = run.outage(load), restoration.spells(run).get(load.id, [])
+        step, back = outage.pickup_step, _end_time(run, spells[-1]) if spells else None
+        status = "in service" if not spells else "restored" if back else "not restored"
+        hours = sum(spell.to_hours - spell.from_hours for spell in spells) if spells else None
+        due = load.restore_by_hours
         yield (
-            *(load.id, load.bus, load.customer_class, load.p_kw, load.q_kvar, status, step),
-            start_of(run.case, step) if step else None,
-            *(outage.hours, outage.cost, outage.peak_factor, outage.surge_hours),
-            *(run.sections[load.bus], *customers(load), len(outage.spells)),
+            *(load.id, load.bus, load.customer_class, load.p_kw, load.q_kvar, status, step, back),
+            *(hours, outage.cost + spent.get(load.id, 0), outage.peak_factor, outage.surge_hours),
+            *(run.sections[load.bus], *customers(load), len(spells)),
             *reasons(run).get(load.id, (None, None)),
             *likely_and_late(run, load.bus, step),
+            None if due is None else time_at(case, due),
         )
+
+
+def _end_time(run: Replay, spell: Spell) -> str | None:
+    """When an outage ends in the plan, or ended before it; None if it outlasts the plan."""
+    if spell.pickup_step:
+        return start_of(run.case, spell.pickup_step)
+    return time_at(run.case, spell.to_hours) if spell.to_hours <= 0 else None
 
 
 def sections(run: Replay) -> Rows:
@@ -38,12 +49,12 @@ def sections(run: Replay) -> Rows:
 
 
 def outages(run: Replay) -> Rows:
-    for load in run.interrupted:
-        for number, (start, end, step) in enumerate(run.outage(load).spells, 1):
-            back = start_of(run.case, step) if step else None
+    for load in restoration.customer_loads(run):
+        for number, spell in enumerate(restoration.spells(run).get(load.id, ()), 1):
+            hours = spell.to_hours - spell.from_hours
             yield (
-                *(load.id, number, time_at(run.case, start), step, back, end - start),
-                *(*customers(load), 60 * (end - start) * customers(load)[0]),
+                *(load.id, number, time_at(run.case, spell.from_hours), spell.pickup_step),
+                *(_end_time(run, spell), hours, *customers(load), 60 * hours * customers(load)[0]),
             )
 
 
@@ -55,15 +66,13 @@ def customers_out(run: Replay) -> Rows:
 
 
 def totals(run: Replay) -> Rows:
-    toll, cost, listed = (
-        restoration.reliability(run),
-        run.verdict.objective,
-        run.plan.priority_list_objective,
-    )
+    toll, spent = restoration.reliability(run), run.case.cost_so_far
+    cost, listed = spent + run.verdict.objective, run.plan.priority_list_objective
+    listed = None if listed is None else spent + listed
     yield (
         *(toll.customers, toll.estimated, toll.interruptions, toll.out[-1], toll.minutes),
         *(toll.saifi, toll.saidi_minutes, toll.caidi_minutes, cost, listed),
-        1 - cost / listed if listed else None,
+        *(1 - cost / listed if listed else None, spent),
     )
 
 

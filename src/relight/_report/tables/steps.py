@@ -54,6 +54,7 @@ def lines(run: Replay) -> Rows:
                 *(*when, line.id, line.id in closed, line.id in state.damaged, kva),
                 state.phases.loading.get(line.id) if state.phases else loading,
                 *(phase, amps[phase] if amps and phase else None),
+                line.id in state.damaged and step >= run.cuts.get(line.id, step + 1),
             )
 
 
