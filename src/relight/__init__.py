@@ -8,25 +8,68 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from relight._case import Case, load_case
+    from relight._case import (
+        Bus,
+        Case,
+        ColdLoad,
+        CostRate,
+        Crew,
+        Curve,
+        CustomerClass,
+        Damage,
+        Generator,
+        Line,
+        Load,
+        Piece,
+        Prices,
+        Road,
+        Shift,
+        Storage,
+        Substation,
+        Travel,
+        load_case,
+    )
     from relight._errors import InputError, NoPlanError, RelightWarning
     from relight._feeders import import_feeder
     from relight._fitting import fit_cold_load, fit_cost
     from relight._optimize import replan, solve
-    from relight._plan import Plan, load_plan
+    from relight._plan import Output, Plan, Repair, Step, StorageState, load_plan
     from relight._report.figures import plot
     from relight._report.page import write_report
     from relight._report.tables import plan_tables
     from relight._verify import Verdict, verify
     from relight._workflow.folder import workflow_file
+    from relight._workflow.scripting import example_file, with_curves, with_damage
 
 __all__ = [
+    "Bus",
     "Case",
+    "ColdLoad",
+    "CostRate",
+    "Crew",
+    "Curve",
+    "CustomerClass",
+    "Damage",
+    "Generator",
     "InputError",
+    "Line",
+    "Load",
     "NoPlanError",
+    "Output",
+    "Piece",
     "Plan",
+    "Prices",
     "RelightWarning",
+    "Repair",
+    "Road",
+    "Shift",
+    "Step",
+    "Storage",
+    "StorageState",
+    "Substation",
+    "Travel",
     "Verdict",
+    "example_file",
     "fit_cold_load",
     "fit_cost",
     "import_feeder",
@@ -37,22 +80,52 @@ __all__ = [
     "replan",
     "solve",
     "verify",
+    "with_curves",
+    "with_damage",
     "workflow_file",
     "write_report",
 ]
 
 _HOMES = {
-    "_case": ("Case", "load_case"),
+    "_case": (
+        "Case",
+        "load_case",
+        "Bus",
+        "ColdLoad",
+        "CostRate",
+        "Crew",
+        "Curve",
+        "CustomerClass",
+        "Damage",
+        "Generator",
+        "Line",
+        "Load",
+        "Piece",
+        "Prices",
+        "Road",
+        "Shift",
+        "Storage",
+        "Substation",
+        "Travel",
+    ),
     "_errors": ("InputError", "NoPlanError", "RelightWarning"),
     "_feeders": ("import_feeder",),
     "_fitting": ("fit_cold_load", "fit_cost"),
     "_optimize": ("replan", "solve"),
-    "_plan": ("Plan", "load_plan"),
+    "_plan": (
+        "Plan",
+        "load_plan",
+        "Output",
+        "Repair",
+        "Step",
+        "StorageState",
+    ),
     "_report.figures": ("plot",),
     "_report.page": ("write_report",),
     "_report.tables": ("plan_tables",),
     "_verify": ("Verdict", "verify"),
     "_workflow.folder": ("workflow_file",),
+    "_workflow.scripting": ("example_file", "with_curves", "with_damage"),
 }
 
 

@@ -4,6 +4,7 @@ import difflib
 import gc
 import json
 from collections import Counter
+from collections.abc import Iterator
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -12,6 +13,7 @@ from relight._errors import InputError
 from relight._files import StrPath, read_text, write_text
 
 _MOST_PROBLEMS = 10
+_MOST_SHOWN = 6  # entries of a list in a record's repr
 
 
 def _whole(value: Any) -> Any:
@@ -28,6 +30,11 @@ Whole = Annotated[int, BeforeValidator(_whole)]  # many programs write 7 as 7.0
 Text = Annotated[str, AfterValidator(_encodable)]
 
 
+class _Counted(int):
+    def __repr__(self) -> str:
+        return f"<{self:,} {'entry' if self == 1 else 'entries'}>"
+
+
 class Record(BaseModel):
     """Refuses unknown fields, NaN and infinity, and numbers written as text."""
 
@@ -35,13 +42,35 @@ class Record(BaseModel):
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
     )
 
+    def __init__(self, /, **fields: Any) -> None:
+        """`from` and `class` are keywords, so fields may be named as attributes too."""
+        super().__init__(**self._as_in_file(fields))
+
+    # Tells pydantic to read files without this constructor, so they keep one name for each field.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @classmethod
+    def _as_in_file(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        aliases = {name: field.alias for name, field in cls.model_fields.items()}
+        return {aliases.get(name) or name: value for name, value in fields.items()}
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """The fields that are not at their default. A long list or mapping is only counted."""
+        for name, field in type(self).model_fields.items():
+            value = getattr(self, name)
+            if value != field.default:
+                sized = isinstance(value, list | dict)
+                long = sized and (len(value) > _MOST_SHOWN or len(repr(value)) > 10 * _MOST_SHOWN)
+                yield name, _Counted(len(value)) if long else value
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data as the file holds it; optional fields at their default are left out."""
         return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some fields changed, named as in the file."""
-        return parse_record(type(self), self.to_dict() | changes, type(self).__name__.lower())
+        """A checked copy with some fields changed, named as in the file or as attributes."""
+        data = self.to_dict() | self._as_in_file(changes)
+        return parse_record(type(self), data, type(self).__name__.lower())
 
     def save(self, path: StrPath) -> None:
         """Write the record as UTF-8 JSON, atomically."""

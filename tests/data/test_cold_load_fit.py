@@ -8,7 +8,7 @@ from relight._cli import main
 from relight._errors import InputError, RelightWarning
 from relight._fitting import check_cold_load, fit_cold_load, load_classes
 from relight._fitting.cold_load import Saturating
-from relight._fitting.thermostats import STOCKS, Buildings, simulate_samples
+from relight._fitting.thermostats import SEASONS, Buildings, simulate_samples
 from relight._readers.samples import Samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::relight._errors.RelightWarning")
@@ -200,7 +200,7 @@ def test_the_shipped_samples_are_those_of_the_simulation(raw):
 
 
 def test_thermostats_remove_the_heat_that_leaks_in_and_all_run_after_a_long_outage():
-    population = Buildings(STOCKS["residential"], 2000, np.random.default_rng(0))
+    population = Buildings(SEASONS["summer"], "residential", 2000, np.random.default_rng(0))
     leak_kw = (32 - 22.5) / 2 * np.exp(0.2**2 / 2)  # the mean of 1/R, with R log-normal
     assert population.normal_kw / 2000 == pytest.approx(leak_kw, rel=0.03)
     population.lose_power(12)

@@ -131,6 +131,7 @@ def cold_load_options(name):
 CURVE_SETTINGS = dict(
     survey_classes=lambda wildcards: CONFIG.survey_samples(scenario(wildcards).survey).classes,
     cold_load_classes=CONFIG.cold_load_classes,
+    origin=lambda wildcards: curve_origin(CONFIG, wildcards.scenario),
 )
 
 

@@ -5,6 +5,8 @@ from relight._fitting.classes import (
     choose_temperatures,
     draw_classes,
     load_classes,
+    load_cold_load,
+    load_cost_rates,
     match_classes,
     warn_past_survey,
 )
@@ -20,6 +22,8 @@ __all__ = [
     "fit_cold_load",
     "fit_cost",
     "load_classes",
+    "load_cold_load",
+    "load_cost_rates",
     "match_classes",
     "warn_past_survey",
 ]

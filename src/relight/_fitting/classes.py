@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from relight._case import SHUNT_CLASS, Case, CustomerClass
+from relight._case import SHUNT_CLASS, Case, ColdLoad, CostRate, CustomerClass
 from relight._errors import InputError, warn
 from relight._files import StrPath
 from relight._fitting import cold_load
@@ -22,7 +22,7 @@ from relight._fitting.fitted import (
 )
 from relight._readers.samples import class_key
 from relight._readers.temperatures import BAND_C, degrees, nearest_temperature
-from relight._records import parse_record
+from relight._records import R, parse_record
 
 ClassMap = Mapping[str, str] | None
 
@@ -35,10 +35,15 @@ class Origin(TypedDict, total=False):
     temperature_c: float | None
 
 
-class _Class(NamedTuple):
-    curves: dict[str, tuple[str, FittedCurve]]  # by curve: the table's class name, and its row
-    cost_rate: dict[str, Any]  # the fields that are not fitted
-    cold_load: dict[str, Any]
+class _Half(NamedTuple):
+    """The cost rate or the cold load of one class, as a fitted table holds it."""
+
+    name: str  # in the table
+    curves: Mapping[str, FittedCurve]
+    fields: dict[str, Any]  # those that are not fitted
+
+
+_Coefficients = Callable[[str, str, FittedCurve], np.ndarray]  # of a class's name and curve
 
 
 def match_classes(
@@ -80,6 +85,20 @@ def _find(name: str, among: Sequence[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def load_cost_rates(
+    table: StrPath, names: Iterable[str], mapping: ClassMap, origin: Origin
+) -> dict[str, CostRate]:
+    """The cost rate of each class in `names`; `mapping` leads to the table's own names."""
+    return _build(CostRate, _cost_rates(table, names, mapping, origin), _best, table)
+
+
+def load_cold_load(
+    table: StrPath, names: Iterable[str], mapping: ClassMap, origin: Origin
+) -> dict[str, ColdLoad]:
+    """The cold load of each class in `names`; `mapping` leads to the table's own names."""
+    return _build(ColdLoad, _cold_load(table, names, mapping, origin), _best, table)
+
+
 def load_classes(
     cost_table: StrPath,
     cold_load_table: StrPath,
@@ -87,15 +106,10 @@ def load_classes(
     *,
     cost_classes: ClassMap = None,
     cold_load_classes: ClassMap = None,
-    origin: Origin | None = None,
 ) -> dict[str, CustomerClass]:
-    """The classes called `names`, ready for a case.
-
-    The two mappings lead from those names to each table's own. Without `names`, the classes are
-    those of the cost table, or of the cold-load table if `cost_classes` is given.
-    """
-    classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes, origin)
-    return _build(classes, lambda _, __, row: row.estimate.coefficients, cold_load_table)
+    """The classes called `names`, or else those of the cost table, ready for a case."""
+    rates = load_cost_rates(cost_table, names or read_cost_table(cost_table), cost_classes, {})
+    return _joined(rates, load_cold_load(cold_load_table, rates, cold_load_classes, {}))
 
 
 def draw_classes(
@@ -114,10 +128,12 @@ def draw_classes(
     A curve's coefficients move together, as their covariance says; curves move independently.
     Classes that share a row of a table share its draw. A larger `count` only adds draws.
     """
-    classes = _gather(cost_table, cold_load_table, names, cost_classes, cold_load_classes, origin)
-    _report_thin(classes, cost_table, cold_load_table)
+    names = read_cost_table(cost_table) if names is None else names
+    rates = _cost_rates(cost_table, names, cost_classes, origin or {})
+    surges = _cold_load(cold_load_table, rates, cold_load_classes, origin or {})
+    _report_thin([*rates.values(), *surges.values()], cost_table, cold_load_table)
 
-    def drawn(number: int) -> Callable[[str, str, FittedCurve], np.ndarray]:
+    def drawn(number: int) -> _Coefficients:
         def coefficients(name: str, curve: str, row: FittedCurve) -> np.ndarray:
             if row.estimate.covariance is None:
                 return row.estimate.coefficients
@@ -129,7 +145,13 @@ def draw_classes(
 
         return coefficients
 
-    return [_build(classes, drawn(number), cold_load_table) for number in range(count)]
+    return [
+        _joined(
+            _build(CostRate, rates, drawn(number), cost_table),
+            _build(ColdLoad, surges, drawn(number), cold_load_table),
+        )
+        for number in range(count)
+    ]
 
 
 def warn_past_survey(case: Case, cost_table: StrPath, *, cost_classes: ClassMap = None) -> None:
@@ -153,39 +175,31 @@ def warn_past_survey(case: Case, cost_table: StrPath, *, cost_classes: ClassMap 
         )
 
 
-def _gather(
-    cost_table: StrPath,
-    cold_load_table: StrPath,
-    names: Iterable[str] | None,
-    cost_classes: ClassMap,
-    cold_load_classes: ClassMap,
-    origin: Origin | None,
-) -> dict[str, _Class]:
-    rates, surges = read_cost_table(cost_table), read_cold_load_table(cold_load_table)
-    if names is None:
-        names = surges if cost_classes else rates
-    names, origin = list(names), origin or {}
-    rate_of = match_classes(names, list(rates), cost_classes, cost_table)
-    surge_of = match_classes(names, list(surges), cold_load_classes, cold_load_table)
-    survey, samples = origin.get("survey"), origin.get("cold_load")
-    temperatures = choose_temperatures(
-        {name: list(surges[name]) for name in surge_of.values()},
-        origin.get("temperature_c"),
-        samples or cold_load_table,
-    )
-    classes = {}
-    for name in names:
-        rate, surge = rate_of[name], surge_of[name]
-        temperature = temperatures[surge]
-        curves, shape, simulated = surges[surge][temperature]
-        source = f"{samples}, class {surge}"
-        source += "" if temperature is None else f" at {degrees([temperature])}"
-        classes[name] = _Class(
-            {"cost_rate": (rate, rates[rate])} | {key: (surge, x) for key, x in curves.items()},
-            {"source": survey and f"{survey}, class {rate}"},
-            {"source": samples and source + " (simulated)" * simulated, "decay_shape": shape},
-        )
-    return classes
+def _cost_rates(
+    table: StrPath, names: Iterable[str], mapping: ClassMap, origin: Origin
+) -> dict[str, _Half]:
+    rates, survey = read_cost_table(table), origin.get("survey")
+    return {
+        name: _Half(own, {"cost_rate": rates[own]}, {"source": survey and f"{survey}, class {own}"})
+        for name, own in match_classes(names, list(rates), mapping, table).items()
+    }
+
+
+def _cold_load(
+    table: StrPath, names: Iterable[str], mapping: ClassMap, origin: Origin
+) -> dict[str, _Half]:
+    surges, samples = read_cold_load_table(table), origin.get("cold_load")
+    matched = match_classes(names, list(surges), mapping, table)
+    available = {own: list(surges[own]) for own in matched.values()}
+    temperatures = choose_temperatures(available, origin.get("temperature_c"), samples or table)
+    found = {}
+    for name, own in matched.items():
+        temperature = temperatures[own]
+        curves, shape, simulated = surges[own][temperature]
+        at = "" if temperature is None else f" at {degrees([temperature])}"
+        source = samples and f"{samples}, class {own}{at}" + " (simulated)" * simulated
+        found[name] = _Half(own, curves, {"source": source, "decay_shape": shape})
+    return found
 
 
 def choose_temperatures(
@@ -206,27 +220,32 @@ def choose_temperatures(
     return chosen
 
 
+def _best(name: str, curve: str, row: FittedCurve) -> np.ndarray:
+    return row.estimate.coefficients
+
+
 def _build(
-    classes: dict[str, _Class],
-    coefficients: Callable[[str, str, FittedCurve], np.ndarray],
-    source: StrPath,
-) -> dict[str, CustomerClass]:
+    kind: type[R], halves: dict[str, _Half], coefficients: _Coefficients, source: StrPath
+) -> dict[str, R]:
     built = {}
-    for name, found in classes.items():
-        rate, surge = dict(found.cost_rate), dict(found.cold_load)
-        for curve, (own_name, row) in found.curves.items():
-            values = coefficients(own_name, curve, row)
+    for name, half in halves.items():
+        data = dict(half.fields)
+        for curve, row in half.curves.items():
+            values = coefficients(half.name, curve, row)
             if isinstance(row, FittedCost):
-                rate |= row.cost_rate(values)
+                data |= row.cost_rate(values)
             else:
-                surge[curve] = dict(zip(cold_load.COEFFICIENTS, values.tolist(), strict=True))
-        data = {"cost_rate": rate, "cold_load": surge}
-        built[name] = parse_record(CustomerClass, data, f"{source}: class {name!r}")
+                data[curve] = dict(zip(cold_load.COEFFICIENTS, values.tolist(), strict=True))
+        built[name] = parse_record(kind, data, f"{source}: class {name!r}")
     return built
 
 
-def _report_thin(classes: dict[str, _Class], cost_table: StrPath, cold_load_table: StrPath) -> None:
-    rows = [(curve, *found) for own in classes.values() for curve, found in own.curves.items()]
+def _joined(rates: dict[str, CostRate], surges: dict[str, ColdLoad]) -> dict[str, CustomerClass]:
+    return {name: CustomerClass(cost_rate=rates[name], cold_load=surges[name]) for name in rates}
+
+
+def _report_thin(halves: list[_Half], cost_table: StrPath, cold_load_table: StrPath) -> None:
+    rows = [(curve, half.name, row) for half in halves for curve, row in half.curves.items()]
     if rows and all(row.estimate.covariance is None for *_, row in rows):
         raise InputError(
             f"{cost_table} and {cold_load_table}: the data is too thin to give any uncertainty to "

@@ -11,10 +11,11 @@ from relight._files import StrPath
 from relight._fitting.estimate import Fit, fit_samples, rounded, warn_thin
 from relight._fitting.pieces import Piecewise, mean_rates, pieces_text, survey_points
 from relight._readers.samples import Samples
-from relight._readers.survey import read_survey
+from relight._readers.survey import Survey, read_survey
 
 COEFFICIENTS = ("a", "b", "c", "sunk_per_kw")
 FORMS = ("quadratic", "piecewise")
+LARGEST_JUMP = 1.5  # the ratio of the rates on both sides of the survey's end that gets no warning
 
 
 class CumulativeCost:
@@ -65,14 +66,18 @@ def fit_cost(path: StrPath, *, robust: bool = False, form: str = "quadratic") ->
     if form not in FORMS:
         raise InputError(f"form: is {form!r}. Choose one of: {', '.join(FORMS)}.")
     rows, fits = [], []
-    for name, samples in _usable_survey(path, form).items():
+    survey = _usable_survey(path, form)
+    currency = {"currency": survey.currency} if survey.currency else {}
+    for name, samples in survey.classes.items():
         label = f"{path}: class {name!r}"
         fit = fit_samples(cost_model(samples, form), samples, robust=robust, label=label)
         cells = _piecewise_cells if form == "piecewise" else _quadratic_cells
-        rows.append({"class": name} | cells(fit, label))
+        rows.append({"class": name} | cells(fit, label) | currency)
         fits.append((name, fit))
     warn_thin(path, fits)
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.attrs["fitted_to"] = str(path)
+    return table
 
 
 def _quadratic_cells(fit: Fit, label: str) -> dict[str, Any]:
@@ -81,6 +86,7 @@ def _quadratic_cells(fit: Fit, label: str) -> dict[str, Any]:
     if fit.model.size < len(COEFFICIENTS):
         notes.append("three durations fit only a straight rate, so a is 0")
         warn(f"{label}: {notes[-1]}. A fourth duration would give the quadratic.")
+    notes.append(_jump(fit, mean_rates(points)[-1], label))
     return fit.columns(COEFFICIENTS, notes) | {
         "pieces": pieces_text([(fit.samples.hours[-1], mean_rates(points)[-1])]),
         "last_interval_hours": rounded(points.hours[-1] - points.hours[-2]),
@@ -104,12 +110,12 @@ def _piecewise_cells(fit: Fit, label: str) -> dict[str, Any]:
 def check_survey(path: StrPath, form: str = "quadratic") -> list[str]:
     """The survey's classes, or the InputError that `fit_cost` would raise. It gives no warnings."""
     with warnings.catch_warnings(action="ignore"):
-        return list(_usable_survey(path, form))
+        return list(_usable_survey(path, form).classes)
 
 
-def _usable_survey(path: StrPath, form: str) -> dict[str, Samples]:
+def _usable_survey(path: StrPath, form: str) -> Survey:
     survey = read_survey(path)
-    for name, samples in survey.items():
+    for name, samples in survey.classes.items():
         means = samples.means()
         degree, largest = min(len(means) - 1, 3), np.abs(mean_rates(survey_points(samples))).max()
         if form == "quadratic":
@@ -144,6 +150,18 @@ def _falling_answers(samples: Samples, label: str) -> str:
         )
         return note
     return ""
+
+
+def _jump(fit: Fit, tail: float, label: str) -> str:
+    """Warn where the quadratic ends far from the rate that carries on; return that as a note."""
+    hours = fit.samples.hours[-1]
+    end = np.polyval(fit.estimate.coefficients[:3], hours)
+    low, high = np.sort([end, tail]).clip(0)
+    if high <= LARGEST_JUMP * low + 1e-9 * fit.samples.values.max():
+        return ""
+    note = f"the rate jumps from {end:.3g} to {tail:.3g} per kWh at the survey's end, {hours:g} h"
+    warn(f"{label}: {note}. If outages can last that long, use the form piecewise.")
+    return note
 
 
 def _misfit(fit: Fit, points: Samples, label: str) -> str:

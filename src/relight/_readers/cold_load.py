@@ -74,10 +74,11 @@ def read_cold_load(
             "minutes_after_pickup and demand_kw."
         )
     weights = read_weights(table)[rows]
+    sampled = classes._replace(numbers=classes.numbers[rows])
     curves = [
         dict(
             by_class(
-                table, rows, classes, Samples(outage[rows], column, weights, rows), LEAST_DURATIONS
+                table, rows, sampled, Samples(outage[rows], column, weights, rows), LEAST_DURATIONS
             )
         )
         for column in values

@@ -55,6 +55,10 @@ class Table:
         self._row_numbers = np.delete(self._row_numbers, rows)
         self._cells = np.delete(self._cells, rows, axis=0)
 
+    def release(self, column: str) -> None:
+        """Count a wanted column among `others` from now on."""
+        self.others = sorted([*self.others, self._places.pop(column)])
+
     def row(self, row: int) -> tuple[int, list[str]]:
         """A row's number in the file, and its cells as they were typed."""
         return int(self._row_numbers[row]), [as_text(cell) for cell in self._cells[row]]

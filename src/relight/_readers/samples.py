@@ -74,7 +74,7 @@ class Samples:
 
 
 class Classes(NamedTuple):
-    """Each row's class as a number, and the classes as they are first spelled."""
+    """Each row's or sample's class as a number, and the classes as they are first spelled."""
 
     numbers: np.ndarray
     names: list[str]
@@ -85,8 +85,10 @@ def class_key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
-def read_classes(table: Table) -> Classes:
-    codes, spellings = pd.factorize(np.array(table.text("class"), dtype=object))
+def read_classes(table: Table, texts: np.ndarray | None = None) -> Classes:
+    """From the column `class`, or from `texts`: one for each row, or for each row in turn again."""
+    texts = np.array(table.text("class"), dtype=object) if texts is None else texts
+    codes, spellings = pd.factorize(texts)
     if len(spellings) > MAX_CLASSES:
         raise table.error(
             "class",
@@ -98,7 +100,7 @@ def read_classes(table: Table) -> Classes:
     for code, spelling in enumerate(spellings):
         if len(spelling) > 200 or re.search(r"[\0-\x08\x0e-\x1b]", spelling):
             problem = "is over 200 characters long or holds a control character. Correct it."
-            table.refuse("class", codes == code, problem)
+            raise table.error("class", int((codes == code).argmax()) % len(table), problem)
         name = first.setdefault(class_key(spelling), " ".join(spelling.split()))
         if name != " ".join(spelling.split()):
             warn(f"{table.source}: the class {spelling!r} was read as {name!r}.")
@@ -117,21 +119,19 @@ def by_class(
 ) -> Iterator[tuple[str, Samples]]:
     """Split by class, in an order that does not depend on the file's; drop zero weights.
 
-    `rows` gives each sample's row in the table.
+    `rows` gives each sample's row in the table, and `classes` its class.
     """
     hours = samples.hours.round(12)  # 20 min and 1200 s are one duration
     samples = Samples(hours, samples.values, samples.weights, samples.respondent)
     for number, name in enumerate(classes.names):
-        own = samples.take(
-            np.flatnonzero((classes.numbers[rows] == number) & (samples.weights > 0))
-        )
+        own = samples.take(np.flatnonzero((classes.numbers == number) & (samples.weights > 0)))
         own = own.take(np.lexsort((own.weights, own.values, own.hours)))
         durations = own.durations()
         if len(durations) < least_durations:
             found = ", ".join(f"{value:.3g} h" for value in durations) or "none"
-            table.refuse(
+            raise table.error(
                 "class",
-                classes.numbers == number,
+                int(rows[classes.numbers == number].min()),
                 f"the class {name!r} has too few durations ({found}); its curve needs at least "
                 f"{least_durations}. Add durations, or merge or remove the class.",
             )

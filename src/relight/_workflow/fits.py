@@ -11,12 +11,13 @@ from relight._fitting import (
     Origin,
     check_cold_load,
     choose_temperatures,
-    load_classes,
+    load_cold_load,
+    load_cost_rates,
     match_classes,
     warn_past_survey,
 )
 from relight._fitting.fitted import read_cost_table
-from relight._records import read_json
+from relight._records import Record, read_json
 from relight._workflow.jobs import cached, code_digest, files_digest
 from relight._workflow.settings import Config
 
@@ -74,17 +75,30 @@ def with_fitted_curves(
     cold_load_classes: Candidates,
     origin: Origin | None = None,
 ) -> Case:
-    """The case with the curves of two fitted tables, and the survey's currency if it has none."""
-    cost, cold = class_names_in(case, cost_rates, cold_load, survey_classes, cold_load_classes)
-    classes = load_classes(
-        cost_rates, cold_load, cost, cost_classes=cost, cold_load_classes=cold, origin=origin
-    )
-    currency = next(iter(read_cost_table(cost_rates).values())).currency
-    case = with_classes(
-        case.model_copy(update={"currency": case.currency or currency or None}), classes
-    )
-    warn_past_survey(case, cost_rates, cost_classes=cost)
-    return case
+    """The case with the curves of two fitted tables."""
+    case = with_cost_rates(case, cost_rates, survey_classes, origin or {})
+    return with_cold_load(case, cold_load, cold_load_classes, origin or {})
+
+
+def with_cost_rates(case: Case, table: StrPath, candidates: Candidates, origin: Origin) -> Case:
+    """The case also takes the survey's currency, unless it has one."""
+    rows = read_cost_table(table)
+    names = table_names(fitted_class_names(case), rows, candidates, table, "survey_classes")
+    currency = case.currency or next(iter(rows.values())).currency or None
+    case = case.model_copy(update={"currency": currency})
+    warn_past_survey(case, table, cost_classes=names)
+    return _with(case, "cost_rate", load_cost_rates(table, names, names, origin))
+
+
+def with_cold_load(case: Case, table: StrPath, candidates: Candidates, origin: Origin) -> Case:
+    available = _classes_in(table)
+    names = table_names(fitted_class_names(case), available, candidates, table, "cold_load_classes")
+    return _with(case, "cold_load", load_cold_load(table, names, names, origin))
+
+
+def _with(case: Case, field: str, curves: Mapping[str, Record]) -> Case:
+    classes = {name: case.classes[name].model_copy(update={field: x}) for name, x in curves.items()}
+    return with_classes(case, classes)
 
 
 def class_names_in(
@@ -127,7 +141,7 @@ def table_names(
         raise InputError(
             f"{source}: has no class {' or '.join(map(repr, wanted))}, only "
             f"{', '.join(map(repr, available))}. Say which of them stands for {name!r}, under "
-            f"{key} in the configuration."
+            f"{key}."
         )
 
     return {name: first(name) for name in names}

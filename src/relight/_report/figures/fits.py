@@ -51,7 +51,7 @@ _BREAK: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 0.
 def cost_figure(survey: StrPath, cost_table: StrPath) -> Figure:
     """Figure 1: each class's cost rate, above the cumulative cost that it was fitted to."""
     with warnings.catch_warnings(action="ignore"):  # the fit has given them
-        answers, table = read_survey(survey), read_cost_table(cost_table)
+        answers, table = read_survey(survey).classes, read_cost_table(cost_table)
     rows = match_classes(_shown(answers, survey), list(table), None, cost_table)
     figure, panels = _grid(list(rows), ["Cost rate (per kWh)", "Cumulative cost (per kW)"])
     shown: list[tuple[Samples, Samples, FittedCurve]] = []
