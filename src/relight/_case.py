@@ -128,6 +128,7 @@ class Bus(Record):
     y: Number | None = None
     phases: Phases = Field(default=[])
     earthed: bool = True
+    neutral: Annotated[Whole, Field(ge=4, le=99)] | None = None  # the return node of its sources
     enforced: bool = True
     elements: list[Element] = Field(default=[])
 

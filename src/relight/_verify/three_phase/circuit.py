@@ -117,12 +117,15 @@ class Circuit:
                 self.bus_gauges[bus.id].append(len(pairs))
                 self.gauges.append((number, PHASE_NAMES[first] + PHASE_NAMES.get(second, "")))
                 volts = 1000 * bus.kv if second else phase_volts(bus)
-                pairs.append((number, nodes[first], nodes[second], volts, bus.v_min, bus.v_max))
+                back = self.at(bus.id, second or bus.neutral or 0)
+                limits = bus.v_min, bus.v_max
+                pairs.append((number, nodes[first], nodes[second], back, volts, *limits))
         (
             self.gauge_bus,
             self.gauge_from,
             self.gauge_to,
+            self.gauge_return,  # the node by which the current of a source that follows returns
             self.gauge_volts,
             self.gauge_low,
             self.gauge_high,
-        ) = _columns(pairs, int, int, int, float, float, float)
+        ) = _columns(pairs, int, int, int, int, float, float, float)

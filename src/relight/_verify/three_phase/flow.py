@@ -74,7 +74,7 @@ def solve(
         return Solution(volts, np.zeros(len(scale), complex), 0j, solved=False)
     driven[list(feed.driven_amps)] = list(feed.driven_amps.values())
     gauges = np.array(list(feed.injected_va), int)
-    into, out_of = circuit.gauge_from[gauges], circuit.gauge_to[gauges]
+    into, out_of = circuit.gauge_from[gauges], circuit.gauge_return[gauges]
     injected_va = np.array(list(feed.injected_va.values()), complex)
     volts[:size] = factors.solve(driven[:size])
     with np.errstate(all="ignore"):

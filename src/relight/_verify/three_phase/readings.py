@@ -119,6 +119,7 @@ class Readings:
             first, second = (volts[circuit.at(bus, node)] for node in control.across)
             amps = -self.solution.amps[side][element.to_nodes.index(control.across[0])]
             off = abs(first - second - complex(control.r_ohm, control.x_ohm) * amps) - control.volts
+            off -= control.z_ohm * abs(amps)
             end = item.min_pu if off > 0 else item.max_pu
             if abs(off) > control.band_volts / 2 and abs(taps[name] - end) > item.step_pu / 2:
                 yield name
