@@ -6,6 +6,7 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 from unicodedata import normalize
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, model_serializer, model_validator
 
@@ -51,12 +52,16 @@ Profile = list[Annotated[float, Field(ge=0, le=1e3)]]
 
 
 class Prices(Record):
+    """What a plan pays for a step on the road, a generated kWh and a change of a line's state."""
+
     travel_step: Amount
     generated_kwh: Amount
     switch_operation: Amount
 
 
 class Piece(Record):
+    """Past `after_hours` of outage, the cost per kWh is `rate`."""
+
     after_hours: Hours
     rate: Number
 
@@ -90,6 +95,8 @@ class Curve(Record):
 
 
 class ColdLoad(Record):
+    """Cold load pickup (CLPU): a peak of `peak_factor` × normal demand, and then a decay."""
+
     peak_factor: Curve
     peak_hours: Curve
     decay_hours: Curve
@@ -115,11 +122,15 @@ class ColdLoad(Record):
 
 
 class CustomerClass(Record):
+    """How an outage's cost and the surge after it grow with its length."""
+
     cost_rate: CostRate
     cold_load: ColdLoad
 
 
 class Bus(Record):
+    """`kv` is line to line; `v_min` and `v_max` are per unit; `x` and `y` place it in figures."""
+
     id: Id
     kv: Annotated[float, Field(ge=0.01, le=2000)]
     v_min: PerUnit
@@ -140,12 +151,16 @@ class Bus(Record):
 
 
 class Substation(Record):
+    """A bus that the grid holds at `v_pu`."""
+
     bus: Id
     v_pu: Annotated[float, Field(gt=0, le=2)]
     source: Source | None = None
 
 
 class Line(Record):
+    """A line or transformer. An `s_max_kva` of None is no limit."""
+
     id: Id
     from_bus: Id = Field(alias="from")
     to_bus: Id = Field(alias="to")
@@ -181,6 +196,8 @@ class Line(Record):
 
 
 class Load(Record):
+    """Normal demand at a bus. With `outage_hours` it has been off that long at the start."""
+
     id: Id
     bus: Id
     p_kw: Number
@@ -261,6 +278,8 @@ class Damage(Record):
 
 
 class Shift(Record):
+    """A time on duty, in hours from the start of step 1."""
+
     from_hours: Hours
     to_hours: Amount
 
@@ -290,12 +309,16 @@ class Crew(Record):
 
 
 class Road(Record):
+    """A crew's drive between two buses, either way."""
+
     from_bus: Id = Field(alias="from")
     to_bus: Id = Field(alias="to")
     hours: Hours
 
 
 class Generator(Record):
+    """A source at a fixed bus. Only a `grid_forming` one can run an island by itself."""
+
     id: Id
     bus: Id
     p_max_kw: Amount
@@ -306,6 +329,8 @@ class Generator(Record):
 
 
 class Storage(Record):
+    """A battery, mobile (MESS) or fixed. The `soc_` fields are shares of `energy_kwh`."""
+
     id: Id
     start: Id
     mobile: bool = True
@@ -332,6 +357,8 @@ class Storage(Record):
 
 
 class Travel(Record):
+    """The steps that mobile storage spends on the road between two sites, either way."""
+
     from_bus: Id = Field(alias="from")
     to_bus: Id = Field(alias="to")
     steps: Steps
@@ -395,6 +422,7 @@ class FirstCase(Record):
     outage_hours: dict[Id, Hours]
     load_profiles: dict[Id, Profile]
     generator_profiles: dict[Id, Profile]
+    storage_starts: dict[Id, Id] = Field(default={})
     buses: list[Bus]  # those whose limits were widened
     lines: list[Line]  # those whose limits were widened, or that were cut clear or locked
 
@@ -472,7 +500,12 @@ class Case(Record):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        problems = [*_repeats(self), *_wrong_references(self), *_wrong_sizes(self)]
+        problems = [
+            *_wrong_zone(self),
+            *_repeats(self),
+            *_wrong_references(self),
+            *_wrong_sizes(self),
+        ]
         if problems := problems or list(circuit_problems(self)):
             raise ValueError("\n".join(problems))
         return self
@@ -487,6 +520,16 @@ def accent_hint(name: str, known: set[str]) -> str:
     """Words to add where an unknown id looks just like a known one."""
     twin = normalize("NFC", name) in known or normalize("NFD", name) in known
     return " (one looks the same, but its accents are encoded another way)" if twin else ""
+
+
+def _wrong_zone(case: Case) -> Iterator[str]:
+    if case.time_zone is None:
+        return
+    try:
+        ZoneInfo(case.time_zone)
+    except (KeyError, ValueError, OSError):
+        if case.time_zone.casefold() not in map(str.casefold, available_timezones()):
+            yield f"time_zone: {case.time_zone!r} is unknown. Write one such as America/New_York."
 
 
 def _repeats(case: Case) -> Iterator[str]:

@@ -24,6 +24,8 @@ class StorageState(Output):
 
 
 class Step(Record):
+    """One step's closed lines, each island's grid-forming source and voltage, and all outputs."""
+
     closed: list[str]
     references: dict[str, Annotated[float, Field(gt=0, le=10)]]
     generators: dict[str, Output]

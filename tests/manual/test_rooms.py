@@ -13,6 +13,7 @@ PACKAGE_LEVELS = [
     "_cli",
     "_studies",
     "_workflow",
+    "_update",
     "_report _optimize _feeders _storms",
     "_orders _fitting _damage",
     "_trials _readers",

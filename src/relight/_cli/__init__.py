@@ -16,7 +16,7 @@ from pathlib import Path
 from relight._errors import InputError, guarded
 from relight._files import check_writable
 
-_MODULES = ("fit", "feeders", "solve", "verify", "report", "export", "init")
+_MODULES = ("fit", "feeders", "solve", "update", "verify", "report", "export", "init")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,6 +46,9 @@ def _check_output(arguments: argparse.Namespace) -> None:
     """`--out` must be writable, and none of the arguments that a command lists as `inputs`."""
     out = getattr(arguments, "out", None)
     if out is None:
+        return
+    if getattr(arguments, "out_is_folder", False):
+        check_writable(Path(out, "plan.json"))
         return
     check_writable(out)
     for name in getattr(arguments, "inputs", ()):

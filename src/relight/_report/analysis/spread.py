@@ -44,15 +44,15 @@ def likely_and_late(run: Replay, bus: str, step: int | None) -> tuple[str | None
 
 
 def likely_and_late_steps(run: Replay, bus: str, step: int | None) -> tuple[float, float] | None:
-    """The same as step numbers, infinite after the last shift. None unless a spread was given."""
-    if run.spread is None or step is None or not run.verdict.ok:
+    """The same as step numbers, infinite after the last shift. None where nothing varies."""
+    if (run.spread is None and not run.tasks) or step is None or not run.verdict.ok:
         return None
     draws = _draws(run)
     return draws.step_met(bus, step, _LIKELY), draws.step_met(bus, step, _LATE)
 
 
 def spread_of(run: Replay) -> float:
-    """The spread behind the times to publish. An update fixed its own when it set them."""
+    """The spread behind all drawn times. An update fixed its own when it set them."""
     return case_spread(run.case) if run.spread is None or run.plan.updated else run.spread
 
 
@@ -86,7 +86,7 @@ def last_pickups(plan: Plan) -> dict[str, int]:
 
 @once
 def _draws(run: Replay) -> "Draws":
-    return Draws(run.case, run.plan, case_spread(run.case) if run.spread is None else run.spread)
+    return Draws(run.case, run.plan, spread_of(run))
 
 
 class Draws:

@@ -1,0 +1,51 @@
+"""Drives to the places that the log brings in: new damage, and where a crew arrives."""
+
+import math
+from statistics import median
+
+import networkx as nx
+
+from relight._case import Case, Road
+from relight._readers.places import Places
+from relight._words import duration, listed
+
+_USUAL_DRIVE_HOURS = 0.5
+_SAME_HOURS = 0.001  # roads that were estimated from coordinates are rounded more finely than this
+
+
+def with_new_places(case: Case, stops: list[str]) -> tuple[list[Road], list[str]]:
+    """The case's roads, with estimated ones to the `stops` that none touches; and a note."""
+    roads = list(case.crew_travel)
+    known = list(dict.fromkeys(bus for x in roads for bus in (x.from_bus, x.to_bus)))
+    known = known or [crew.start for crew in case.crews][:1] or stops[:1]
+    new = [bus for bus in dict.fromkeys(stops) if bus not in set(known)]
+    if not new:
+        return roads, []
+    places = Places(case)
+    places.units = places.units or "km"  # only the ratios of distances are used
+    points = {bus: places.position_km(bus) for bus in (*known, *new)} if places.points else {}
+    at = {bus: point for bus, point in points.items() if point}
+    ends = ((x, at.get(x.from_bus), at.get(x.to_bus)) for x in roads)
+    lengths = [(road.hours, math.dist(a, b)) for road, a, b in ends if a and b]
+    paces = [hours / length for hours, length in lengths if length]
+    pace = median(paces) if paces and at.keys() >= set(new) else None
+    straight = pace and all(abs(hours - pace * length) < _SAME_HOURS for hours, length in lengths)
+    usual = median(x.hours for x in roads) if roads else _USUAL_DRIVE_HOURS
+    alike = all(x.hours == usual for x in roads) and 2 * len(roads) >= len(known) * (len(known) - 1)
+    lines = nx.Graph((line.from_bus, line.to_bus) for line in case.lines)
+    for bus in new:
+        # Unless the roads follow one rule, a single spur keeps the new place from being a shortcut.
+        if pace is not None:
+            drives = {x: pace * math.dist(at[bus], at[x]) for x in known if x in at}
+            joined = list(drives) if straight else [min(drives, key=drives.__getitem__)]
+        else:
+            drives = dict.fromkeys(known, usual)
+            walk = nx.bfs_edges(lines, bus) if bus in lines else ()
+            joined = known if alike else [next((x for _, x in walk if x in drives), known[0])]
+        roads += [Road(**{"from": x, "to": bus}, hours=round(drives[x], 4)) for x in joined]
+        known.append(bus)
+    if pace is not None:
+        how = "a straight line at the pace of the other roads"
+    else:
+        how = f"{duration(usual)} from {'any other' if alike else 'the nearest'} known place"
+    return roads, [f"No road led to {listed('bus', new)}. The drive is estimated as {how}."]
