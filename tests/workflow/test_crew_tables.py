@@ -7,6 +7,7 @@ from support import bus, line, load, make_case
 
 from relight._crews import Clock, customers, undoable_jobs
 from relight._errors import InputError, RelightWarning
+from relight._readers.places import Names
 from relight._records import parse_record
 from relight._workflow.cases import case_files, unfitted_case
 from relight._workflow.settings import CaseSettings
@@ -122,6 +123,58 @@ def test_customers_and_weights(build):
     assert [(*customers(x), x.weight) for x in case.loads] == [(12, False, 2), (1, True, 8)]
 
 
+def test_orders_tickets_and_overtime_come_from_the_tables(build):
+    damage = (
+        "Line,Hours,Clear time (min),Assigned crew,Due,Ticket #,Notes\n"
+        'a-b,2,30,c,11:30,0042,"wire down,\non a road"\ns-a,1,-,none,,,\na-b,1,45,,10:00,43,\n'
+    )
+    with pytest.warns(RelightWarning, match="one job of 3 h"):
+        case = build(
+            damage_table=damage,
+            crew_table="crew,overtime\nC,90 min\nD,0 h\nE,\n",
+            customer_table="load,restore by\nb,2026-03-05 08:00\na,\n",
+            overtime_hours=1,
+        )
+    assert [item.to_dict() for item in case.damage] == [
+        {"line": "a-b", "repair_hours": 3, "clear_hours": 0.75, "crew": "C", "due_hours": 2}
+        | {"ticket": "0042, 43", "remark": "wire down, on a road"},
+        {"line": "s-a", "repair_hours": 1},
+    ]
+    assert [crew.overtime_hours for crew in case.crews] == [1.5, 0, 1]
+    assert [item.restore_by_hours for item in case.loads] == [None, 24]
+
+
+def test_times_of_others_work_need_no_column_of_hours(build):
+    table = "line,repaired_at,cleared_at\na-b,14:00,09:10\n"
+    (item,) = build(damage_table=table, step_hours=0.5).damage
+    assert (item.repaired_after_step, item.cleared_after_step) == (12, 3)
+
+
+@pytest.mark.parametrize("cell", ["-", "None", "n/a", "N/A", "any", "#N/A"])
+def test_a_word_for_nothing_is_no_skill(build, cell):
+    case = build(
+        damage_table=f"line,hours,skill\na-b,1,{cell}\n", crew_table=f"crew,skills\nC,{cell}\n"
+    )
+    assert (case.damage[0].skill, case.crews[0].skills) == (None, [])
+
+
+def test_a_transformer_is_found_without_its_prefix():
+    names = Names(["transformer.t1", "transformer.x", "x", "l1"], "lines")
+    asked = "T1", "X", "Transformer.X", "Line.X", "Line.L1", "transformer.l1", "line.t1"
+    found = ["transformer.t1", "x", "transformer.x", "x", "l1", None, None]
+    assert [names.get(name) for name in asked] == found
+
+
+def test_the_chosen_horizon_allows_for_cutting_clear(build):
+    def hours(table, **keys):
+        case = build(damage_table=table, switchable_lines=["s-a"], step_hours=1, **keys)
+        return case.steps
+
+    plain = hours("line,hours\na-b,20\n")
+    assert hours("line,hours,clear_hours\na-b,20,8\n") >= plain + 8
+    assert hours("line,hours\na-b,20\n", clear_hours=8) >= plain + 8
+
+
 def test_a_scenario_takes_the_keys_of_a_case(build):
     crew = {
         "id": "C",
@@ -146,6 +199,13 @@ def test_a_scenario_takes_the_keys_of_a_case(build):
         ({"damage_table": "line,hours\na-b,\ns-a,1\n"}, r"cell B2.*hours of work"),
         ({"damage_table": "x,y,hours\n0.05,30.1,1\n"}, "far from the feeder"),
         ({"damage_table": "line,hours,ready\na-b,1,soon\n"}, r"cell C2.*not a time"),
+        ({"damage_table": "x,y,hours\n29.9,0.1,1\n"}, r"15.7 km from the nearest line, 's-a'"),
+        ({"damage_table": "line,hours,crew\na-b,1,D\n"}, r"cell C2.*not among the crews"),
+        ({"damage_table": "line,hours,due\na-b,1,07:30\n"}, "or 2026-03-05 07:30"),
+        ({"damage_table": "line,repaired_at,due\na-b,2,1\n"}, r"cell C2.*a crew's job"),
+        ({"damage_table": "line,skill\na-b,x\n"}, "no column 'repair_hours'"),
+        ({"crew_table": "crew,overtime_hours\nC,1\nC,2\n"}, "two limits on overtime"),
+        ({"crew_table": "crew\n" + "\n".join(map(str, range(501)))}, "limit of 500 crews"),
         ({"crew_table": "crew,shift_start\nC,0600\n"}, "Write 06:00"),
         ({"crew_table": "crew,arrives\nC,06:00\n", "start_time": None}, "Give it a start_time"),
         ({"crew_table": "crew,depot\nC,s\nC,a\n"}, "two depots"),

@@ -100,6 +100,22 @@ def test_cbc_reaches_the_same_optimum_for_one_scenario_alone(study):
     assert changed <= {"plan.json", f"{MAIN}.log"}
 
 
+def test_a_run_that_fails_keeps_the_plan_and_leaves_no_work_lists(study):
+    folder = (study / PLAN).parent
+    names = "case.json", "plan.json", "work_lists.csv", "switching_order.csv", "report.html"
+    before = {name: (folder / name).read_bytes() for name in names}
+    config = study / "config/config.yaml"
+    text = config.read_text("utf-16")
+    later = "step: 3}, {line: c, repaired_after_step: 3, found_after_step: 1}]"
+    config.write_text(text.replace("step: 3}]", later), "utf-16")
+    said = snakemake(study, f"results/{MAIN}/report.html", status=1)
+    (kept,) = (folder / "earlier").iterdir()
+    assert {name: (kept / name).read_bytes() for name in names} == before
+    assert f"kept as {kept.relative_to(study) / 'plan.json'}" in said
+    left = {path.name for path in folder.rglob("*.*") if kept not in path.parents}
+    assert left == {"case.json"}
+
+
 def test_the_second_survey_from_a_spreadsheet(study):
     name = "the $HOME {survey}; it's new.xlsx"
     pd.read_csv(study / "data/raw/rbts_1987.csv").to_excel(study / name, index=False)

@@ -196,6 +196,8 @@ def _duration_and_clock(text: str, unit: float | None) -> tuple[float | None, fl
             return None, of_day
         # Nobody is due at 2.33 o'clock, and 2.25 is how a quarter of an hour is written.
         likely = _DOTTED.fullmatch(text) and text[-1] in "05" and text[-2:] != "25"
+        if unit and re.fullmatch(r"\d\.[05]0", text):
+            return hours, None
         return hours, of_day if likely else None
     return hours if unit or of_day > 24 or "h" in text else None, of_day
 

@@ -99,11 +99,13 @@ def _daily(start: Moment, end: Moment, has_unit: bool, case: Case) -> Span | Non
 
 
 def _refuse_bare_hours(start: Moment, end: Moment) -> None:
-    """7 to 19 may be o'clock, and 0.25 to 0.75 a spreadsheet's times without their format."""
+    """7 to 19.3 may be clock times, and 0.25 to 0.75 a spreadsheet's times without their format."""
     if start.hours is None or end.hours is None or not 0 < start.hours < end.hours:
         return
-    whole = start.text.isdigit() and end.text.isdigit() and end.hours <= 24
-    if whole or (re.fullmatch(r"0[.,]\d+", start.text) and re.fullmatch(r"0[.,]\d+", end.text)):
+    clock_like = r"\d\d?(?:[.,](?:0+|15|30?|45))?", r"0[.,]\d+"
+    if end.hours <= 24 and any(
+        all(re.fullmatch(x, y.text) for y in (start, end)) for x in clock_like
+    ):
         raise ValueError(
             f"{start.text} to {end.text} is ambiguous. Write times of day, such as 07:00, or head "
             "the columns from_hours and to_hours for hours from the start."
