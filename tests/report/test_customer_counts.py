@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 from report_examples import priced, rows
-from support import CLASSES, line, load, make_case, make_plan, step
+from support import line, load, make_case, make_plan, step
+from support.builders import CLASSES
 
 from relight._case import load_case
 from relight._readers.places import look_like_degrees

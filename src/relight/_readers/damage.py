@@ -22,7 +22,7 @@ from relight._readers.tables import Columns, Table, read_table
 _TIMES: Columns = {
     "ready": [when("(?:ready|access(?:ible)?|reachable)(?:after|at|from)?")],
     "repaired_at": [when("repaired(?:after|at|by)?")],
-    "cleared_at": [when("(?:cleared|cutclear|isolated)(?:after|at)|cleared")],
+    "cleared_at": [when("(?:cleared|cutclear|isolated)(?:after|at)")],
     "due": [when("due(?:by|at)?|deadline|(?:make|made)?safeby")],
 }
 _WORK: Columns = {
@@ -104,7 +104,7 @@ def read_damage(path: StrPath, places: Places, crews: Iterable[str]) -> list[dic
 
 
 def _one_line(cell: Any) -> str:
-    return " ".join(as_text(cell).split())
+    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", as_text(cell)).split())
 
 
 def _read_orders(table: Table, places: Places, crews: Names) -> list[dict[str, Any]]:

@@ -17,7 +17,7 @@ _TABLES: dict[str, tuple[Callable[[Replay], steps.Rows], str]] = {
         desk.loads,
         "load bus class p_kw q_kvar status pickup_step pickup_time total_outage_hours cost "
         "peak_factor surge_hours section customers customers_estimated outages reason explanation "
-        "likely_time late_time restore_by_time",
+        "likely_time late_time publish_time restore_by_time",
     ),
     "load_steps": (
         steps.load_steps,
@@ -71,7 +71,7 @@ TABLES = tuple(_TABLES)
 
 # Stated, so that a column has one type however empty it is. The other columns are floats.
 _TYPES = {
-    "object": "restore_by_time "
+    "object": "publish_time restore_by_time "
     "load bus class status pickup_time time phase source kind island unit activity line "
     "reference action subject instruction section reason explanation likely_time late_time "
     "from_time crew site skill from_bus leave_time start_time end_time worst_phase regulator rule "

@@ -7,7 +7,7 @@ from relight._orders.switching import switching_order
 from relight._replay import Replay, Spell
 from relight._report.analysis import restoration
 from relight._report.analysis.reasons import reasons
-from relight._report.analysis.spread import likely_and_late
+from relight._report.analysis.spread import likely_and_late, publish_time
 from relight._report.tables.steps import Rows
 from relight._words import start_of, time_at
 
@@ -27,6 +27,7 @@ def loads(run: Replay) -> Rows:
             *(run.sections[load.bus], *customers(load), len(spells)),
             *reasons(run).get(load.id, (None, None)),
             *likely_and_late(run, load.bus, step),
+            publish_time(run, load.id),
             None if due is None else time_at(case, due),
         )
 
