@@ -1,14 +1,14 @@
 """States that a plan does not hold, put to the verifier: what if the feeder stood like this?"""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import networkx as nx
 
 from relight._case import Case
-from relight._graphs import Groups
 from relight._plan import Output, Step, StorageState
 from relight._replay import Replay, multiplier
 from relight._verify.grid import GridState
@@ -17,6 +17,8 @@ from relight._verify.result import Fault, LoadState
 from relight._verify.sources import source_faults
 
 T = TypeVar("T")
+
+Taps = Mapping[str, float]
 
 OFF = LoadState("off", 0.0, 0j, 0.0, 0.0)
 
@@ -29,7 +31,11 @@ class State:
     references: Mapping[str, float]
     outputs: Mapping[str, complex]  # of the other sources that run
     places: Mapping[str, str | None]  # the bus of each source; None while it is not connected
-    taps: Mapping[str, float]  # of the regulators that are set by hand, or of all in a trial
+    taps: Taps  # of the regulators that are set by hand, or of all in a trial
+
+    def runs(self, source: str) -> bool:
+        """Whether a source is a reference or has a set point."""
+        return source in self.references or source in self.outputs
 
 
 class Trials:
@@ -42,7 +48,18 @@ class Trials:
         self.switches = {
             line.id: (section[line.from_bus], section[line.to_bus])
             for line in run.case.lines
-            if line.switchable
+            if line.switchable or line.id in run.cuts
+        }
+        self._switched = frozenset(self.switches)
+        self._touching: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        for name, (start, end) in self.switches.items():
+            self._touching[start].append((name, end))
+            self._touching[end].append((name, start))
+        self.regulated = {
+            element.name: line
+            for line in run.case.lines
+            for element in line.elements
+            if element.regulator
         }
 
     def planned(self, step: int) -> State:
@@ -60,38 +77,63 @@ class Trials:
         taps = {name: phases.taps[name] for name in phases.by_hand} if phases else {}
         return State(frozenset(decided.closed), references, running, places, taps)
 
-    def fed(self, closed: Iterable[str], buses: Iterable[str | None] = ()) -> set[str]:
+    def spread(self, starts: Iterable[str], passes: Callable[[str], bool]) -> set[str]:
+        """The sections that are reached from some, over the switches that `passes` lets by."""
+        found = set(starts)
+        queue = list(found)
+        for near in queue:
+            for line, far in self._touching[near]:
+                if far not in found and passes(line):
+                    found.add(far)
+                    queue.append(far)
+        return found
+
+    def fed(self, closed: Container[str], buses: Iterable[str | None] = ()) -> set[str]:
         """The sections that closed switches join to a substation, or to one of `buses`."""
-        part = Groups(self.switches[line] for line in closed if line in self.switches).find
-        section, roots = self.run.sections, [item.bus for item in self.case.substations]
-        parts = {part(section[bus]) for bus in (*roots, *buses) if bus is not None}
-        return {name for name in set(section.values()) if part(name) in parts}
+        roots = [*(item.bus for item in self.case.substations), *buses]
+        return self.spread((self.run.sections[bus] for bus in roots if bus), closed.__contains__)
 
     def live(self, state: State) -> set[str]:
         """The live sections."""
         return self.fed(state.closed, (state.places[source] for source in state.references))
 
-    def unsafe(self, damaged: frozenset[str]) -> set[str]:
-        """The sections that must stay dead, because no switch parts them from damage."""
-        solid = (x for x in self.case.lines if x.id in damaged and x.closed and not x.switchable)
-        return {self.run.sections[line.from_bus] for line in solid}
+    def unsafe(self, damaged: frozenset[str], step: int | None = None) -> set[str]:
+        """The sections that no switch or cut parts from damage in a step, by default the last."""
+        run, step = self.run, step or self.case.steps
+        solid = (x for x in self.case.lines if x.id in damaged and x.closed)
+        exposed = (line for line in solid if not run.has_switch(line.id, step))
+        return {run.sections[bus] for line in exposed for bus in (line.from_bus, line.to_bus)}
 
-    def overload(self, step: int, state: State, loads: dict[str, LoadState]) -> float:
-        """How badly a state on the way to `step` breaks the limits; 0 if it keeps them all.
+    def live_part(self, state: State) -> Hashable:
+        """Two states with the same live part have the same power flow."""
+        live, section = self.live(state), self.run.sections
+        return (
+            frozenset(x for x in self._switched & state.closed if self.switches[x][0] in live),
+            frozenset((x, state.places[x], v_pu) for x, v_pu in state.references.items()),
+            frozenset((x, state.places[x], kva) for x, kva in state.outputs.items()),
+            frozenset(
+                x for x in state.taps.items() if section[self.regulated[x[0]].to_bus] in live
+            ),
+        )
 
-        Regulators that move by themselves stand where they do before the step, or after it.
+    def automatic(self, step: int) -> dict[str, float]:
+        """The plan's taps in a step, of the regulators whose own control holds them."""
+        phases = self.run.verdict.steps[step - 1].phases
+        taps = self.run.plan.steps[step - 1].taps
+        return {x: tap for x, tap in taps.items() if phases and x not in phases.by_hand}
+
+    def overload(
+        self, step: int, state: State, loads: dict[str, LoadState], settings: Iterable[Taps]
+    ) -> float:
+        """How badly a state breaks the limits; 0 if it keeps them all.
+
+        The regulators that move by themselves stand at whichever of the `settings` does best.
         """
-        settings = [{}, *(decided.taps for decided in self.run.plan.steps), {}]
-        phases = self.run.verdict.steps[step - 1].phases if step <= self.case.steps else None
-        by_hand = phases.by_hand if phases else ()
-        before, least = settings[step - 1], math.inf
-        after = {name: tap for name, tap in settings[step].items() if name not in by_hand}
-        after |= {name: before[name] for name in by_hand if name in before}
-        for taps in (
-            [after] if {**before, **state.taps} == {**after, **state.taps} else [after, before]
-        ):
-            if least:
-                moved = replace(state, taps={**taps, **state.taps})
+        least, tried = math.inf, set()
+        for setting in settings:
+            moved = replace(state, taps={**setting, **state.taps})
+            if least and (part := self.live_part(moved)) not in tried:
+                tried.add(part)
                 faults = self.solve(min(step, self.case.steps), moved, loads).faults
                 least = min(least, sum(map(severity, faults)))
         return least

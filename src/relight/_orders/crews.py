@@ -1,22 +1,21 @@
-"""What crews are told: their work lists, and when they may start and must be clear."""
+"""The crews' work lists, and how each crew spends its day."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
+from relight._case import Crew
 from relight._crews import (
     SAME_HOURS,
     Clock,
+    Shifts,
     after_duty,
     hours_on_duty,
     next_on_duty,
-    repaired_after_step,
     shifts,
 )
-from relight._graphs import Groups
-from relight._orders.actions import Action
-from relight._replay import Replay, once
-from relight._words import listed, named
+from relight._replay import Replay, Task, once
+from relight._words import named
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,7 @@ class Job:
 
     crew: str
     number: int  # in the crew's list
+    task: str  # "clear" or "repair"
     line: str
     site: str
     skill: str | None
@@ -32,46 +32,86 @@ class Job:
     free_hours: float  # when the crew may leave it
     drive_hours: float
     start_hours: float
-    work_hours: float  # on duty
+    work_hours: float  # on duty, overtime included
     end_hours: float
+    overtime_hours: float
+    breaks: tuple[tuple[float, float], ...]  # off duty between the job before and this one's end
+    due_hours: float | None  # by when the line must be made safe
+    ticket: str | None
+    remark: str | None
 
 
 @once
 def work_lists(run: Replay) -> dict[str, list[Job]]:
-    """Each crew's jobs in order; a crew with none has an empty list."""
+    """Each crew's clearings and repairs in order; a crew with none has an empty list."""
     clock = Clock(run.case)
     lists: dict[str, list[Job]] = {crew.id: [] for crew in run.case.crews}
-    for repair in sorted(run.plan.repairs, key=lambda x: (x.start_hours, x.end_hours)):
-        crew, line, start, end = repair.crew, repair.line, repair.start_hours, repair.end_hours
-        done, site = lists[crew], clock.site[line]
+    for kind, line, crew, start, end in run.tasks:
+        done, site, damage, duty = lists[crew], clock.site[line], clock.jobs[line], _duty(run)[crew]
         origin, free = (done[-1].site, done[-1].end_hours) if done else (clock.crews[crew].start, 0)
-        drive, work = clock.drive_hours(origin, site), hours_on_duty(clock.shifts[crew], start, end)
-        free = min(next_on_duty(clock.shifts[crew], free), start)
-        skill = clock.jobs[line].skill
+        work = hours_on_duty(duty, start, end)
+        gaps = ((before[1], after[0]) for before, after in pairwise(duty))
         done.append(
-            Job(crew, len(done) + 1, line, site, skill, origin, free, drive, start, work, end)
+            Job(
+                crew=crew,
+                number=len(done) + 1,
+                task=kind,
+                line=line,
+                site=site,
+                skill=damage.skill if kind == "repair" else None,
+                origin=origin,
+                free_hours=min(next_on_duty(duty, free), start),
+                drive_hours=clock.drive_hours(origin, site),
+                start_hours=start,
+                work_hours=work,
+                end_hours=end,
+                overtime_hours=round(work - hours_on_duty(clock.shifts[crew], start, end), 9),
+                breaks=tuple((a, b) for a, b in gaps if a < b and free <= a + SAME_HOURS < end),
+                due_hours=damage.due_hours,
+                ticket=damage.ticket,
+                remark=damage.remark,
+            )
         )
     return lists
+
+
+@once
+def _duty(run: Replay) -> dict[str, Shifts]:
+    """Each crew's shifts, lengthened by the overtime that it works."""
+    damage = {item.line: item for item in run.case.damage}
+
+    def lengthened(crew: Crew, tasks: list[Task]) -> Shifts:
+        spans = list(shifts(crew))
+        for kind, line, _, start, end in tasks:
+            needed = damage[line].clear_hours if kind == "clear" else damage[line].repair_hours
+            ended = [n for n, (_, last) in enumerate(spans) if start - SAME_HOURS <= last < end]
+            if ended and hours_on_duty(spans, start, end) < (needed or 0) - SAME_HOURS:
+                following = [first for first, _ in spans[ended[-1] + 1 :]]
+                spans[ended[-1]] = spans[ended[-1]][0], min([end, *following])
+        return spans
+
+    return {x.id: lengthened(x, [t for t in run.tasks if t.crew == x.id]) for x in run.case.crews}
 
 
 class Span(NamedTuple):
     from_hours: float
     to_hours: float
-    doing: str  # "Driving", "Repairing" or "Off duty"
+    doing: str  # "Driving", "Cutting clear", "Repairing" or "Off duty"
     line: str
 
 
 @once
 def timeline(run: Replay) -> tuple[float, dict[str, list[Span]]]:
     """The end of the horizon or of the last job, and what each crew does until then."""
-    ends = [repair.end_hours for repair in run.plan.repairs]
+    ends = [task.end_hours for task in run.tasks]
     end, found = max([run.case.steps * run.case.step_hours, *ends]), {}
     for crew in run.case.crews:
-        duty, busy = shifts(crew), []
+        duty, busy = _duty(run)[crew.id], []
         for job in work_lists(run)[crew.id]:
             arrival = min(after_duty(duty, job.free_hours, job.drive_hours), job.start_hours)
             busy.append(Span(job.free_hours, arrival, "Driving", job.line))
-            busy.append(Span(job.start_hours, job.end_hours, "Repairing", job.line))
+            doing = "Cutting clear" if job.task == "clear" else "Repairing"
+            busy.append(Span(job.start_hours, job.end_hours, doing, job.line))
         edges = [0.0, *(min(hours, end) for shift in duty for hours in shift), end]
         spans = [Span(a, b, "Off duty", "") for a, b in zip(edges[::2], edges[1::2], strict=True)]
         spans += [Span(max(x[0], a), min(x[1], b), *x[2:]) for x in busy for a, b in duty]
@@ -93,6 +133,7 @@ def crews_at(run: Replay, step: int) -> dict[str, tuple[str, str]]:
         here = next((job for job in reached if job.end_hours > start + SAME_HOURS), None)
         bus = here.site if here else reached[-1].site if reached else crew.start
         verbs = {"Driving": "drives to", "Repairing": "repairs", "Off duty": "off duty"}
+        verbs["Cutting clear"] = "cuts clear"
         doing = [
             f"{verbs[x.doing]} {named('line', x.line)}" if x.line else verbs[x.doing] for x in spans
         ]
@@ -102,35 +143,6 @@ def crews_at(run: Replay, step: int) -> dict[str, tuple[str, str]]:
 
 
 def undone(run: Replay) -> list[str]:
-    """The jobs that the plan gives to no crew."""
+    """The jobs that the plan gives to no crew to repair."""
     given = {repair.line for repair in run.plan.repairs}
     return [x.line for x in run.case.damage if x.repair_hours is not None and x.line not in given]
-
-
-def permits(run: Replay, step: int) -> list[Action]:
-    """The work that starts or ends during a step, once its switching is done."""
-    return sorted(_permits(run, step), key=lambda x: (x.hours, x.action == "start work"))
-
-
-def _permits(run: Replay, step: int) -> Iterator[Action]:
-    for job in (job for jobs in work_lists(run).values() for job in jobs):
-        crew, line = named("crew", job.crew), named("line", job.line)
-        last = repaired_after_step(run.case, job.end_hours)
-        if step == min(last, 1 + (job.start_hours + SAME_HOURS) // run.case.step_hours):
-            text = f"Let {crew} start on {line}. {_isolation(run, step, job.line)}"
-            yield Action(step, "start work", job.line, text, job.site, hours=job.start_hours)
-        if step == last:
-            text = f"Confirm that {crew} has finished on {line} and is clear of it."
-            yield Action(step, "end work", job.line, text, job.site, hours=job.end_hours)
-
-
-def _isolation(run: Replay, step: int, name: str) -> str:
-    closed, section = set(run.plan.steps[step - 1].closed), run.sections
-    if name not in closed:
-        return "It is open, and stays open until the crew is clear."
-    ends = {x.id: (section[x.from_bus], section[x.to_bus]) for x in run.case.lines}
-    part = Groups(ends[line] for line in closed).find
-    here = part(ends[name][0])
-    borders = [line for line, (a, b) in ends.items() if (part(a) == here) != (part(b) == here)]
-    behind = f", behind open {listed('line', borders, 12)}," if borders else ""
-    return f"It is dead{behind} and stays dead until the crew is clear."

@@ -5,19 +5,21 @@ spreads from a settled section or a new reference into a dead part whose opening
 What is energised is therefore always part of the step's final state, which the verifier has found
 radial, with one reference an island and no live damage. Openings and stops only take away.
 
-Among the moves that are safe in this sense, the first that keeps every limit is taken.
+Among the moves that are safe in this sense, the first that keeps every limit is taken. A feeder
+too large for a trial of every action takes like actions in runs, and only each run's end is tried.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
-from relight._trials import OFF, State, Trials, admit, affordable
+from relight._trials import OFF, State, Taps, Trials, admit, affordable
 from relight._verify.result import LoadState
 
 _TRIES = 6  # moves of one kind that are tried before the next kind is
+_TRIES_IN_RUNS = 2
 
 
 class Change(NamedTuple):
@@ -37,17 +39,20 @@ class Goal:
     state: State
     demand: dict[str, LoadState]
     damaged: frozenset[str]
+    settings: tuple[Taps, ...]  # where regulators on automatic control may stand, its own first
 
 
 @dataclass(frozen=True)
 class Position(State):
-    """A state, with the loads whose own switch is open."""
+    """A state, with the loads whose own switch is open and the mobile units connected."""
 
     shed: frozenset[str] = frozenset()
+    connected: frozenset[str] = frozenset()
 
     def after(self, *changes: Change) -> "Position":
         """The position once the changes are made."""
-        closed, shed = set(self.closed), set(self.shed)
+        worked: set[str] = set()
+        shed = set(self.shed)
         settings: dict[str, dict[str, Any]] = {
             "reference": dict(self.references),
             "output": dict(self.outputs),
@@ -55,7 +60,7 @@ class Position(State):
         }
         for kind, subject, value in changes:
             if kind in ("open", "close"):
-                closed ^= {subject}
+                worked ^= {subject}
             elif kind in ("shed", "pick up"):
                 shed ^= {subject}
             elif value:
@@ -64,7 +69,7 @@ class Position(State):
                 del settings[kind][subject]
         return replace(
             self,
-            closed=frozenset(closed),
+            closed=self.closed ^ worked if worked else self.closed,
             shed=frozenset(shed),
             references=settings["reference"],
             outputs=settings["output"],
@@ -75,20 +80,22 @@ class Position(State):
 class Moves:
     """The moves toward one goal."""
 
-    def __init__(self, trials: Trials, goal: Goal) -> None:
+    def __init__(self, trials: Trials, goal: Goal, *, in_runs: bool) -> None:
         self.trials, self.goal, self.section = trials, goal, trials.run.sections
-        self._known: list[tuple[Position, float]] = []
+        self.in_runs, self._tries = in_runs, _TRIES_IN_RUNS if in_runs else _TRIES
+        self._known: dict[Hashable, float] = {(trials.live_part(goal.state), frozenset()): 0}
         self._stride = 1
 
     def overload(self, now: Position) -> float:
         """How badly a position breaks the limits; 0 if it keeps them all."""
-        for position, found in self._known:
-            if position == now:
-                return found
+        waiting = frozenset(x for x in now.shed if self.goal.demand[x].phase != "off")
+        if (key := (self.trials.live_part(now), waiting)) not in self._known:
+            self._known[key] = self._trial(now, self.goal.settings)
+        return self._known[key]
+
+    def _trial(self, now: Position, settings: tuple[Taps, ...]) -> float:
         demand = self.goal.demand | dict.fromkeys(now.shed, OFF)
-        found = self.trials.overload(self.goal.step, now, demand)
-        self._known = [(now, found), *self._known[: 5 * _TRIES]]
-        return found
+        return self.trials.overload(self.goal.step, now, demand, settings)
 
     def best(self, now: Position) -> Move | None:
         """The first move that keeps the limits, else the one that breaks them least."""
@@ -116,19 +123,30 @@ class Moves:
     def _stays(self, now: Position, source: str) -> bool:
         return now.places[source] == self.goal.state.places[source]
 
+    def _kept(self, now: Position) -> list[str]:
+        return [
+            x for x in now.references if x in self.goal.state.references and self._stays(now, x)
+        ]
+
+    def _settled(self, now: Position) -> set[str]:
+        buses = (now.places[source] for source in self._kept(now))
+        return self.trials.fed(now.closed & self.goal.state.closed, buses)
+
     def _candidates(self, now: Position) -> Iterator[Move]:
-        goal = self.goal.state
-        kept = [s for s in now.references if s in goal.references and self._stays(now, s)]
-        settled = self.trials.fed(now.closed & goal.closed, (now.places[s] for s in kept))
-        if taps := [
-            Change("tap", x, tap) for x, tap in goal.taps.items() if now.taps.get(x) != tap
-        ]:
-            yield taps[:1]
-            yield from [taps] * (len(taps) > 1)
-        feeds = list(islice(self._feeds(now, settled), _TRIES))
+        goal, kept, settled = self.goal.state, self._kept(now), self._settled(now)
+        taps = [Change("tap", x, tap) for x, tap in goal.taps.items() if now.taps.get(x) != tap]
+        releases = [Change("tap", name) for name in now.taps if name not in goal.taps]
+        if taps:
+            yield from [taps] if self.in_runs else [taps[:1], taps]
+        feeds = list(islice(self._feeds(now, settled), self._tries))
+        if feeds and self.in_runs and not self.overload(now.after(*(run := self._all_feeds(now)))):
+            yield run
         for change in feeds:
             yield self._energising(now, change, gently=False)
-        for change in self._endings(now, kept, settled)[:_TRIES]:
+        endings = self._endings(now, kept, settled)[: self._tries]
+        if endings and releases and not self._trial(now.after(*releases), self.goal.settings[:1]):
+            yield releases  # now, rather than while a transfer keeps customers off
+        for change in endings:
             yield self.losing(now, change)
         for source in kept:
             if now.references[source] != goal.references[source]:
@@ -136,7 +154,16 @@ class Moves:
         yield from self._loading(now, settled)
         for change in feeds:
             yield self._energising(now, change, gently=True)
-        yield from ([Change("tap", name)] for name in now.taps if name not in goal.taps)
+        if releases:
+            yield from [releases] if self.in_runs else ([change] for change in releases)
+
+    def _all_feeds(self, now: Position) -> Move:
+        """Every feed that can follow, one after another. Each only adds load."""
+        run: Move = []
+        while change := next(self._feeds(now, self._settled(now)), None):
+            move = self._energising(now, change, gently=False)
+            run, now = run + move, now.after(*move)
+        return run
 
     def _feeds(self, now: Position, settled: set[str]) -> Iterator[Change]:
         live, goal = self.trials.live(now), self.goal.state
@@ -202,15 +229,15 @@ class Moves:
             and self.section[load.bus] in settled
         ]
         due.sort(key=lambda name: -demand[name].demand_kva.real)
-        yield from first[:_TRIES]
+        yield from first[: self._tries]
         self._stride = max(self._stride, _TRIES * len(due) // affordable(self.trials.case))
         run = [name for name in due[: self._stride] if _draws(demand[name].demand_kva)]
         if len(run) > 1 and not self.overload(now):  # too many to try singly; each only adds load
             yield [Change("pick up", name) for name in run]
-        for name in due[:: math.ceil(len(due) / _TRIES) or 1]:
+        for name in due[:: math.ceil(len(due) / self._tries) or 1]:
             yield [Change("pick up", name)]
-        yield from rising[:_TRIES]
-        yield from falling[:_TRIES]
+        yield from rising[: self._tries]
+        yield from falling[: self._tries]
 
 
 def _draws(kva: complex) -> bool:

@@ -1,90 +1,118 @@
 """The switching order: from the state after the storm, through a plan, and back to normal."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from relight._circuit import regulators
-from relight._orders.actions import Action, come_on, numbered, pick_up, set_tap
-from relight._orders.crews import permits
+from relight._orders.actions import (
+    Action,
+    come_on,
+    confirm_open,
+    numbered,
+    pick_up,
+    set_tap,
+    work_switch,
+)
+from relight._orders.goals import goals
 from relight._orders.moves import Change, Goal, Move, Moves, Position
-from relight._orders.normal import nearest_normal, remains
+from relight._orders.normal import announce_return, remains
+from relight._orders.permits import with_permits
+from relight._orders.work import work_cut, work_rows
 from relight._replay import Replay, once
-from relight._trials import Trials
+from relight._trials import Trials, affordable
 from relight._words import named, start_of, tenths
 
 
 @once
 def switching_order(run: Replay) -> list[Action]:
-    """Every action of a plan that the verifier accepts. The return to normal is one more step."""
-    trials = Trials(run)
-    dispatcher = _Dispatcher(trials)
-    for step, state in run.states():
-        dispatcher.carry_out(Goal(step, trials.planned(step), state.loads, state.damaged))
-        dispatcher.actions += permits(run, step)
-    if (goal := nearest_normal(trials)) is not None:
+    """Every action of a plan that the verifier accepts. One more step follows the horizon."""
+    trials, work = Trials(run), work_rows(run)
+    every, returning = goals(trials)
+    changes = sum(
+        len(a.state.closed ^ b.state.closed) + len(a.state.taps.items() ^ b.state.taps.items())
+        for a, b in pairwise(every)
+    )
+    dispatcher = _Dispatcher(trials, in_runs=2 * changes > affordable(run.case))
+    for goal in every:
+        if goal.step == returning:
+            dispatcher.actions.append(announce_return(run.case, goal.step))
         dispatcher.carry_out(goal)
-    return numbered([*dispatcher.actions, *remains(trials, dispatcher.now, dispatcher.dark)])
+        if goal.step > run.case.steps:
+            dispatcher.actions += remains(trials, dispatcher.now, dispatcher.dark)
+        dispatcher.follow(work[goal.step])
+    return numbered(with_permits(trials, dispatcher.actions, dispatcher.start, dispatcher.after))
+
+
+def permits(run: Replay) -> dict[tuple[str, str | None], Action]:
+    """For each line and task, the action that issues its permit."""
+    return {(x.subject, x.task): x for x in switching_order(run) if x.action == "start work"}
 
 
 class _Dispatcher:
     """Holds the feeder's state between actions, and writes each action down."""
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: Trials, *, in_runs: bool) -> None:
         case = trials.case
-        self.trials, self.run, self.case = trials, trials.run, case
+        self.trials, self.run, self.case, self.in_runs = trials, trials.run, case, in_runs
         self.section, self.loads = self.run.sections, {load.id: load for load in case.loads}
-        self.actions: list[Action] = []
-        self.regulators = regulators(case)
-        self.parked: dict[str, str | None] = {unit.id: unit.start for unit in case.storage}
+        self.lines, self.regulators = {line.id: line for line in case.lines}, regulators(case)
         places: dict[str, str | None] = {source.id: source.bus for source in case.generators}
-        places |= {unit.id: None if unit.mobile else unit.start for unit in case.storage}
-        self.now = Position(frozenset(x.id for x in case.lines if x.closed), {}, {}, places, {})
+        places |= {unit.id: unit.start for unit in case.storage}
+        self.start = Position(frozenset(x.id for x in case.lines if x.closed), {}, {}, places, {})
+        self.now = self.start
+        self.actions: list[Action] = []
+        self.after: dict[Action, Position] = {}  # how each action leaves the lines and sources
         self.damaged: frozenset[str] = frozenset()
-        self.untried: set[str] = set()  # lines not energised since their damage
+        self.blown = set(self.run.blown_fuses)
         self.dark = {load.id for load in case.loads if load.outage_hours is not None}
         self.waiting: dict[Action, set[str]] = {}  # the served loads that an action cut off
         self.overloaded = False
 
     def carry_out(self, goal: Goal) -> None:
-        self.goal, self.moves = goal, Moves(self.trials, goal)
+        self.goal, self.moves = goal, Moves(self.trials, goal, in_runs=self.in_runs)
         self.dark |= {x.load for x in self.run.plan.later_outages if x.after_step == goal.step - 1}
         self.preparations = len(self.actions)  # where a load that must stay off is disconnected
         if goal.step == 1 or goal.damaged - self.damaged:
             self._isolate()
         self.damaged = goal.damaged
         while True:
-            self._move_storage(arriving=True)
             self._open_dead_lines()
+            self._bring_storage()
             if (move := self.moves.best(self.now)) is None:
                 break
             self._make(move)
-        if self.overloaded:  # only by the rounding of set points: the step's state is verified
-            self.actions[-1].with_next = False
-        self.overloaded = False
+        self._release_storage()
         for line in self.moves.switches(goal.state.closed - self.now.closed):
             self._change(Change("close", line)).instruction += " Both sides stay dead."
-        self._move_storage(arriving=False)
 
-    def _say(self, action: str, subject: str, instruction: str, **values: Any) -> Action:
-        return self._add(Action(self.goal.step, action, subject, instruction, **values))
+    def follow(self, work: list[Action]) -> None:
+        """Add what the crews do during the step. A line is open as soon as it is cut."""
+        for action in work:
+            if action.action == "confirm open":
+                self.now = replace(self.now, closed=self.now.closed - {action.subject})
+            self._add(action)
+
+    def _say(self, action: str, subject: str, instruction: str, bus: str, **values: Any) -> Action:
+        return self._add(Action(self.goal.step, action, subject, instruction, bus, **values))
 
     def _add(self, action: Action) -> Action:
-        action.with_next = self.overloaded
+        action.with_next, self.after[action] = self.overloaded, self.now
         self.actions.append(action)
         return action
 
     def _isolate(self) -> None:
         """After a storm the feeder may hold a loop or feed damage, so every opening comes first."""
-        found = self.goal.damaged - self.damaged
-        self.untried |= found
-        hit = {x.from_bus for x in self.case.lines if x.id in found and x.id in self.now.closed}
-        for island in self.run.verdict.steps[self.goal.step - 2].islands:
+        step, found = self.goal.step, self.goal.damaged - self.damaged
+        hit = {self.lines[name].from_bus for name in found & self.now.closed}
+        for island in self.run.verdict.steps[step - 2].islands:
             source = island.reference or ""
             if source in self.now.references and not hit.isdisjoint(island.buses):
                 self._end(Change("reference", source))  # the damage has tripped it
-        for line in self.moves.switches(found):
-            self.now = replace(self.now, closed=self.now.closed - {line})
-            self._say("confirm open", line, f"Confirm that damaged {named('line', line)} is open.")
+        for name in self.moves.switches(found | self.run.blown_fuses if step == 1 else found):
+            if self.run.has_switch(name, step):
+                self.now = replace(self.now, closed=self.now.closed - {name})
+                self._add(self._found_open(name))
         live = self.trials.live(self.now)
         for source in list(self.now.outputs):
             if self.section[self.now.places[source] or ""] not in live:
@@ -96,7 +124,14 @@ class _Dispatcher:
             connected = load.switchable and load.id not in self.now.shed
             if connected and load.id in self.dark and self.section[load.bus] in live:
                 self._change(Change("shed", load.id))
-        self._note_energised()
+        self._note_energised(self.case.substations[0].bus)
+
+    def _found_open(self, name: str) -> Action:
+        line = self.lines[name]
+        if name not in self.goal.damaged:
+            return confirm_open(self.goal.step, line, "{} has blown and is open")
+        fact = "damaged {} is open" if line.switchable else "damaged {} has been cut clear"
+        return confirm_open(self.goal.step, line, fact)
 
     def _end(self, feed: Change) -> None:
         for change in self.moves.losing(self.now, feed):
@@ -111,41 +146,58 @@ class _Dispatcher:
 
     def _make(self, move: Move) -> None:
         """Write a move down, and tie each action that leaves a limit broken to the next."""
+        if self.in_runs and self.moves.overload(self.now.after(*move)):
+            self.overloaded = True
         for change in move:
             action = self._change(change)
-            if change is move[-1] or change.kind in ("output", "tap"):
+            if change is move[-1] or (change.kind in ("output", "tap") and not self.in_runs):
                 action.with_next = self.overloaded = self.moves.overload(self.now) > 0
-        self._note_energised()
+            if change is move[-1] or change.kind in ("close", "reference"):
+                self._note_energised(action.bus)
 
     def _change(self, change: Change) -> Action:
         kind, name, value = change
-        before, self.now = self.now, self.now.after(change)
+        step, before, self.now = self.goal.step, self.now, self.now.after(change)
         if kind == "shed":
             return self._shed(name)
         if kind == "pick up":
             self.dark.discard(name)
-            return self._add(pick_up(self.goal.step, self.loads[name], self.goal.demand[name]))
+            return self._add(pick_up(step, self.loads[name], self.goal.demand[name]))
         if kind == "output":
             return self._set_output(name, value)
         if kind == "tap":
-            return self._add(set_tap(self.goal.step, name, self.regulators[name], value))
-        if kind == "close":
-            return self._say("close", name, f"Close {named('line', name)}.")
-        bus = before.places.get(name) or ""
-        if kind == "open":
-            action = self._say("open", name, f"Open {named('line', name)}.")
-        elif value is None:
-            text = f"Stop {name} as voltage reference."
-            action = self._say("stop as voltage reference", name, text, bus=bus)
-        elif name in before.references:
-            text = f"Set the voltage of {name} to {value:.4f} pu."
-            return self._say("set voltage", name, text, bus=bus, v_pu=value)
+            bus = self.trials.regulated[name].to_bus
+            return self._add(set_tap(step, name, bus, self.regulators[name], value))
+        if kind == "reference":
+            action = self._set_reference(name, value, running=name in before.references)
         else:
-            text = f"Start {name} at {named('bus', bus)} as voltage reference, at {value:.4f} pu."
-            return self._say("start as voltage reference", name, text, bus=bus, v_pu=value)
-        if cut := self._supplied(before) - self._supplied(self.now) - self.dark:
+            action = self._add(self._work_line(kind, name))
+        if kind != "close" and (
+            cut := self._supplied(before) - self._supplied(self.now) - self.dark
+        ):
             action.interrupts, self.waiting[action] = len(cut), cut
         return action
+
+    def _work_line(self, verb: str, name: str) -> Action:
+        line, blown = self.lines[name], name in self.blown
+        self.blown.discard(name)
+        if line.switchable:
+            return work_switch(self.goal.step, verb, line, blown=blown)
+        if name in self.goal.damaged:
+            return self._found_open(name)
+        return work_cut(self.run, self.goal.step, verb, line)
+
+    def _set_reference(self, source: str, v_pu: float | None, *, running: bool) -> Action:
+        bus = self.now.places[source] or ""
+        which = f"{source} at {named('bus', bus)}"
+        if v_pu is None:
+            text = f"Stop {which} as voltage reference."
+            return self._say("stop as voltage reference", source, text, bus)
+        if running:
+            text = f"Set the voltage of {which} to {v_pu:.4f} pu."
+            return self._say("set voltage", source, text, bus, v_pu=v_pu)
+        text = f"Start {which} as voltage reference, at {v_pu:.4f} pu."
+        return self._say("start as voltage reference", source, text, bus, v_pu=v_pu)
 
     def _supplied(self, position: Position) -> set[str]:
         live = self.trials.live(position)
@@ -164,58 +216,59 @@ class _Dispatcher:
         return action
 
     def _set_output(self, source: str, kva: complex) -> Action:
-        bus, p_kw, q_kvar = self.now.places[source], kva.real, kva.imag
+        bus, p_kw, q_kvar = self.now.places[source] or "", kva.real, kva.imag
+        which = f"{source} at {named('bus', bus)}"
         if not kva:
-            return self._say("stop", source, f"Stop {source}.", bus=bus)
+            return self._say("stop", source, f"Stop {which}.", bus)
         charging = " (charging)" if p_kw < 0 else ""
-        text = f"Set {source} to {tenths(p_kw)} kW{charging} and {tenths(q_kvar)} kvar."
-        return self._say("set output", source, text, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
+        text = f"Set {which} to {tenths(p_kw)} kW{charging} and {tenths(q_kvar)} kvar."
+        return self._say("set output", source, text, bus, p_kw=p_kw, q_kvar=q_kvar)
 
-    def _note_energised(self) -> None:
-        """Add what came live with the last action: repaired lines, and loads."""
-        live, supplied = self.trials.live(self.now), self._supplied(self.now)
-        for line in self.case.lines if self.untried else ():
-            tried = line.id in self.untried and line.id in self.now.closed
-            if tried and self.section[line.from_bus] in live:
-                self.untried.remove(line.id)
-                note = f" First confirm the crew has left {named('line', line.id)}."
-                self.actions[-1].instruction += note
+    def _note_energised(self, bus: str) -> None:
+        """Add the loads that came on with the last action, which was done at `bus`."""
+        supplied = self._supplied(self.now)
         for action in [action for action, cut in self.waiting.items() if cut <= supplied]:
             action.until = self.actions[-1]
             del self.waiting[action]
         if loads := [x for x in self.case.loads if x.id in self.dark and x.id in supplied]:
             self.dark -= supplied
-            self._add(come_on(self.goal.step, self.section[loads[0].bus], loads, self.goal.demand))
+            section = self.section[loads[0].bus]
+            self._add(come_on(self.goal.step, section, bus, loads, self.goal.demand))
 
-    def _move_storage(self, *, arriving: bool) -> None:
-        """Move the idle units that the step needs elsewhere, or else those that it sends away."""
-        for unit in (unit.id for unit in self.case.storage if unit.mobile):
-            origin, bus = self.parked[unit], self.goal.state.places[unit]
-            if unit in self.now.references or unit in self.now.outputs:
-                continue
-            if self.goal.step > self.case.steps:
-                if not arriving:
-                    self._unplug(unit)
-            elif arriving == (bus is not None):
-                if origin not in (None, bus):
-                    self._unplug(unit)
-                    self._drive(unit, origin or "")
-                self.parked[unit] = bus
-                if bus != self.now.places[unit]:
-                    self.now = replace(self.now, places={**self.now.places, unit: bus})
-                    self._say(
-                        "connect", unit, f"Connect {unit} at {named('bus', bus or '')}.", bus=bus
-                    )
+    def _idle_units(self) -> list[str]:
+        return [x.id for x in self.case.storage if x.mobile and not self.now.runs(x.id)]
 
-    def _unplug(self, unit: str) -> None:
-        if (bus := self.now.places[unit]) is not None:
-            self.now = replace(self.now, places={**self.now.places, unit: None})
-            self._say("disconnect", unit, f"Disconnect {unit} from {named('bus', bus)}.", bus=bus)
+    def _bring_storage(self) -> None:
+        """Connect the mobile units that run in this step."""
+        for unit in filter(self.goal.state.runs, self._idle_units()):
+            self._drive(unit)
+            if unit not in self.now.connected:
+                bus = self.now.places[unit] or ""
+                self.now = replace(self.now, connected=self.now.connected | {unit})
+                self._say("connect", unit, f"Connect {unit} at {named('bus', bus)}.", bus)
 
-    def _drive(self, unit: str, origin: str) -> None:
-        leaving = f"Drive {unit} from {named('bus', origin)}"
-        if (arrival := self.run.destination(unit, self.goal.step)) is None:
-            self._say("drive", unit, f"{leaving}. The plan does not use it again.")
-        else:
-            bus, due = arrival[0], start_of(self.case, arrival[1])
-            self._say("drive", unit, f"{leaving} to {named('bus', bus)} by {due}.", bus=bus)
+    def _release_storage(self) -> None:
+        """Disconnect the others, and send away those that are needed elsewhere."""
+        for unit in self._idle_units():
+            self._disconnect(unit)
+            self._drive(unit)
+
+    def _disconnect(self, unit: str) -> None:
+        if unit in self.now.connected:
+            bus = self.now.places[unit] or ""
+            self.now = replace(self.now, connected=self.now.connected - {unit})
+            self._say("disconnect", unit, f"Disconnect {unit} from {named('bus', bus)}.", bus)
+
+    def _drive(self, unit: str) -> None:
+        origin, place = self.now.places[unit], self.goal.state.places[unit]
+        if origin == place:
+            return
+        self._disconnect(unit)
+        self.now = replace(self.now, places={**self.now.places, unit: place})
+        if origin is not None:
+            leaving = f"Drive {unit} from {named('bus', origin)}"
+            if (arrival := self.run.destination(unit, self.goal.step)) is None:
+                self._say("drive", unit, f"{leaving}. The plan does not use it again.", origin)
+            else:
+                bus, due = arrival[0], start_of(self.case, arrival[1])
+                self._say("drive", unit, f"{leaving} to {named('bus', bus)} by {due}.", bus)

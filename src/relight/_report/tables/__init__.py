@@ -8,6 +8,7 @@ import pandas as pd
 from relight._case import Case
 from relight._csv import write_csv
 from relight._files import StrPath
+from relight._orders.tables import ORDER_COLUMNS, WORK_LIST_COLUMNS
 from relight._plan import Plan
 from relight._replay import Replay, replay
 from relight._report.tables import desk, steps
@@ -35,10 +36,7 @@ _TABLES: dict[str, tuple[Callable[[Replay], steps.Rows], str]] = {
         "step time island reference buses demand_kw generators_kw storage_kw substation_kw loss_kw",
     ),
     "history": (steps.history, "seconds objective bound gap"),
-    "switching_order": (
-        desk.actions,
-        "number step time action subject bus p_kw q_kvar v_pu instruction together",
-    ),
+    "switching_order": (desk.actions, ORDER_COLUMNS),
     "sections": (
         desk.sections,
         "section buses loads p_kw customers customers_estimated status pickup_step pickup_time "
@@ -58,11 +56,7 @@ _TABLES: dict[str, tuple[Callable[[Replay], steps.Rows], str]] = {
         "customers customers_estimated interruptions customers_out customer_minutes saifi "
         "saidi_minutes caidi_minutes objective priority_list_objective saving cost_so_far",
     ),
-    "work_lists": (
-        desk.jobs,
-        "crew job line site skill from_bus leave_time start_time end_time drive_hours work_hours "
-        "start_hours end_hours",
-    ),
+    "work_lists": (desk.jobs, WORK_LIST_COLUMNS),
     "phases": (steps.phases, "step time bus phase v_pu"),
     "taps": (steps.taps, "step time regulator tap_pu position by_hand"),
     "waived": (steps.waived, "rule subject step excess message"),
@@ -75,10 +69,10 @@ _TYPES = {
     "load bus class status pickup_time time phase source kind island unit activity line "
     "reference action subject instruction section reason explanation likely_time late_time "
     "from_time crew site skill from_bus leave_time start_time end_time worst_phase regulator rule "
-    "message",
+    "message by points task ticket remark breaks due_time close_time",
     "int64": "position step number buses loads customers outages outage customers_out "
     "interruptions",
-    "Int64": "pickup_step together job",
+    "Int64": "pickup_step together job permit",
     "bool": "closed damaged cut_clear customers_estimated by_hand",
 }
 

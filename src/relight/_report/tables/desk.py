@@ -2,8 +2,7 @@
 
 from relight._crews import customers
 from relight._errors import warn
-from relight._orders.crews import undone, work_lists
-from relight._orders.switching import switching_order
+from relight._orders.tables import order_rows, work_list_rows
 from relight._replay import Replay, Spell
 from relight._report.analysis import restoration
 from relight._report.analysis.reasons import reasons
@@ -78,24 +77,13 @@ def totals(run: Replay) -> Rows:
 
 
 def jobs(run: Replay) -> Rows:
-    if not _accepted(run, "work lists are", quiet=not run.plan.repairs):
-        return
-    for job in (job for jobs in work_lists(run).values() for job in jobs):
-        times = (time_at(run.case, x) for x in (job.free_hours, job.start_hours, job.end_hours))
-        yield (
-            *(job.crew, job.number, job.line, job.site, job.skill, job.origin, *times),
-            *(job.drive_hours, job.work_hours, job.start_hours, job.end_hours),
-        )
-    for line in undone(run):
-        yield None, None, line, *[None] * 10
+    if _accepted(run, "work lists are", quiet=not run.tasks):
+        yield from work_list_rows(run)
 
 
 def actions(run: Replay) -> Rows:
-    for item in switching_order(run) if _accepted(run, "switching order is") else ():
-        yield (
-            *(item.number, item.step, item.time(run.case), item.action, item.subject, item.bus),
-            *(item.p_kw, item.q_kvar, item.v_pu, item.instruction, item.together),
-        )
+    if _accepted(run, "switching order is"):
+        yield from order_rows(run)
 
 
 def _accepted(run: Replay, what: str, *, quiet: bool = False) -> bool:

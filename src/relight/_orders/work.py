@@ -1,0 +1,89 @@
+"""The rows of the switching order that follow the crews: work, cuts and shift breaks."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from relight._case import Line
+from relight._crews import SAME_HOURS, repaired_after_step
+from relight._orders.actions import Action, between, confirm_open
+from relight._orders.crews import Job, timeline, work_lists
+from relight._replay import Replay
+from relight._words import duration, named, time_at
+
+
+def work_rows(run: Replay) -> dict[int, list[Action]]:
+    """By step, what the crews do once its switching is done. `permits.py` adds the permits."""
+    lines = {line.id: line for line in run.case.lines}
+    found_after = {item.line: item.found_after_step for item in run.case.damage}
+    repaired = {repair.line: repair.end_hours for repair in run.plan.repairs}
+    ranked: list[tuple[int, Action]] = []
+    for job in (job for jobs in work_lists(run).values() for job in jobs):
+        # A cut that takes no time may be there from the start, and one after the repair is void.
+        in_time = job.end_hours <= repaired.get(job.line, job.end_hours)
+        if in_time and repaired_after_step(run.case, job.end_hours) > found_after[job.line]:
+            ranked += [*_work(run, job, lines[job.line]), *_breaks(run, job)]
+    rows = defaultdict(list)
+    for _, action in sorted(ranked, key=lambda x: (round(x[1].hours or 0, 6), x[0])):
+        rows[action.step].append(action)
+    return rows
+
+
+def _step(run: Replay, hours: float, *, ending: bool) -> int:
+    """On the stroke of a step, what ends comes before its switching and what begins after it."""
+    begun = 1 + int((hours + SAME_HOURS) // run.case.step_hours)
+    return min(repaired_after_step(run.case, hours) if ending else begun, run.case.steps + 1)
+
+
+def _work(run: Replay, job: Job, line: Line) -> Iterator[tuple[int, Action]]:
+    """Each row has a rank among those of the same moment: ends, breaks, then starts."""
+    crew, name = named("crew", job.crew), named("line", job.line)
+    last = _step(run, job.end_hours, ending=True)
+    first = min(last, _step(run, job.start_hours, ending=False))
+    starting, ending = (3, 0) if job.end_hours > job.start_hours + SAME_HOURS else (2, 2)
+    who: dict[str, Any] = {"crew": job.crew, "task": job.task}
+    work = f"cut {name} clear" if job.task == "clear" else f"repair {name}"
+    ticket = f" (ticket {job.ticket})" if job.ticket else ""
+    text = f"{work} at {named('bus', job.site)}{ticket}"
+    yield (
+        starting,
+        Action(first, "start work", line.id, text, job.site, hours=job.start_hours, **who),
+    )
+    if job.task == "clear" and line.closed:
+        cut = confirm_open(last, line, "{} has been cut clear")
+        cut.hours, cut.crew, cut.by = job.end_hours, job.crew, "crew"
+        yield ending, cut
+    late = f", after {duration(job.overtime_hours)} of overtime," if job.overtime_hours else ""
+    text = (
+        f"Confirm that {crew}{late} has finished on {name} at {named('bus', job.site)}, has "
+        "removed its earths and is clear."
+    )
+    yield ending, Action(last, "end work", line.id, text, job.site, hours=job.end_hours, **who)
+
+
+def _breaks(run: Replay, job: Job) -> Iterator[tuple[int, Action]]:
+    crew, name, site = named("crew", job.crew), named("line", job.line), named("bus", job.site)
+    for start, end in job.breaks:
+        at_work = start > job.start_hours
+        who: dict[str, Any] = {"crew": job.crew, "task": job.task if at_work else None}
+        text = f"Note that {crew} is off duty until {time_at(run.case, end)}. "
+        text += (
+            f"It leaves {name} at {site} unfinished." if at_work else f"Next is {name} at {site}."
+        )
+        step = _step(run, start, ending=True)
+        yield 1, Action(step, "break", job.line, text, job.site, hours=start, **who)
+        if at_work:
+            step, text = _step(run, end, ending=False), f"resume on {name} at {site}"
+            yield 3, Action(step, "resume", job.line, text, job.site, hours=end, **who)
+
+
+def work_cut(run: Replay, step: int, verb: str, line: Line) -> Action:
+    """A repaired line with no switch is opened or closed by the crew that repaired it."""
+    crew = next((repair.crew for repair in run.plan.repairs if repair.line == line.id), None)
+    who = "the repairing crew" if crew is None else named("crew", crew)
+    text = f"Have {who} {verb} {named('line', line.id)} {between(line)}, at its jumpers."
+    hours = (step - 1) * run.case.step_hours + SAME_HOURS
+    spans = timeline(run)[1][crew] if crew else []
+    if any(x.doing == "Off duty" and x.from_hours < hours < x.to_hours for x in spans):
+        text += " That crew is off duty: call it out, or send another."
+    return Action(step, verb, line.id, text, line.from_bus, by="crew", crew=crew)
