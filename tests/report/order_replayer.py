@@ -1,11 +1,13 @@
 """Carries a switching order out, action by action, on a feeder that knows nothing of it.
 
-It starts with every load connected, and has its own topology and its own linear power flow.
+It starts with every load connected, and has its own topology and its own linear power flow. In a
+three-phase case it judges all but flows and loops, as the phases of one feed may run side by side.
 """
 
 import re
 from collections import Counter
 
+import networkx as nx
 import pandas as pd
 import pytest
 
@@ -24,7 +26,13 @@ class Feeder:
         self.served = {item.id for item in case.loads if item.outage_hours is None}
         self.at = {g.id: g.bus for g in case.generators} | {u.id: u.start for u in case.storage}
         self.unplugged = {unit.id for unit in case.storage if unit.mobile}
-        self.references, self.output, self.bound_for, self.at_work = {}, {}, {}, set()
+        self.references, self.output, self.bound_for = {}, {}, {}
+        self.permits = {}  # by number: the line, the crew and the points
+        self.unchecked = {}  # by line, the crew that repaired it, until a row checks that it left
+        self.own_course = False  # the order has left the plan, to return to normal
+        self.cuttable = {
+            d.line for d in case.damage if (d.clear_hours, d.cleared_after_step) != (None, None)
+        }
 
     def damaged(self, number):
         last = {d.line: d.repaired_after_step for d in self.case.damage}
@@ -43,18 +51,42 @@ class Feeder:
 
     def survey(self, number):
         """The live buses, and what is wrong with their islands."""
-        group = {item.id: frozenset([item.id]) for item in self.case.buses}
-        for item in map(self.lines.get, self.closed):
-            both = group[item.from_bus] | group[item.to_bus]
-            group |= dict.fromkeys(both, both)
+        graph = nx.Graph((self.lines[x].from_bus, self.lines[x].to_bus) for x in self.closed)
+        graph.add_nodes_from(item.id for item in self.case.buses)
+        group = {x: part for part in map(frozenset, nx.connected_components(graph)) for x in part}
         roots, hazards = [bus for bus, _, _ in self.roots()], set()
         for island, count in Counter(group[root] for root in roots).items():
             inside = {name for name in self.closed if self.lines[name].from_bus in island}
             hazards |= {"two references"} if count > 1 else set()
-            hazards |= {"loop"} if len(inside) >= len(island) else set()
+            meshed = len(inside) >= len(island) and self.case.power_flow != "three_phase"
+            hazards |= {"loop"} if meshed else set()
             hazards |= {"live damage"} if inside & self.damaged(number) else set()
-            hazards |= {"live work"} if inside & self.at_work else set()
+            hazards |= {"energised with no check"} if inside & set(self.unchecked) else set()
         return {name for root in roots for name in group[root]}, hazards
+
+    def check_permits(self, row):
+        """Whatever else is closed or started, no source can reach the work."""
+        sources = {name: bus for name, bus in self.at.items() if name not in self.unplugged}
+        on = {*self.references, *self.output}
+        on |= {unit.id for unit in self.case.storage if unit.mobile} - self.unplugged
+        for number, (work, _, points) in self.permits.items():
+            closed = points & (self.closed | on)
+            assert not closed, f"{row} closes {closed}, which permit {number} names"
+            if work not in points:
+                graph = nx.Graph(
+                    (x.from_bus, x.to_bus)
+                    for x in self.case.lines
+                    if x.id not in points and (x.closed or x.switchable or x.id in self.cuttable)
+                )
+                reach = nx.node_connected_component(graph, self.lines[work].from_bus)
+                feeds = {name for name, bus in sources.items() if bus in reach} - points
+                feeds |= {item.bus for item in self.case.substations} & reach
+                assert not feeds, f"after {row}, permit {number} does not keep {feeds} out"
+
+    def hold(self, row):
+        points = set(row.points.split("; ")) if pd.notna(row.points) else set()
+        assert all(name in row.instruction for name in (*points, row.crew, f"permit {row.permit}"))
+        self.permits[row.permit] = row.subject, row.crew, points
 
     def supplied(self, live):
         return {name for name in self.connected if self.loads[name].bus in live}
@@ -62,6 +94,8 @@ class Feeder:
     def overloads(self, number, slack=0.6):
         """The sources, lines and buses past their limits. After the plan, demand is normal."""
         net, found = Counter(), set()
+        if self.case.power_flow == "three_phase":
+            return found
         for item in map(self.loads.get, self.connected):
             state = self.states[min(number, self.case.steps) - 1].loads[item.id]
             normal = complex(item.p_kw, item.q_kvar) * (item.profile or [1])[-1]
@@ -115,10 +149,14 @@ class Feeder:
         running = name in self.references or name in self.output
         match row.action:
             case "confirm open":
-                assert name in self.damaged(row.step)
+                assert name in self.damaged(row.step) or self.lines[name].switch == "fuse"
+                assert self.lines[name].switchable or name in self.cuttable
                 self.closed.discard(name)
             case "open" | "close":
-                assert self.lines[name].switchable
+                item = self.lines[name]
+                assert item.switchable or name in self.cuttable
+                own = "remote" if item.switch == "remote" else "hand"
+                assert row.by == (own if item.switchable and not item.cut_clear else "crew")
                 assert (name in self.closed) == (row.action == "open")
                 assert row.action == "open" or name not in self.damaged(row.step)
                 self.closed ^= {name}
@@ -149,16 +187,31 @@ class Feeder:
                 self.connected.remove(name)
             case "start work":
                 assert name in self.damaged(row.step)
-                self.at_work.add(name)
+                assert row.permit not in self.permits
+                self.hold(row)
+            case "move permit" | "resume":
+                assert self.permits[row.permit][:2] == (name, row.crew)
+                self.hold(row)
             case "end work":
-                self.at_work.remove(name)
-            case "leave":
+                assert self.permits.pop(row.permit)[:2] == (name, row.crew)
+                if any((x.line, x.crew) == (name, row.crew) for x in self.plan.repairs):
+                    self.unchecked[name] = row.crew
+            case "confirm clear":
+                for part in row.instruction.split(": ")[1].split("; "):
+                    for work, permit in re.findall(r"line (\S+) \(permit (\d+)", part):
+                        assert int(permit) not in self.permits
+                        if part.startswith(f"crew {self.unchecked.get(work)} on "):
+                            del self.unchecked[work]
+            case "return to normal":
+                self.own_course = True
+            case "leave" | "break" | "set tap" | "release tap":
                 pass
             case "disconnect":
                 assert not running and name not in self.unplugged
                 self.unplugged.add(name)
             case "drive":
-                assert name in self.unplugged and self.at[name] is not None
+                assert name in self.unplugged
+                assert f"bus {self.at[name] or self.bound_for[name]}" in row.instruction.lower()
                 self.at[name], self.bound_for[name] = None, row.bus
             case "connect":
                 assert row.bus == (self.at[name] or self.bound_for[name])
@@ -179,12 +232,18 @@ def carry_out(case, plan, rows):
     for number in range(1, case.steps + 2):
         feeder.served -= {x.load for x in plan.later_outages if x.after_step == number - 1}
         isolating = number == 1 or feeder.damaged(number) - feeder.damaged(number - 1)
-        energised = set()
+        energised, switching = set(), number <= case.steps
         for row in (row for row in rows if row.step == number):
+            if switching and row.action == "confirm open" and row.by == "crew":
+                ends_as_planned(feeder, plan.steps[number - 1], number)
+                switching = False
+            assert row.bus in {item.id for item in case.buses}
+            assert "bus " in row.instruction.lower()
             isolating = isolating and row.action in ISOLATING
             before, _ = feeder.survey(number)
             had, settings = feeder.supplied(before), (dict(feeder.output), dict(feeder.references))
             feeder.do(row)
+            feeder.check_permits(row)
             live, hazards = feeder.survey(number)
             has = feeder.supplied(live)
             assert not energised & (before - live), "a bus is energised only to be cut off again"
@@ -212,18 +271,28 @@ def carry_out(case, plan, rows):
                     f"{row} is joined needlessly"
                 )
         assert not promised
-        if number <= case.steps:
+        if switching:
             ends_as_planned(feeder, plan.steps[number - 1], number)
     return feeder
 
 
 def ends_as_planned(feeder, goal, number):
-    assert feeder.closed == set(goal.closed)
-    assert feeder.references == pytest.approx(goal.references, abs=1e-4)
     on = {name for name, state in feeder.states[number - 1].loads.items() if state.phase != "off"}
     assert feeder.served == on == feeder.supplied(feeder.survey(number)[0])
+    running = {*feeder.references, *feeder.output}
+    assert all(
+        (x.id in feeder.unplugged) != (x.id in running) for x in feeder.case.storage if x.mobile
+    )
+    if feeder.own_course:
+        assert not feeder.overloads(number) and running.isdisjoint(goal.storage)
+        return
+    assert feeder.closed == set(goal.closed)
+    busy = {feeder.loads[name].bus for name in on} | {feeder.at[name] for name in feeder.output}
+    needed = {x.reference for x in feeder.states[number - 1].islands if busy & set(x.buses)}
+    references = {name: v_pu for name, v_pu in goal.references.items() if name in needed}
+    assert feeder.references == pytest.approx(references, abs=1e-4)
     for name, state in goal.storage.items():
-        assert (feeder.at[name], name in feeder.unplugged) == (state.at, state.at is None)
+        assert feeder.at[name] in (state.at, None)
     for name, state in (goal.generators | goal.storage).items():
         if name not in goal.references:
             assert abs(feeder.output.get(name, 0) - complex(state.p_kw, state.q_kvar)) < 0.1

@@ -7,7 +7,9 @@ from relight._report.tables import plan_tables
 
 
 def test_only_taps_that_the_control_would_not_hold_are_set_by_hand():
-    tables = plan_tables(*regulated(1.00625, 1.05, 1.05, 1.0, 1.025))
+    case, plan = regulated(1.00625, 1.05, 1.05, 1.0, 1.025)
+    kept = plan.replace(replanned={"after_step": 5, "bound": None})  # no return to normal before
+    tables = plan_tables(case, kept)
     assert rows(tables["taps"], "position", "by_hand") == [
         (1, False),
         (8, True),
@@ -16,10 +18,10 @@ def test_only_taps_that_the_control_would_not_hold_are_set_by_hand():
         (4, True),
     ]
     assert rows(tables["switching_order"], "step", "instruction") == [
-        (2, "Set transformer.reg, on manual control, to tap +8 (1.05 pu)."),
-        (4, "Return transformer.reg to automatic control."),
-        (5, "Set transformer.reg, on manual control, to tap +4 (1.025 pu)."),
-        (6, "Return transformer.reg to automatic control."),
+        (2, "Set transformer.reg at bus a, on manual control, to tap +8 (1.05 pu)."),
+        (4, "Return transformer.reg at bus a to automatic control."),
+        (5, "Set transformer.reg at bus a, on manual control, to tap +4 (1.025 pu)."),
+        (6, "Return transformer.reg at bus a to automatic control."),
     ]
 
 

@@ -5,8 +5,18 @@ from collections import Counter
 
 import pytest
 from order_replayer import carry_out
-from report_examples import crew_storm, idle, priced, small_storm, tightened, wandering
-from support import FLAVOURS, generator, line, load, make_case, make_plan, random_case, step
+from report_examples import idle, priced, small_storm, tightened, wandering
+from support import (
+    FLAVOURS,
+    generator,
+    line,
+    load,
+    make_case,
+    make_plan,
+    random_case,
+    step,
+    storage,
+)
 
 from relight._errors import NoPlanError, RelightWarning
 from relight._optimize import solve
@@ -33,26 +43,25 @@ def test_the_order_of_a_small_storm():
         (8, "31 23:30", "set voltage", "G"),
         (9, "31 23:30", "set output", "M"),
         (10, "31 23:30", "pick up", "c"),
-        (11, "01 00:30", "stop", "M"),
-        (12, "01 00:30", "stop as voltage reference", "G"),
-        (13, "01 00:30", "close", "a-b"),
-        (14, "01 00:30", "set output", "M"),
-        (15, "01 01:30", "stop", "M"),
-        (16, "01 01:30", "disconnect", "M"),
-        (17, "01 01:30", "drive", "M"),
-        (18, "01 02:30", "connect", "M"),
-        (19, "01 03:30", "disconnect", "M"),
-        (20, "01 03:30", "leave", "a-e"),
-        (21, "01 03:30", "leave", "e"),
+        (11, "01 00:30", "return to normal", "s"),
+        (12, "01 00:30", "confirm clear", "a-b"),
+        (13, "01 00:30", "stop", "M"),
+        (14, "01 00:30", "stop as voltage reference", "G"),
+        (15, "01 00:30", "close", "a-b"),
+        (16, "01 00:30", "disconnect", "M"),
+        (17, "01 03:30", "leave", "a-e"),
+        (18, "01 03:30", "leave", "e"),
     ]
-    assert [rows[number - 1].instruction for number in (3, 6, 10, 12, 13, 20)] == [
+    assert [rows[number - 1].instruction for number in (3, 6, 10, 12, 14, 15, 17)] == [
         "Disconnect load c at bus c. It must stay off.",
         "Drive M from bus s to bus c by 2026-01-31 23:30.",
         "Pick up load c at bus c. Expect 130 kW, 1.30 × normal. Do actions 9 and 10 together.",
-        "Stop G as voltage reference. This interrupts 2 loads until action 13. "
-        "Do actions 11 and 12 together.",
-        "Close line a-b. First confirm the crew has left line a-b.",
-        "Leave line a-e open: it is not repaired.",
+        "Before action 15, which makes lines live from bus a, check that these are clear and have "
+        "removed their earths: the crew on line a-b.",
+        "Stop G at bus b as voltage reference. This interrupts 2 loads until action 15. "
+        "Do actions 13 and 14 together.",
+        "Close line a-b between bus a and bus b, by hand.",
+        "Leave line a-e between bus a and bus e open: it is not repaired.",
     ]
 
 
@@ -68,7 +77,7 @@ def test_the_replayer_notices_a_load_left_connected_and_a_missing_mark():
 def test_an_id_that_names_its_kind_is_not_named_twice():
     rows = order_of(*small_storm(("Bus 7", "business park", "e", "G", "M", "Line.8")))
     assert [rows[index].instruction.split(". ")[0] for index in (0, 4, 6)] == [
-        "Confirm that damaged Line.8 is open.",
+        "Confirm that damaged Line.8 between bus a and Bus 7 is open.",
         "Pick up load Bus 7 at Bus 7",
         "Connect M at bus business park.",
     ]
@@ -84,15 +93,15 @@ def test_a_damaged_section_is_isolated_first_and_its_load_comes_on_with_it():
     plan = make_plan({"b": 2, "z": 1}, [step(["a-b", "s-z"]), step(["a-b", "s-z", "s-a"])])
     rows = order_of(case, priced(case, plan))
     carry_out(case, plan, rows)
-    assert [row.instruction for row in rows] == [
-        "Open line s-a.",
-        "Close line s-z.",
+    assert [row.instruction for row in rows if row.action != "confirm clear"] == [
+        "Open line s-a between bus s and bus a, by hand.",
+        "Close line s-z between bus s and bus z, by hand.",
         "Pick up load z at bus z. Expect 10 kW, 1.00 × normal. It is still connected and comes on "
         "with its bus.",
-        "Close line s-a. First confirm the crew has left line a-b.",
+        "Close line s-a between bus s and bus a, by hand.",
         "Pick up load b at bus b. Expect 10 kW, 1.00 × normal. It has no switch and comes on with "
         "its bus.",
-        "Leave line s-z closed for now. It is normally open.",
+        "Leave line s-z between bus s and bus z closed for now. It is normally open.",
     ]
 
 
@@ -102,18 +111,19 @@ def test_a_dead_loop_is_opened_before_it_is_energised():
     case = make_case(lines, [load("c", 10)], damage={"s-a": 1}, steps=2)
     plan = priced(case, make_plan({"c": 2}, [step(ring), step(["s-a", "a-b", "b-c"])]))
     rows = order_of(case, plan)
-    assert [(row.action, row.subject) for row in rows[1:3]] == [("open", "c-a"), ("close", "s-a")]
+    assert [(row.action, row.subject) for row in rows[1:4:2]] == [("open", "c-a"), ("close", "s-a")]
     carry_out(case, plan, rows)
     with pytest.raises(AssertionError, match="loop"):
-        carry_out(case, plan, [rows[0], rows[2], rows[1], *rows[3:]])
+        carry_out(case, plan, [rows[0], *rows[2:4], rows[1], *rows[4:]])
 
 
 def test_each_transfer_is_finished_before_the_next_begins():
     lines = [line("s", x, id=f"{x}{n}", closed=n == 1) for n in (1, 2) for x in "ab"]
-    case = make_case(lines, [load(x, 10, outage_hours=None) for x in "ab"], steps=2)
-    plan = priced(case, make_plan({}, [step(["a1", "b1"]), step(["a2", "b2"])]))
+    loads = [load("s", 10), *(load(x, 10, outage_hours=None) for x in "ab")]
+    case = make_case(lines, loads, steps=2)
+    plan = priced(case, make_plan({"s": 2}, [step(["a1", "b1"]), step(["a2", "b2"])]))
     there, back = ["a1", "a2", "b1", "b2"], ["a2", "a1", "b2", "b1"]
-    assert [row.subject for row in order_of(case, plan)] == there + back
+    assert [row.subject for row in order_of(case, plan) if row.subject != "s"] == there + back
 
 
 def test_pickups_and_set_points_alternate_to_spare_a_small_reference():
@@ -142,8 +152,8 @@ def test_loads_that_return_with_their_section_are_one_line():
     case = make_case(lines, loads, damage={"s-a": 1}, steps=2)
     solid = [f"a-{name}" for name in names]
     plan = priced(case, make_plan(dict.fromkeys(names, 2), [step(solid), step([*solid, "s-a"])]))
-    assert [(row.action, row.instruction) for row in order_of(case, plan)[2:]] == [
-        ("pick up section", "200 loads come on with their buses. Expect 1,750 kW, 1.75 × normal.")
+    assert [(row.action, row.instruction) for row in order_of(case, plan)[3:]] == [
+        ("pick up section", "200 loads come on, fed from bus s. Expect 1,750 kW, 1.75 × normal.")
     ]
 
 
@@ -163,7 +173,7 @@ def on_a_tie(repaired, **trunk):
 def test_the_order_ends_in_the_normal_state():
     feeder, rows = on_a_tie(repaired=1)
     assert (feeder.closed, feeder.output, feeder.served) == ({"s-a", "a-b"}, {}, {"a", "b", "z"})
-    assert [row.action for row in rows] == ["stop", "open", "close", "pick up"]
+    assert [row.action for row in rows] == ["stop", "confirm clear", "open", "close", "pick up"]
     assert rows[-1].p_kw == 50 * 1.75  # after 2 h off
 
 
@@ -174,28 +184,71 @@ def test_a_tie_stays_closed_if_the_trunk_is_down_or_too_weak(repaired, rating):
     assert [row.subject for row in rows if row.action == "leave"] == ["s-a", "s-b"]
 
 
-def test_crews_start_once_their_line_is_dead_and_are_clear_before_it_closes():
-    case, plan = crew_storm()
+def tie_storm(steps=6, **fields):
+    """s-a and s-c are repaired after steps 2 and 4. The plan stays on both ties, with G running.
+
+    s-a is too weak for the surge of a, which lasts until step 3.
+    """
+    lines = [line("s", "a", s_max_kva=110), line("s", "c")]
+    lines += [line("s", x, id=f"tie {x}", closed=False) for x in "ac"]
+    loads = [load("a", 100, kind="home", outage_hours=2), load("c", 10)]
+    case = make_case(
+        lines,
+        loads,
+        damage={"s-a": 2, "s-c": 4},
+        generators=[generator("c", 9)],
+        steps=steps,
+        **fields,
+    )
+    held = step(["tie a", "tie c"], {}, {"G": 9})
+    return case, priced(case, make_plan({"a": 1, "c": 1}, [held] * steps))
+
+
+def switching_after_step_1(case, plan):
     rows = order_of(case, plan)
     carry_out(case, plan, rows)
-    assert [(row.time, row.action, row.subject) for row in rows] == [
-        ("T+00:00", "confirm open", "s-a"),
-        ("T+00:00", "open", "a-b"),
-        ("T+00:30", "start work", "s-a"),
-        ("T+01:00", "confirm open", "s-d"),
-        ("T+01:00", "start work", "s-d"),
-        ("T+01:30", "end work", "s-a"),
-        ("T+01:45", "start work", "b-c"),
-        ("T+02:00", "end work", "s-d"),
-        *[("T+02:00", verb, x) for n in "ad" for verb, x in (("close", f"s-{n}"), ("pick up", n))],
-        ("T+04:15", "end work", "b-c"),
-        ("T+05:00", "close", "a-b"),
-        ("T+05:00", "pick up", "c"),
+    return [
+        (x.step, x.action, x.subject) for x in rows if x.step > 1 and x.action != "confirm clear"
     ]
-    assert rows[6].instruction == (
-        "Let crew C start on line b-c. It is dead, behind open line a-b, and stays dead until the "
-        "crew is clear."
+
+
+def test_each_part_returns_to_normal_as_soon_as_that_holds():
+    assert switching_after_step_1(*tie_storm()) == [
+        (2, "return to normal", "s"),
+        (2, "stop", "G"),
+        (4, "open", "tie a"),
+        (4, "close", "s-a"),
+        (5, "open", "tie c"),
+        (5, "close", "s-c"),
+    ]
+
+
+def test_no_return_is_made_that_a_later_peak_would_overload():
+    case, plan = tie_storm()
+    loads = case.to_dict()["loads"]
+    loads[0]["profile"] = [1, 1, 1, 1, 1.2, 1]
+    case = case.replace(loads=loads)
+    assert (6, "close", "s-a") in switching_after_step_1(case, priced(case, plan))
+
+
+def test_the_return_keeps_the_limit_on_switching_by_hand():
+    case, plan = tie_storm(manual_operations=2)
+    damage = [{"line": name, "repaired_after_step": 4} for name in ("s-a", "s-c")]
+    done = switching_after_step_1(case.replace(damage=damage), plan)
+    assert [number for number, action, _ in done if action in ("open", "close")] == [5, 5, 6, 6]
+
+
+def test_a_source_that_gives_nothing_is_neither_connected_nor_started():
+    case = make_case(
+        [line("s", "a"), line("s", "b")],
+        [load("b", 10)],
+        damage={"s-a": None, "s-b": 2},
+        generators=[generator("a", 50)],
+        storage=[storage("s", 50, 50)],
     )
+    steps = [step(["s-b"] * (n == 3), {"G": 1}, {"G": 0}, {"M": ("s", 0)}) for n in (1, 2, 3)]
+    rows = order_of(case, priced(case, make_plan({"b": 3}, steps)))
+    assert {row.subject for row in rows} == {"s-a", "s-b", "b"}
 
 
 def test_later_damage_trips_an_island_and_its_loads_are_picked_up_again():
@@ -231,7 +284,7 @@ def test_wandering_plans_are_carried_out_safely(tight):
         seen.update(row.action for row in rows)
         words = ("stay dead", "no switch", *["together"] * tight)
         seen.update(word for row in rows for word in words if word in row.instruction)
-    assert len(seen) == 17 + tight and min(seen.values()) > 10, seen
+    assert len(seen) == 19 + tight and min(seen.values()) > 10, seen
 
 
 @pytest.mark.slow

@@ -64,7 +64,8 @@ class _Course:
         self.states = {n: _without_idle_references(trials, n) for n, _ in self.run.states()}
         self.leaves = self.case.steps + 1
         self.everyday = {x.id for x in self.case.generators if not x.grid_forming}  # such as solar
-        self.by_hand = {x.id for x in self.case.lines if x.switchable and x.switch != "remote"}
+        switches = (line for line in self.case.lines if line.switchable and not line.cut_clear)
+        self.by_hand = {line.id for line in switches if line.switch != "remote"}
         self.known: dict[Hashable, bool] = {}
 
     def return_from(self, first: int) -> int:

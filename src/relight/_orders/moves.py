@@ -169,7 +169,8 @@ class Moves:
         live, goal = self.trials.live(now), self.goal.state
         for line in self.switches(goal.closed - now.closed):
             ends = set(self.trials.switches[line])
-            if ends & settled and ends - live:
+            # Between two settled sections it can only be another phase of the same feed.
+            if ends <= settled or (ends & settled and ends - live):
                 yield Change("close", line)
         for source, v_pu in goal.references.items():
             if self._stays(now, source) and self._at(now, source) not in live:

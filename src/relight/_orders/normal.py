@@ -21,10 +21,10 @@ Wish = tuple[str, str]
 def wishes(trials: Trials, state: State, damaged: frozenset[str]) -> list[Wish]:
     """What is not normal in a state, and could be."""
     case = trials.case
-    opened = (line.id for line in case.lines if line.closed and line.id not in state.closed)
+    normal = (x.id for x in case.lines if x.closed_before_storm and x.id in trials.switches)
     everyday = {source.id for source in case.generators if not source.grid_forming}  # such as solar
     return [
-        *(("line", name) for name in opened if name not in damaged),
+        *(("line", name) for name in normal if name not in state.closed and name not in damaged),
         *(("source", source) for source in state.outputs if source not in everyday),
         *(("regulator", name) for name in state.taps),
     ]
@@ -46,9 +46,11 @@ def nearer_normal(
         and line.id not in damaged
         and dead.isdisjoint(trials.switches[line.id])
     ]
-    usable.sort(key=lambda line: (not line.closed, line.id not in state.closed))
+    usable.sort(key=lambda line: (not line.closed_before_storm, line.id not in state.closed))
     trees = Groups((section[case.substations[0].bus], section[x.bus]) for x in case.substations)
     forest = {line.id for line in usable if trees.join(*trials.switches[line.id])}
+    if case.power_flow == "three_phase":  # the phases of one feed may each have a switch
+        forest |= {line.id for line in usable if line.closed_before_storm}
     grid = trials.fed(forest)
     touched = {line for line, ends in trials.switches.items() if not grid.isdisjoint(ends)}
     on_grid = {source for source, bus in state.places.items() if bus and section[bus] in grid}
@@ -119,7 +121,7 @@ def announce_return(case: Case, step: int) -> Action:
     bus = case.substations[0].bus
     text = (
         f"Begin to return the feeder from {named('bus', bus)} to normal. The plan picks up nobody "
-        "after this, so from here on follow this order, not the plan's steps."
+        "after this, so from here on follow this order, not the steps of the plan."
     )
     return Action(step, "return to normal", bus, text, bus)
 
@@ -138,9 +140,9 @@ def remains(trials: Trials, state: State, dark: set[str]) -> Iterator[Action]:
             until = f" until {time_at(case, ends[line.id])}" if line.id in ends else ""
             how = f"{'dead' if closed else 'open'}: it is not repaired{until}"
             yield leave(line.id, line.from_bus, f"{device(line)} {between(line)} {how}")
-        elif closed != line.closed:
+        elif closed != line.closed_before_storm:
             now, normal = ("closed", "open") if closed else ("open", "closed")
-            how = f"{now} for now. It is normally {normal}"
+            how = f"{now}{': it is locked' if line.locked else ' for now'}. It is normally {normal}"
             yield leave(line.id, line.from_bus, f"{device(line)} {between(line)} {how}")
     for source in (*state.references, *state.outputs):
         bus = state.places[source] or ""

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from relight._orders.actions import Action, device
 from relight._orders.moves import Position
+from relight._orders.work import logged_work
 from relight._trials import Trials
 from relight._words import named
 
@@ -40,14 +41,24 @@ class _Book:
     def __init__(self, trials: Trials, start: Position) -> None:
         self.trials, self.section = trials, trials.run.sections
         self.lines = {line.id: line for line in trials.case.lines}
-        self.mobile = {unit.id for unit in trials.case.storage if unit.mobile}
         self.rows: list[Action] = []
         self.positions = [start]  # before each row, and after the last
         self.urgent: set[Action] = set()  # the next row should follow these at once
         self.issued: dict[tuple[str, str | None], Action] = {}  # by line and task
         self.out: dict[Action, _Isolation] = {}
-        self.untried = {item.line: item.found_after_step for item in trials.case.damage}
-        self.cuts: set[str] = set()  # with neither end live since they were made
+        case, live = trials.case, trials.live(start)
+        # What has not been live since it was damaged or cut, and the crews that the log names.
+        self.logged = {
+            "repair": logged_work(case, "repaired"),
+            "clear": logged_work(case, "cleared"),
+        }
+        self.untried = {x: 0 for x in self.logged["repair"] if not self._is_live(x, start, live)}
+        self.untried |= {item.line: item.found_after_step for item in case.damage}
+        cuts = (name for name in self.logged["clear"] if name in trials.switches)
+        self.cuts = {name for name in cuts if live.isdisjoint(trials.switches[name])}
+
+    def _is_live(self, line: str, now: Position, live: set[str]) -> bool:
+        return line in now.closed and self.section[self.lines[line].from_bus] in live
 
     def enter(self, index: int, action: Action, now: Position, *, urgent: bool) -> None:
         self.rows.insert(index, action)
@@ -59,11 +70,16 @@ class _Book:
         """Write what must come before an action, and what it says of a permit."""
         if action.task:
             self._word(action, now)
+        elif action.action == "confirm open" and action.subject in self.trials.run.cuts:
+            self.cuts.add(action.subject)
         elif action.action in ("close", "connect", "set output", "start as voltage reference"):
             for permit in [x for x, held in self.out.items() if not self._holds(held, now)]:
                 self._move(permit, action, now)
             if checks := list(self._checks(action.step, now)):
-                text = f"check that all are clear and their earths are off: {'; '.join(checks)}."
+                text = (
+                    f"which makes lines live from {named('bus', action.bus)}, check that these are "
+                    f"clear and have removed their earths: {'; '.join(checks)}."
+                )
                 row = Action(action.step, "confirm clear", action.subject, text, action.bus)
                 self._insert(row, action, lambda _: True)
 
@@ -87,8 +103,6 @@ class _Book:
         else:
             action.instruction += f" Take back permit {number}."
             del self.out[permit]
-            if action.task == "clear":
-                self.cuts.add(action.subject)
 
     def _isolation(self, name: str, now: Position) -> _Isolation:
         """The open lines around the work that have a source beyond them, and the sources within."""
@@ -154,26 +168,23 @@ class _Book:
 
     def _checks(self, step: int, now: Position) -> Iterator[str]:
         """The work that a position makes live for the first time, crew by crew."""
-        live, lines = self.trials.live(now), self.lines
+        live = self.trials.live(now)
         whole = [
-            name
-            for name, found_after in self.untried.items()
-            if found_after < step
-            and name in now.closed
-            and self.section[lines[name].from_bus] in live
+            x for x, after in self.untried.items() if after < step and self._is_live(x, now, live)
         ]
-        reached = {name for name in self.cuts if not live.isdisjoint(self.trials.switches[name])}
-        self.cuts -= reached
-        done = {(name, "clear") for name in reached} | {(name, "repair") for name in whole}
+        reached = [x for x in sorted(self.cuts) if not live.isdisjoint(self.trials.switches[x])]
+        self.cuts.difference_update(reached)
+        self.untried = {name: after for name, after in self.untried.items() if name not in whole}
         crews: dict[str, list[str]] = {}
-        for permit in (permit for key, permit in self.issued.items() if key in done):
-            work = f"{named('line', permit.subject)} (permit {permit.permit})"
-            crews.setdefault(named("crew", permit.crew or ""), []).append(work)
-        for name in whole:
-            del self.untried[name]
-            if (name, "repair") not in self.issued:
-                crews.setdefault("the repairing crew", []).append(named("line", name))
-        return (f"{crew} on {_joined(work)}" for crew, work in crews.items())
+        for name, task in (
+            dict.fromkeys(reached, "clear") | dict.fromkeys(whole, "repair")
+        ).items():
+            permit = self.issued.get((name, task))
+            crew = permit.crew if permit else self.logged[task].get(name)
+            work = "the cut in " * (task == "clear") + named("line", name)
+            work += f" (permit {permit.permit})" if permit else ""
+            crews.setdefault(named("crew", crew) if crew else "the crew", []).append(work)
+        return (f"{crew} on {_joined(work)}" for crew, work in sorted(crews.items()))
 
 
 def _joined(names: list[str]) -> str:

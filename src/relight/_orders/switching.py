@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+from relight._case import Line
 from relight._circuit import regulators
 from relight._orders.actions import (
     Action,
@@ -18,6 +19,7 @@ from relight._orders.goals import goals
 from relight._orders.moves import Change, Goal, Move, Moves, Position
 from relight._orders.normal import announce_return, remains
 from relight._orders.permits import with_permits
+from relight._orders.start import first_position
 from relight._orders.work import work_cut, work_rows
 from relight._replay import Replay, once
 from relight._trials import Trials, affordable
@@ -37,7 +39,7 @@ def switching_order(run: Replay) -> list[Action]:
     for goal in every:
         if goal.step == returning:
             dispatcher.actions.append(announce_return(run.case, goal.step))
-        dispatcher.carry_out(goal)
+        dispatcher.carry_out(goal, work[0] if goal.step == 1 else [])
         if goal.step > run.case.steps:
             dispatcher.actions += remains(trials, dispatcher.now, dispatcher.dark)
         dispatcher.follow(work[goal.step])
@@ -49,6 +51,10 @@ def permits(run: Replay) -> dict[tuple[str, str | None], Action]:
     return {(x.subject, x.task): x for x in switching_order(run) if x.action == "start work"}
 
 
+def _has_own_switch(line: Line) -> bool:
+    return line.switchable and not line.cut_clear
+
+
 class _Dispatcher:
     """Holds the feeder's state between actions, and writes each action down."""
 
@@ -57,24 +63,23 @@ class _Dispatcher:
         self.trials, self.run, self.case, self.in_runs = trials, trials.run, case, in_runs
         self.section, self.loads = self.run.sections, {load.id: load for load in case.loads}
         self.lines, self.regulators = {line.id: line for line in case.lines}, regulators(case)
-        places: dict[str, str | None] = {source.id: source.bus for source in case.generators}
-        places |= {unit.id: unit.start for unit in case.storage}
-        self.start = Position(frozenset(x.id for x in case.lines if x.closed), {}, {}, places, {})
-        self.now = self.start
+        self.now = self.start = first_position(trials)
         self.actions: list[Action] = []
         self.after: dict[Action, Position] = {}  # how each action leaves the lines and sources
         self.damaged: frozenset[str] = frozenset()
-        self.blown = set(self.run.blown_fuses)
+        fuses = (x for x in case.lines if x.switch == "fuse" and x.closed_before_storm)
+        self.blown = {line.id for line in fuses} - self.run.closed_at_start
         self.dark = {load.id for load in case.loads if load.outage_hours is not None}
         self.waiting: dict[Action, set[str]] = {}  # the served loads that an action cut off
         self.overloaded = False
 
-    def carry_out(self, goal: Goal) -> None:
+    def carry_out(self, goal: Goal, at_work: list[Action]) -> None:
         self.goal, self.moves = goal, Moves(self.trials, goal, in_runs=self.in_runs)
         self.dark |= {x.load for x in self.run.plan.later_outages if x.after_step == goal.step - 1}
         self.preparations = len(self.actions)  # where a load that must stay off is disconnected
         if goal.step == 1 or goal.damaged - self.damaged:
             self._isolate()
+        self.follow(at_work)
         self.damaged = goal.damaged
         while True:
             self._open_dead_lines()
@@ -104,10 +109,10 @@ class _Dispatcher:
     def _isolate(self) -> None:
         """After a storm the feeder may hold a loop or feed damage, so every opening comes first."""
         step, found = self.goal.step, self.goal.damaged - self.damaged
-        hit = {self.lines[name].from_bus for name in found & self.now.closed}
-        for island in self.run.verdict.steps[step - 2].islands:
-            source = island.reference or ""
-            if source in self.now.references and not hit.isdisjoint(island.buses):
+        hit = {self.section[self.lines[name].from_bus] for name in found & self.now.closed}
+        for source in list(self.now.references):
+            root = self.section[self.now.places[source] or ""]
+            if not hit.isdisjoint(self.trials.spread([root], self.now.closed.__contains__)):
                 self._end(Change("reference", source))  # the damage has tripped it
         for name in self.moves.switches(found | self.run.blown_fuses if step == 1 else found):
             if self.run.has_switch(name, step):
@@ -130,7 +135,7 @@ class _Dispatcher:
         line = self.lines[name]
         if name not in self.goal.damaged:
             return confirm_open(self.goal.step, line, "{} has blown and is open")
-        fact = "damaged {} is open" if line.switchable else "damaged {} has been cut clear"
+        fact = "damaged {} is open" if _has_own_switch(line) else "damaged {} has been cut clear"
         return confirm_open(self.goal.step, line, fact)
 
     def _end(self, feed: Change) -> None:
@@ -181,7 +186,7 @@ class _Dispatcher:
     def _work_line(self, verb: str, name: str) -> Action:
         line, blown = self.lines[name], name in self.blown
         self.blown.discard(name)
-        if line.switchable:
+        if _has_own_switch(line):
             return work_switch(self.goal.step, verb, line, blown=blown)
         if name in self.goal.damaged:
             return self._found_open(name)
