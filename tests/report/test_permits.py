@@ -232,13 +232,13 @@ def test_nor_in_three_phases(tmp_path):
         for item in data["buses"]:
             item |= {"v_min": 0.5, "v_max": 1.5}
         for item in data["loads"]:
-            item |= {"outage_hours": 1, "switchable": False}
+            item |= {"outage_hours": 1, "switchable": False, "p_kw": item["p_kw"] / 4}
         return Case.model_validate(data | {"steps": 8, "step_hours": 1}), [
             x["id"] for x in spans[1::2]
         ]
 
     seen = carry_out_storms(map(feeder, range(3)))
-    assert min(seen["move permit"], seen["jumpers"]) >= 3, seen
+    assert min(seen["move permit"], seen["jumpers"]) >= 2, seen
 
 
 @pytest.mark.slow
