@@ -41,11 +41,17 @@ class _Book:
     def __init__(self, trials: Trials, start: Position) -> None:
         self.trials, self.section = trials, trials.run.sections
         self.lines = {line.id: line for line in trials.case.lines}
+        self.locked = {
+            line.id: (self.section[line.from_bus], self.section[line.to_bus])
+            for line in trials.case.lines
+            if line.locked and not line.closed
+        }
         self.rows: list[Action] = []
         self.positions = [start]  # before each row, and after the last
         self.urgent: set[Action] = set()  # the next row should follow these at once
         self.issued: dict[tuple[str, str | None], Action] = {}  # by line and task
         self.out: dict[Action, _Isolation] = {}
+        self.resting: set[Action] = set()  # the permits whose crew is off duty
         case, live = trials.case, trials.live(start)
         # What has not been live since it was damaged or cut, and the crews that the log names.
         self.logged = {
@@ -91,15 +97,16 @@ class _Book:
             action.permit, self.out[action] = len(self.issued), self._isolation(action.subject, now)
         held, number = self.out[permit], permit.permit
         action.permit = number
+        self.resting.discard(permit)
         if action.action in ("start work", "resume"):
             leave = f"give {crew} permit {number} to" if permit is action else f"let {crew}"
             under = "" if permit is action else f", under permit {number}"
             action.points = (*held.lines, *held.sources)
-            action.instruction = (
-                f"Check {self._points(held, now)}. Then {leave} {action.instruction}{under}."
-            )
+            points = self._points(action.subject, held, now)
+            action.instruction = f"Check {points}. Then {leave} {action.instruction}{under}."
         elif action.action == "break":
             action.instruction += f" Permit {number} stays in force."
+            self.resting.add(permit)
         else:
             action.instruction += f" Take back permit {number}."
             del self.out[permit]
@@ -110,10 +117,9 @@ class _Book:
             return _Isolation((name,))
         trials, section = self.trials, self.section
         dead = trials.spread([section[self.lines[name].from_bus]], now.closed.__contains__)
+        ends = trials.switches | self.locked
         edge = {
-            x: a if b in dead else b
-            for x, (a, b) in trials.switches.items()
-            if (a in dead) != (b in dead)
+            x: a if b in dead else b for x, (a, b) in ends.items() if (a in dead) != (b in dead)
         }
         sources = [source for source, bus in now.places.items() if bus and section[bus] in dead]
         buses = [*(x.bus for x in trials.case.substations), *now.places.values()]
@@ -130,7 +136,9 @@ class _Book:
             for source in feeding
         )
 
-    def _points(self, held: _Isolation, now: Position) -> str:
+    def _points(self, work: str, held: _Isolation, now: Position) -> str:
+        if work in held.lines:
+            return f"that {device(self.lines[work])} is open at both ends and tagged"
         parts = []
         if lines := [self.lines[name] for name in held.lines]:
             names = [f"{device(line)} at {named('bus', line.from_bus)}" for line in lines]
@@ -147,10 +155,12 @@ class _Book:
         freed = [device(self.lines[name]) for name in old.lines if name not in new.lines]
         freed += [source for source in old.sources if source not in new.sources]
         text = (
-            f"check {self._points(new, now)}. Then, with {named('crew', permit.crew or '')} on "
-            f"{named('line', permit.subject)} at {named('bus', permit.bus)}, move permit "
-            f"{permit.permit} there.{f' It no longer holds {_joined(freed)}.' if freed else ''}"
+            f"check {self._points(permit.subject, new, now)}. Then, with "
+            f"{named('crew', permit.crew or '')} on {named('line', permit.subject)} at "
+            f"{named('bus', permit.bus)}, move permit {permit.permit} there."
         )
+        text += f" It no longer holds {_joined(freed)}." if freed else ""
+        text += " The crew is off duty: tell it before it resumes." * (permit in self.resting)
         row = Action(action.step, "move permit", permit.subject, text, permit.bus)
         row.crew, row.permit, row.points = permit.crew, permit.permit, (*new.lines, *new.sources)
         self._insert(row, action, lambda position: self._holds(new, position))

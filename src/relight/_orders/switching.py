@@ -154,8 +154,11 @@ class _Dispatcher:
         if self.in_runs and self.moves.overload(self.now.after(*move)):
             self.overloaded = True
         for change in move:
-            action = self._change(change)
-            if change is move[-1] or (change.kind in ("output", "tap") and not self.in_runs):
+            before, action = self.now, self._change(change)
+            if self.in_runs and change.kind == "tap" and change is not move[-1]:
+                felt = self.trials.live_part(before) != self.trials.live_part(self.now)
+                action.with_next |= felt  # with no trial, it counts as breaking a limit
+            elif change is move[-1] or change.kind in ("output", "tap"):
                 action.with_next = self.overloaded = self.moves.overload(self.now) > 0
             if change is move[-1] or change.kind in ("close", "reference"):
                 self._note_energised(action.bus)
