@@ -26,6 +26,8 @@ Amps = Annotated[float, Field(gt=0, le=1e9)]
 Ohms = Annotated[float, Field(ge=-1e6, le=1e6)]
 Tap = Annotated[float, Field(ge=0.5, le=1.5)]
 Factor = Annotated[float, Field(ge=-100, le=100)]
+States = Annotated[list[bool], Field(max_length=1000)]  # which steps of a capacitor are on
+BaseKv = Annotated[float, Field(gt=0, le=1e4)]
 
 
 class Control(Record):
@@ -68,6 +70,7 @@ class Element(Record):
     Rows and columns are its conductors: those at `from_nodes`, then those at `to_nodes`. A
     regulator's matrix is that of its normal tap, which is on the `to` side. The currents apply to
     each phase at the `from` end; `accepted_amps` is an overload that the normal state has already.
+    `held_taps` and `states` say where controls left it. Only an export to OpenDSS reads them.
     """
 
     name: Text
@@ -79,6 +82,8 @@ class Element(Record):
     regulator: Regulator | None = None
     max_amps: Amps | None = None
     accepted_amps: Amps | None = None
+    held_taps: dict[Text, list[Factor]] = Field(default={})  # by transformer, one a winding
+    states: States = Field(default=[])
 
     @model_validator(mode="after")
     def _square(self) -> Self:
@@ -121,6 +126,7 @@ class Connection(Record):
     v_low: Annotated[float, Field(ge=0, le=2)] = 0.5
     v_min: Annotated[float, Field(gt=0, le=2)] = 0.95
     v_max: Annotated[float, Field(gt=0, le=100)] = 1.05
+    states: States = Field(default=[])
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -136,7 +142,8 @@ class Source(Record):
 
     element: Element
     angles_deg: list[Annotated[float, Field(ge=-720, le=720)]]
-    kv: Annotated[float, Field(gt=0, le=1e4)] | None = None  # its own 1 pu, line to line
+    kv: BaseKv | None = None  # its own 1 pu, line to line
+    others: dict[Text, BaseKv] = Field(default={})  # further Vsources in `element`, with their kv
 
     @model_validator(mode="after")
     def _paired(self) -> Self:

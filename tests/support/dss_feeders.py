@@ -112,7 +112,8 @@ def solved_in_opendss(script):
     dss = opendssdirect.NewContext()
     with contextlib.chdir(script.parent):
         dss(f'compile "{script}"')
-    dss("set tolerance=1e-8 maxiterations=500\nsolve")
+    dss("set tolerance=1e-8 maxiterations=500")
+    dss.Solution.SolveSnap()  # `solve` would move a daily simulation on by a step
     assert dss.Solution.Converged()
     return dss
 

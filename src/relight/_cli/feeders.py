@@ -13,7 +13,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
     parser.add_argument(
         "feeder",
         metavar="FEEDER",
-        help="a MATPOWER .m, pandapower .json or OpenDSS .dss file, a folder or workbook of "
+        help="a MATPOWER .m or pandapower .json file, an OpenDSS script, a folder or workbook of "
         "tables, or an example such as matpower:case69 or pandapower:mv_oberrhein",
     )
     parser.add_argument("--out", required=True, metavar="CASE.json", help="the case to write")
@@ -35,6 +35,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 def _run(arguments: argparse.Namespace) -> int:
     from relight._feeders import feeder_files, import_feeder
+    from relight._feeders.normal_state import FAR
 
     options = ("v_min", "v_max", "power_flow", "ratings", "secondaries", "overloads")
     case = import_feeder(arguments.feeder, **{name: getattr(arguments, name) for name in options})
@@ -48,4 +49,6 @@ def _run(arguments: argparse.Namespace) -> int:
         f"{len(case.loads)} ({sum(load.p_kw for load in case.loads):,.0f} kW); generators: "
         f"{len(case.generators)}.\n{case.notes[-1]}"
     )
+    if case.notes[0].startswith(FAR):
+        print(f"\n{case.notes[0]}")
     return 0

@@ -28,10 +28,14 @@ def _curves(
     pieces = [{"after_hours": 16, "rate": tail}] if tail else []
     keys = ("intercept", "slope_per_hour", "saturation_hours")
     cold_load = {"peak_factor": peak_factor, "peak_hours": peak, "decay_hours": decay}
-    return {
+    curves: dict[str, Any] = {
         "cost_rate": {**dict(zip("abc", cost, strict=True)), "pieces": pieces},
         "cold_load": {name: dict(zip(keys, v, strict=True)) for name, v in cold_load.items()},
     }
+    if any(cost):  # a shunt's curves rest on no data
+        curves["cost_rate"]["source"] = "ice_2015.csv (LBNL-6941E, 2013 US dollars)"
+        curves["cold_load"]["source"] = "cold_load_simulated.csv (simulated)"
+    return curves
 
 
 # The fits of data/raw, to five digits. A test keeps the two in step.

@@ -4,12 +4,13 @@ One that reads more than the file named also has `files(source)`.
 """
 
 import os
+import re
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from relight._errors import InputError
-from relight._files import StrPath
+from relight._files import StrPath, read_text
 
 SUFFIXES = {
     "matpower": (".m",),
@@ -17,6 +18,9 @@ SUFFIXES = {
     "opendss": (".dss",),
     "tables": (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"),
 }
+_OPENDSS_LINE = re.compile(
+    r"""(?im)^\s*(new\s+(object\s*=\s*)?["']?circuit\.|(redirect|compile)\s+\S+.*\.\w)"""
+)
 
 
 def is_example(path: StrPath) -> bool:
@@ -33,10 +37,12 @@ def feeder_files(path: StrPath) -> list[Path]:
 
 
 def reader(source: str) -> ModuleType:
-    """The format's module, told from the name alone."""
+    """The format's module, told from the name. A .txt file may be a table or a script."""
     path = Path(source)
     name = next((n for n, own in SUFFIXES.items() if path.suffix.lower() in own), None)
     name = source.partition(":")[0] if is_example(source) else "tables" if path.is_dir() else name
+    if path.suffix.lower() == ".txt" and path.is_file() and _OPENDSS_LINE.search(read_text(path)):
+        name = "opendss"
     if name:
         return import_module(f"relight._feeders.{name}")
     problem = "is in no format that can be imported" if path.exists() else "does not exist"

@@ -7,7 +7,7 @@ from relight._errors import InputError, warn
 from relight._feeders.assembly import assemble
 from relight._feeders.formats import reader
 from relight._feeders.network import Network
-from relight._feeders.normal_state import findings
+from relight._feeders.normal_state import FAR, findings
 from relight._feeders.shaping import shape
 from relight._files import StrPath
 
@@ -66,6 +66,7 @@ def import_feeder(
         shape(network)
         case = assemble(network).model_copy(update={"power_flow": power_flow})
         network.notes += findings(case.model_copy(update={"power_flow": "linear"}), network)
+    network.notes.sort(key=lambda note: not note.startswith(FAR))
     for note in network.notes:
         warn(f"{source}: {note}")
     return case.model_copy(update={"notes": [*network.notes, *case.notes]})

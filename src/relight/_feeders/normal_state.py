@@ -9,6 +9,11 @@ from relight._plan import Plan
 from relight._verify import Verdict, verify
 from relight._verify.result import StepState
 
+FAR = "DO NOT RELY ON THIS CASE YET."  # opens the note that is given before all others
+# A balanced case hides unbalance and voltage dependence. On the IEEE test feeders those alone
+# move a voltage by up to 0.05 pu and the supply by a few per cent.
+_BALANCED_LEEWAY = 0.05, 0.1
+
 
 def replay_normal_state(
     case: Case, output_kva: Mapping[str, complex] | None = None, *, ac: bool = True
@@ -51,20 +56,51 @@ def findings(case: Case, network: Network) -> Iterator[str]:
     outputs |= {battery.id: battery.output_kva for battery in network.storage}
     verdict = replay_normal_state(case, outputs)
     rules = {fault.rule for fault in verdict.faults}
-    if rules - {"voltage", "line_rating", "power_flow"}:
+    if "loop" in rules:
         return
     if "power_flow" in rules:
+        if network.solution:
+            yield unsolved(network.solution)
         yield (
             "Already out of limits: with no damage, the AC power flow has no solution. Check that "
             "loads are in kW, impedances in ohms and voltages in kV line to line."
         )
         return
     if network.solution:
-        yield _distance(verdict.steps[0], network, network.solution)
-    if rules:
+        yield from _distance(verdict.steps[0], network, network.solution)
+    if rules & {"voltage", "line_rating"}:
         linear = replay_normal_state(case, outputs, ac=False)
         yield from _voltages(verdict, linear, case, network)
         yield from _overloads(verdict, linear, case)
+
+
+def unsolved(theirs: Solution) -> str:
+    """The alarm for a normal state that only the format's own program can solve."""
+    return (
+        f"{FAR} Relight's power flow finds no solution for the normal state, though "
+        f"{theirs.program}'s does. Look for the cause among the other warnings."
+    )
+
+
+def alarm(
+    network: Network, supply_kw: float, apart_pu: float, bus: str, leeway: tuple[float, float]
+) -> Iterator[str]:
+    """Raised past the `leeway`: so many per unit of voltage, or that share of the demand."""
+    theirs = network.solution
+    assert theirs is not None
+    demand_kw = max(abs(theirs.supply_kw), sum(abs(x.kva.real) for x in network.loads), 1.0)
+    gaps = []
+    if apart_pu > leeway[0]:
+        gaps.append(f"the voltage at bus {bus} is {apart_pu:.3f} pu off")
+    if abs(supply_kw - theirs.supply_kw) > leeway[1] * demand_kw:
+        gaps.append(f"it draws {supply_kw:,.1f} kW instead of {theirs.supply_kw:,.1f}")
+    if gaps:
+        balanced = network.source_phases and not network.circuit
+        yield (
+            f"{FAR} Its normal state is far from {theirs.program}'s own solution: "
+            f"{', and '.join(gaps)}. Plans will be as far off. The other warnings say what was "
+            "dropped or approximated" + ("; try power_flow three_phase." if balanced else ".")
+        )
 
 
 def _subjects(verdict: Verdict, rule: str) -> set[str]:
@@ -108,7 +144,7 @@ def _overloads(ac: Verdict, linear: Verdict, case: Case) -> Iterator[str]:
         )
 
 
-def _distance(state: StepState, network: Network, theirs: Solution) -> str:
+def _distance(state: StepState, network: Network, theirs: Solution) -> Iterator[str]:
     ours = {
         bus.id: state.voltage_pu[bus.id] * bus.scale
         for bus in network.buses
@@ -119,7 +155,8 @@ def _distance(state: StepState, network: Network, theirs: Solution) -> str:
     pairs = [(v, bus) for bus in ours for v in theirs.voltage_pu.get(bus, ())]
     apart_pu, bus = max((abs(v - ours[bus]), bus) for v, bus in pairs)
     share = f" ({100 * (loss_kw / theirs.loss_kw - 1):+.2f} %)" if theirs.loss_kw > 1e-3 else ""
-    return (
+    yield from alarm(network, supply_kw, apart_pu, bus, _BALANCED_LEEWAY)
+    yield (
         f"Against {theirs.program}'s own solution of the normal state, under AC power flow: loss "
         f"{loss_kw:,.2f} kW against {theirs.loss_kw:,.2f}{share}; supply {supply_kw:,.1f} kW "
         f"against {theirs.supply_kw:,.1f}; voltages {min(ours.values()):.4f} to "

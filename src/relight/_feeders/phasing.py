@@ -4,11 +4,12 @@ A bus has the phases that reach it in the normal state. If every branch that fee
 of those, every served load has its phases.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import reduce
 
 from relight._feeders.merging import facing, in_series, side_by_side
 from relight._feeders.network import Branch, Network, Phases
+from relight._graphs import Groups
 
 Live = dict[str, Phases]
 Feeds = dict[str, list[Branch]]  # by bus, the branches that bring it a phase
@@ -16,6 +17,7 @@ Feeds = dict[str, list[Branch]]  # by bus, the branches that bring it a phase
 
 def fit_phases(network: Network) -> None:
     """Join paths that part the phases, drop what lacks one, and mark the one-way branches."""
+    _uncross(network)
     live, feeds = trace(network)
     joined = []
     while bus := next((bus for bus, own in feeds.items() if _rejoin(bus, own, live)), None):
@@ -64,6 +66,28 @@ def trace(network: Network) -> tuple[Live, Feeds]:
                 feeds[far] += [branch] * (branch not in feeds[far])
                 queue.append(far)
     return live, dict(feeds)
+
+
+def _uncross(network: Network) -> None:
+    """Where a stretch of line carries one phase each way, feed it from one end alone."""
+    live, feeds = trace(network)
+    fed = Counter(id(branch) for own in feeds.values() for branch in own)
+    crossed = [x for x in network.branches if fed[id(x)] == 2]
+    stretch = Groups((x.from_bus, x.to_bus) for x in crossed).find
+    entries: dict[str, list[tuple[str, Branch]]] = defaultdict(list)
+    for bus in dict.fromkeys(end for x in crossed for end in (x.from_bus, x.to_bus)):
+        entries[stretch(bus)] += [(bus, x) for x in feeds[bus] if fed[id(x)] == 1]
+    dropped = []
+    for (bus, kept), *others in filter(None, entries.values()):
+        needs = Phases().union(*(wire[bus != kept.to_bus] for wire in kept.wires))
+        kept.wires = ((needs, live[bus]) if bus == kept.to_bus else (live[bus], needs),)
+        dropped += [branch.id for _, branch in others]
+    network.branches = [branch for branch in network.branches if branch.id not in dropped]
+    network.note(
+        "A line that gets one phase from each end is fed from one end alone, so these were "
+        "dropped: {}. Only power_flow three_phase follows such phases truly.",
+        dropped,
+    )
 
 
 def _rejoin(bus: str, feeds: list[Branch], live: Live) -> bool:

@@ -14,12 +14,12 @@ from relight._verify import Verdict
 from relight._verify.result import StepState
 
 _PREAMBLE = (
-    "! Let the script's controls settle in the normal state, then hold them.",
-    "Set Mode=Snapshot MaxIterations=200 MaxControlIter=100",
-    "Solve",
+    "! No control acts. A change of mode would reset the switchgear, so that is disabled first.",
+    *(f"Disable {kind}.*" for kind in ("Fuse", "Recloser", "Relay", "SwtControl", "CapControl")),
+    "Set Mode=Snapshot MaxIterations=200",
     "Set ControlMode=Off Year=0",
-    "! The plan states every load and source.",
-    *(f"Disable {kind}.*" for kind in ("Load", "Generator", "PVSystem", "Storage")),
+    "! The plan states every load, capacitor and source.",
+    *(f"Disable {kind}.*" for kind in ("Load", "Capacitor", "Generator", "PVSystem", "Storage")),
 )
 
 
@@ -69,11 +69,17 @@ def _network(case: Case, step: Step, state: StepState) -> Iterator[str]:
     kv = {bus.id: bus.kv for bus in case.buses}
     for station in case.substations:
         if station.source and station.source.kv:
-            pu = station.v_pu * kv[station.bus] / station.source.kv
-            yield f"Edit {_name(station.source.element.name)} pu={pu:.7f}"
+            bases = {station.source.element.name: station.source.kv} | station.source.others
+            for name, base_kv in bases.items():
+                yield f"Edit {_name(name)} pu={station.v_pu * kv[station.bus] / base_kv:.7f}"
+    for elements in [bus.elements for bus in case.buses] + [x.elements for x in case.lines]:
+        for element in elements:
+            yield from _capacitor(element.name, element.states)
+            for name, taps in element.held_taps.items():
+                yield f"Edit {_name(name)} Taps=[{' '.join(map(str, taps))}]"
     closed = set(step.closed)
-    for line in case.lines:
-        for element in line.elements if line.switchable else ():
+    for line in case.lines:  # one without a switch may have been cut open
+        for element in line.elements if line.switchable or line.id not in closed else ():
             if line.id in closed and not line.closed:
                 yield f"Enable {_name(element.name)}"
             for terminal in (1, 2):
@@ -82,13 +88,25 @@ def _network(case: Case, step: Step, state: StepState) -> Iterator[str]:
         yield f"Edit {_name(name)} Wdg=2 Tap={tap}"
 
 
+def _capacitor(name: str, states: list[bool]) -> Iterator[str]:
+    """Put it back in service, with the steps that are on in the case."""
+    if name.startswith("capacitor."):
+        steps = f" States=[{' '.join(str(int(on)) for on in states)}]" if states else ""
+        yield f"Edit {_name(name)} Enabled=Yes{steps}"
+        yield f"Close {name} 1"
+
+
 def _loads(case: Case, state: StepState) -> Iterator[str]:
     yield "! The loads that are on, with their surge"
     for load in case.loads:
         now = state.loads[load.id]
-        if load.id.startswith(("capacitor.", "reactor.")):
+        if load.id.startswith("reactor."):
             yield f"{'Open' if now.phase == 'off' else 'Close'} {_name(load.id)} 1"
-        elif now.phase != "off":
+        elif now.phase == "off":
+            continue
+        elif load.id.startswith("capacitor."):
+            yield from _capacitor(load.id, load.connection.states if load.connection else [])
+        else:
             power = f"kW={now.demand_kva.real:.9g} kvar={now.demand_kva.imag:.9g}"
             yield f"Edit Load.{_name(load.id)} {power} Status=Fixed Enabled=Yes"
 
@@ -122,5 +140,5 @@ def _sources(case: Case, step: Step) -> Iterator[str]:
 def _legs(bus: Bus) -> dict[str, float]:
     """The nodes across which a source feeds in, with their kV."""
     if bus.earthed or len(bus.phases) == 1:
-        return {f"{phase}.0": bus.kv / math.sqrt(3) for phase in bus.phases}
+        return {f"{phase}.{bus.neutral or 0}": bus.kv / math.sqrt(3) for phase in bus.phases}
     return {f"{a}.{b}": bus.kv for a, b in ((1, 2), (2, 3), (3, 1)) if {a, b} <= set(bus.phases)}

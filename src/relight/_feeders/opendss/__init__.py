@@ -20,6 +20,11 @@ def read(source: str, *, three_phase: bool = False) -> Network:
     """The circuit in the state that OpenDSS solves it in."""
     script = read_script(source)
     network = _convert_apart(source, script, three_phase)
+    network.note(
+        "OpenDSS ignores all that follows an empty value, such as 'linecode=,' or a stray comma, "
+        "so defaults stand in for the rest of {}. Fill in or remove the empty value.",
+        script.cut_short,
+    )
     network.note("Parts of the script that were not run: {}.", script.skipped, most=100)
     unused = [name for name in script.unused if not (three_phase and ".emerg" in name)]
     network.note("Stated in the script, but not kept in the case: {}.", unused, most=100)

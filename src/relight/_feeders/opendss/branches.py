@@ -31,12 +31,12 @@ def line(dss: Any, kv: dict[str, float], angles: Angles) -> Branch | None:
     return Branch(name, start, end, z_ohm, rating_kva, True, ratio=ratio, wires=_conductors(dss))
 
 
-def rated_amps(dss: Any) -> float:
-    """The active line's or reactor's normal rating, or 0 if it has only OpenDSS's default."""
-    amps = dss.CktElement.NormalAmps()
+def rated_amps(dss: Any, rating: str = "normamps") -> float:
+    """The active line's or reactor's rating, or 0 if it has only OpenDSS's default."""
+    amps = dss.CktElement.NormalAmps() if rating == "normamps" else dss.CktElement.EmergAmps()
     if not dss.CktElement.Name().lower().startswith("line."):
-        return amps if "normamps" in stated(dss) else 0
-    if amps == DEFAULT_AMPS and not stated(dss).keys() & {"geometry", "spacing"}:
+        return amps if rating in stated(dss) else 0
+    if amps == DEFAULT_AMPS[rating] and not stated(dss).keys() & {"geometry", "spacing"}:
         return 0
     return round(amps, 6)
 

@@ -7,6 +7,7 @@ from typing import Any
 import networkx as nx
 
 from relight._feeders.network import Network, Node
+from relight._feeders.opendss.autotransformers import Autotransformer
 from relight._feeders.opendss.branches import Angles
 from relight._feeders.opendss.elements import Elements, bus_of, each, rated_kv
 from relight._feeders.opendss.script import Script
@@ -15,12 +16,12 @@ _DEAD_PU = 0.1
 
 
 def add_buses(
-    dss: Any, elements: Elements, script: Script, network: Network
+    dss: Any, elements: Elements, script: Script, network: Network, folded: list[Autotransformer]
 ) -> tuple[dict[str, list[float]], Angles]:
     """Add those that a source could reach. Return their voltages, and the angles by phase."""
     reached = _mend_bases(dss, elements, script, network)
     voltages: dict[str, list[float]] = defaultdict(list)
-    angles = {}
+    angles, inner = {}, {(unit.bus, unit.own_node) for unit in folded}
     limits = dss.Settings.NormVminpu(), dss.Settings.NormVmaxpu()
     for name in filter(reached.__contains__, dss.Circuit.AllBusNames()):
         dss.Circuit.SetActiveBus(name)
@@ -28,7 +29,7 @@ def add_buses(
         network.buses.append(Node(name, reached[name], *limits, *place))
         polar = dss.Bus.puVmagAngle()
         for node, v_pu, angle in zip(dss.Bus.Nodes(), polar[::2], polar[1::2], strict=True):
-            if 1 <= node <= 3 and v_pu > _DEAD_PU:
+            if 1 <= node <= 3 and v_pu > _DEAD_PU and (name, node) not in inner:
                 voltages[name].append(v_pu)
                 angles[name, node] = angle
     network.note(

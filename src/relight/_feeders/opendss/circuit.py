@@ -14,6 +14,8 @@ from relight._feeders.network import (
     optional_library,
     switch_everywhere_if_none,
 )
+from relight._feeders.opendss import autotransformers
+from relight._feeders.opendss.autotransformers import Autotransformer
 from relight._feeders.opendss.branches import Angles, line, transformer
 from relight._feeders.opendss.buses import add_buses
 from relight._feeders.opendss.devices import add_devices
@@ -61,8 +63,10 @@ def convert(source: str, script: Script, three_phase: bool) -> Network:
 
 def _reduce(dss: Any, script: Script, network: Network, three_phase: bool) -> None:
     elements = _sort_elements(dss, network)
-    voltages, angles = add_buses(dss, elements, script, network)
+    folded = autotransformers.find(dss, elements)
+    voltages, angles = add_buses(dss, elements, script, network, folded)
     buses = {bus.id for bus in network.buses}
+    folded = [unit for unit in folded if unit.bus in buses]
     for kind in _ELEMENTS:
         elements[kind] = [name for name in each(dss, elements[kind]) if bus_of(dss) in buses]
     network.solution = Solution(
@@ -80,9 +84,9 @@ def _reduce(dss: Any, script: Script, network: Network, three_phase: bool) -> No
         from relight._feeders.opendss.three_phase.reading import read_branches, read_solution
 
         network.circuit = read_solution(dss, elements, network)
-        add_devices(dss, elements, network)
-        _add_branches(dss, elements, network, angles)
-        read_branches(dss, elements, network, network.circuit)
+        add_devices(dss, elements, script, network)
+        _add_branches(dss, elements, network, angles, folded)
+        read_branches(dss, network.circuit, folded)
         network.note(
             "Controls stay where OpenDSS's solution left them: {}.",
             [name for kind in _CONTROLS[1:] for name in elements[kind]],
@@ -93,8 +97,8 @@ def _reduce(dss: Any, script: Script, network: Network, three_phase: bool) -> No
         "source holds the voltage that it has in OpenDSS's solution. Line charging, no-load "
         "losses and phase shifts were dropped."
     )
-    add_devices(dss, elements, network)
-    _add_branches(dss, elements, network, angles)
+    add_devices(dss, elements, script, network)
+    _add_branches(dss, elements, network, angles, folded)
     network.note(
         "Controls stay where OpenDSS's solution left them: {}.",
         [name for kind in _CONTROLS for name in elements[kind]],
@@ -127,17 +131,26 @@ def _sort_elements(dss: Any, network: Network) -> Elements:
     return elements
 
 
-def _add_branches(dss: Any, elements: Elements, network: Network, angles: Angles) -> None:
+def _add_branches(
+    dss: Any, elements: Elements, network: Network, angles: Angles, folded: list[Autotransformer]
+) -> None:
     kv = {bus.id: bus.kv for bus in network.buses}
+    hosts = {unit.name: f"{unit.name} (in {unit.branch})" for unit in folded}
+    network.note("Each autotransformer became part of the branch beside it: {}.", hosts.values())
     for name in elements["transformer"]:
-        dss.Transformers.Name(name.partition(".")[2])
-        network.branches.append(transformer(dss, network, kv))
+        if name not in hosts:
+            dss.Transformers.Name(name.partition(".")[2])
+            network.branches.append(transformer(dss, network, kv))
+    autotransformers.rewire(dss, folded)
     opened, neutrals = _close_lines(dss, elements["line"], network), []
     for name in each(dss, elements["line"]):
         if branch := line(dss, kv, angles):
             branch.closed = name not in opened
             is_switch = name.startswith("line.") and is_set(dss, "switch")
             branch.switchable = name in opened or is_switch
+            for unit in folded:
+                if unit.branch == name:
+                    autotransformers.add_boost(branch, unit)
             network.branches.append(branch)
         else:
             neutrals.append(name)

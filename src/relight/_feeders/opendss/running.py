@@ -4,9 +4,11 @@ from typing import Any
 
 from relight._errors import InputError
 from relight._feeders.network import Network
+from relight._feeders.opendss.elements import each
 from relight._feeders.opendss.script import Script
 
 _CONTROLS_UNSETTLED = 485  # OpenDSS's number for that warning
+_RESET = ("fuse", "recloser", "relay", "swtcontrol", "capcontrol")
 
 
 def run(dss: Any, script: Script, network: Network, failure: type[Exception]) -> None:
@@ -35,7 +37,7 @@ def run(dss: Any, script: Script, network: Network, failure: type[Exception]) ->
             "generation are those of a snapshot, with no shape applied. To take one time, end the "
             "script with 'Solve number=1 hour=...'."
         )
-        dss.Text.Command("set mode=snapshot")
+        _to_snapshot(dss)
     _check_shapes(dss, script)
     dss.Text.Command("batchedit load..* puxharm=0")  # any edit renews a load's admittance
     dss.Solution.BuildYMatrix(2, True)
@@ -43,10 +45,31 @@ def run(dss: Any, script: Script, network: Network, failure: type[Exception]) ->
     dss.Solution.MaxControlIterations(max(dss.Solution.MaxControlIterations(), 100))
     for tolerance in sorted({1e-7, dss.Solution.Convergence()}):  # inverters may never settle
         dss.Solution.Convergence(tolerance)
-        dss.Solution.SolveSnap()
+        try:
+            dss.Solution.SolveSnap()
+        except failure as error:
+            if error.args[0] != _CONTROLS_UNSETTLED:
+                raise
+            network.notes.append(
+                "The script's controls never settle, so they were stopped where they stood. Look "
+                "for a regulator or capacitor whose band is too narrow."
+            )
+            dss.Text.Command("set controlmode=off")
+            dss.Solution.SolveSnap()
         if dss.Solution.Converged():
             return
     raise InputError(f"{network.source}: OpenDSS finds no solution. Correct the circuit first.")
+
+
+def _to_snapshot(dss: Any) -> None:
+    """A change of mode resets every enabled control: a fuse would close the tie that it guards."""
+    names = [x for x in dss.Circuit.AllElementNames() if x.lower().partition(".")[0] in _RESET]
+    enabled = [name for name in each(dss, names) if dss.CktElement.Enabled()]
+    for _ in each(dss, enabled):
+        dss.CktElement.Enabled(False)
+    dss.Text.Command("set mode=snapshot")
+    for _ in each(dss, enabled):
+        dss.CktElement.Enabled(True)
 
 
 def said(error: Exception) -> str:

@@ -16,10 +16,13 @@ from relight._feeders.opendss.paths import locate, moved
 from relight._files import read_text
 
 _MOST_FILES = 10_000
-DEFAULT_AMPS = 400
-_STATED_AMPS = "400.0000001"  # OpenDSS hands it down to lines, where it differs from the default
+DEFAULT_AMPS = {"normamps": 400, "emergamps": 600}
+_STATED = 1e-7  # added to a stated rating that equals the default, so that lines inherit the mark
 _PARAMETER = re.compile(
     r"""(?:([^\s,=]+)\s*=\s*)?("[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|[^\s,]+)"""
+)
+_EMPTY_VALUE = re.compile(
+    r"""(?:[^\s,=]+\s*=\s*)?(?:""|''|\(\)|\[\]|\{\})|[^\s,=]+\s*=\s*(?:,|$)"""
 )
 _BEFORE_COMMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|[^!/]|/(?!/))*""")
 _ARRAY_FILE = re.compile(
@@ -40,6 +43,8 @@ class Script:
     skipped: dict[str, None] = field(default_factory=dict)
     unused: dict[str, None] = field(default_factory=dict)  # properties, as class.name
     lacking: dict[str, str] = field(default_factory=dict)  # by shape, why it has no data
+    cut_short: list[str] = field(default_factory=list)  # lines that go on after an empty value
+    largest_kw: dict[str, float] = field(default_factory=dict)  # that each generator is ever set to
     found_coordinates: Path | None = None
     variables: dict[str, str] = field(default_factory=dict)
     element: str = ""  # the one that `~` continues
@@ -75,6 +80,8 @@ def _include(script: Script, path: Path, above: tuple[Path, ...]) -> None:
             line = re.sub(
                 r"@\w+", lambda name: script.variables.get(name[0].lower(), name[0]), line
             )
+        line, ignored = _at_empty_value(line)
+        script.cut_short += [f"line {number} of {path.name}"] * bool(ignored)
         if not (parameters := _parameters(line)):
             continue
         place = f"{path}: line {number}"
@@ -102,6 +109,23 @@ def _include(script: Script, path: Path, above: tuple[Path, ...]) -> None:
 
 def _parameters(line: str) -> Parameters:
     return [(name.lower(), value) for name, value in _PARAMETER.findall(line)]
+
+
+def _at_empty_value(line: str) -> tuple[str, Parameters]:
+    """OpenDSS stops reading a line at an empty value. Return what it reads, and what it ignores.
+
+    It also finds one between two commas, and between a closing quote or bracket and a comma that
+    stands apart from it.
+    """
+    end, quoted = 0, False
+    for found in _PARAMETER.finditer(line):
+        gap = line[end : found.start()]
+        if end and (gap.count(",") > 1 or (quoted and "," in gap[1:])):
+            return line[:end], _parameters(line[end:])
+        if empty := _EMPTY_VALUE.match(line, found.start()):
+            return line[:end], _parameters(line[empty.end() :])
+        end, quoted = found.end(), _bare(found[2]) != found[2]
+    return line, []
 
 
 def _bare(value: str) -> str:
@@ -202,10 +226,15 @@ def _properties(
             script.unused[f"{script.kind}.{unused}"] = None
         if name.startswith(("deb", "memory")) or _is_idle_action(script, name, value):
             continue
-        if name.startswith("norma") and _is_default_amps(value):
-            if names[max(index - 2, 0) : index] == ["linecode", "ratings"]:
-                continue  # Save Circuit repeats the line code's rating, stated or not
-            value = _STATED_AMPS
+        amps = DEFAULT_AMPS.get(_spelled_out(name, tuple(DEFAULT_AMPS)) or "")
+        if len(name) > 4 and amps and _number(value) == amps:
+            before = [other for other in names[:index] if other not in DEFAULT_AMPS]
+            if before[-2:] == ["linecode", "ratings"]:
+                continue  # Save Circuit repeats the line code's ratings, stated or not
+            value = str(amps + _STATED)
+        if script.kind == "generator" and name == "kw":
+            kw = max(script.largest_kw.get(script.element, 0.0), _number(value))
+            script.largest_kw[script.element] = kw
         try:
             yield name, _with_path(script, name, value, folder, place)
         except InputError as error:
@@ -214,8 +243,12 @@ def _properties(
             script.lacking[script.element] = str(error)
 
 
-def _is_default_amps(value: str) -> bool:
-    return bool(re.fullmatch(rf"{DEFAULT_AMPS}(\.0*)?", _bare(value).strip()))
+def _number(value: str) -> float:
+    """0 for anything but a plain number."""
+    try:
+        return float(_bare(value))
+    except ValueError:
+        return 0.0
 
 
 def _is_idle_action(script: Script, name: str, value: str) -> bool:

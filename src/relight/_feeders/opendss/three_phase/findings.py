@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from relight._case import Case, Generator
 from relight._circuit import PHASE_NAMES
 from relight._feeders.network import Network, listed
-from relight._feeders.normal_state import replay_normal_state
+from relight._feeders.normal_state import alarm, replay_normal_state, unsolved
 from relight._verify.result import Fault, StepState
+
+_LEEWAY = 0.01, 0.02  # of voltage and supply; an exact import is a hundred times closer
 
 
 def findings(case: Case, network: Network) -> Iterator[str]:
-    """Notes on the normal state, if it is radial. Storage stands in as a generator."""
+    """Notes on the normal state. Storage stands in as a generator."""
     outputs = {plant.id: plant.output_kva for plant in network.generators}
     outputs |= {unit.id: unit.output_kva for unit in network.storage}
     stand_ins = [
@@ -21,11 +23,13 @@ def findings(case: Case, network: Network) -> Iterator[str]:
     sources = {"generators": [*case.generators, *stand_ins], "storage": []}
     verdict = replay_normal_state(case.model_copy(update=sources), outputs)
     rules = {fault.rule for fault in verdict.faults}
-    if "power_flow" in rules:
-        yield "Relight's power flow finds no solution for the normal state, though OpenDSS's does."
-    if rules & {"loop", "reference", "power_flow"}:
+    if "power_flow" in rules and network.solution:
+        yield unsolved(network.solution)
+    if rules & {"reference", "power_flow"}:
         return
-    yield _distance(verdict.steps[0], network)
+    yield from _distance(verdict.steps[0], network)
+    if "loop" in rules:
+        return
     yield from _voltages(case, verdict.steps[0], _worst_first(verdict.faults, "voltage"))
     if over := _worst_first(verdict.faults, "line_rating"):
         yield (
@@ -62,7 +66,7 @@ def _voltages(case: Case, state: StepState, faults: list[Fault]) -> Iterator[str
         )
 
 
-def _distance(state: StepState, network: Network) -> str:
+def _distance(state: StepState, network: Network) -> Iterator[str]:
     assert state.phases is not None and network.solution is not None
     numbers = {name: number for number, name in PHASE_NAMES.items()}
 
@@ -79,7 +83,8 @@ def _distance(state: StepState, network: Network) -> str:
     loss_kw = sum(island.loss_kw for island in state.islands)
     supply_kw = sum(island.supply_kva.real for island in state.islands)
     share = f" ({100 * (loss_kw / theirs.loss_kw - 1):+z.2f} %)" if theirs.loss_kw > 1e-3 else ""
-    return (
+    yield from alarm(network, supply_kw, apart_pu, bus, _LEEWAY)
+    yield (
         f"Against OpenDSS's own solution of the normal state, phase by phase: loss {loss_kw:,.2f} "
         f"kW against {theirs.loss_kw:,.2f}{share}; supply {supply_kw:,.1f} kW against "
         f"{theirs.supply_kw:,.1f}; voltages at most {apart_pu:.5f} pu apart (bus {bus})."

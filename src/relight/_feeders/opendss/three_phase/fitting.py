@@ -2,17 +2,18 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import networkx as nx
-import numpy as np
 
 from relight._circuit import PHASE_NAMES
 from relight._feeders.classes import SHUNT_CLASS
 from relight._feeders.network import Branch, Network
-from relight._feeders.opendss.three_phase.reading import Circuit, Data, Part, matrix_data
-from relight._feeders.phasing import Feeds, trace
-from relight._feeders.shaping import check_loops, drop_unsupplied
+from relight._feeders.opendss.three_phase.parts import Data, Part
+from relight._feeders.opendss.three_phase.radial import check_radial, join_banks
+from relight._feeders.opendss.three_phase.reading import Circuit
+from relight._feeders.phasing import trace
+from relight._feeders.shaping import drop_unsupplied
 from relight._graphs import Groups
 
 _LOW_KV = 1.001
@@ -32,9 +33,10 @@ def fit(network: Network, limits: Limits) -> dict[str, dict[str, Data]]:
     """Change the network in place; return the further fields by group and id."""
     circuit: Circuit = network.circuit
     network.branches = [b for b in network.branches if b.from_bus != b.to_bus]
-    live, feeds = trace(network)
     _add_breakers(network)
-    _check_radial(network, feeds)
+    join_banks(network)
+    live, feeds = trace(network)
+    check_radial(network, feeds)
     drop_unsupplied(network)
     phases = {bus: set(own) for bus, own in live.items()}
     for part in circuit.parts:
@@ -61,8 +63,10 @@ def fit(network: Network, limits: Limits) -> dict[str, dict[str, Data]]:
     }
     for part in circuit.parts:
         if part.buses[0] == part.buses[1]:
-            nodes = part.nodes[0] + part.nodes[1]
-            buses[part.buses[0]]["elements"].append(matrix_data(part.name, nodes, [], part.siemens))
+            within = replace(part, nodes=(part.nodes[0] + part.nodes[1], []))
+            buses[part.buses[0]]["elements"].append(within.data())
+    for bus, node in _neutrals(circuit, network).items():
+        buses[bus]["neutral"] = node
     kv = {bus.id: bus.kv for bus in network.buses}
     substations = {
         bus: {"source": source, "v_pu": round(volts * math.sqrt(3) / kv[bus] / 1000, 7)}
@@ -70,7 +74,7 @@ def fit(network: Network, limits: Limits) -> dict[str, dict[str, Data]]:
     }
     network.note(
         "These sources use only some phases of their bus, but are spread over all of them: {}.",
-        [name for name, bus, own in circuit.plants if own < phases.get(bus, own)],
+        [name for name, bus, own, _ in circuit.plants if own < phases.get(bus, own)],
     )
     return {
         "buses": buses,
@@ -78,6 +82,27 @@ def fit(network: Network, limits: Limits) -> dict[str, dict[str, Data]]:
         "loads": _loads(network, phases),
         "substations": substations,
     }
+
+
+def _neutrals(circuit: Circuit, network: Network) -> dict[str, int]:
+    """By bus, the neutral conductor that its sources, or else its loads, are connected to."""
+    wired = {
+        (bus, node)
+        for part in circuit.parts
+        if part.buses[0] != part.buses[1]
+        for bus, nodes in zip(part.buses, part.nodes, strict=True)
+        for node in nodes
+        if node > 3
+    }
+    returns = [
+        (load.bus, leg[1])
+        for load in network.loads
+        if load.id in circuit.connections
+        for leg in circuit.connections[load.id][0]["legs"]
+    ]
+    found = dict(end for end in returns if end in wired)
+    found |= {bus: node for _, bus, own, node in circuit.plants if node not in own}
+    return {bus: node for bus, node in found.items() if (bus, node) in wired}
 
 
 def _add_breakers(network: Network) -> None:
@@ -93,24 +118,6 @@ def _add_breakers(network: Network) -> None:
                 branch.switchable, branch.switch = True, "remote"
                 added.append(branch.id)
     network.note("A remote breaker is taken to stand at the feeder's head, on line {}.", added)
-
-
-def _check_radial(network: Network, feeds: Feeds) -> None:
-    """Paths that each carry some of the phases to one bus make no loop, but must stay closed."""
-    used = {id(branch): branch for own in feeds.values() for branch in own}
-    if len(used) >= len(feeds) + 1:
-        graph = nx.Graph((b.from_bus, b.to_bus) for b in used.values())
-        bridges = set(map(frozenset, nx.bridges(graph)))
-        parted = [b for b in used.values() if {b.from_bus, b.to_bus} not in bridges]
-        network.note(
-            "These carry the phases to one bus by separate paths, so they stay closed: {}.",
-            [branch.id for branch in parted if branch.switchable],
-        )
-        for branch in parted:
-            branch.switchable = False
-    joined = Groups[str]()
-    spare = {key for key, branch in used.items() if not joined.join(branch.from_bus, branch.to_bus)}
-    check_loops(network, [branch for branch in network.branches if id(branch) not in spare])
 
 
 def _lines(
@@ -145,15 +152,14 @@ def _lines(
 
 def _element(part: Part, branch: Branch, kv: dict[str, float], limits: Limits) -> Data:
     """Described from the line's `from` end."""
-    (near, far), siemens, ratio = part.nodes, part.siemens, 1.0
-    if turned := part.buses[0] != branch.from_bus:
-        siemens = np.roll(siemens, (len(far), len(far)), (0, 1))
-        near, far, ratio = far, near, kv[branch.to_bus] / kv[branch.from_bus]
+    ratio = 1.0
+    if part.buses[0] != branch.from_bus:
+        part, ratio = part.turned(), kv[branch.to_bus] / kv[branch.from_bus]
     amps, before = round(part.ratings[limits.ratings] * ratio, 4), part.normal_amps * ratio
     accepted = limits.overloads == "accept" and 0 < amps < before
-    return matrix_data(part.name, near, far, siemens) | {
-        "transformer": part.name.startswith("transformer."),
-        "regulator": None if turned else part.regulator,
+    return part.data() | {
+        "transformer": part.transformer,
+        "regulator": part.regulator,
         "max_amps": amps or None,
         "accepted_amps": round(before, 4) if accepted else None,
     }

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from relight._circuit import PHASE_NAMES
 from relight._feeders.network import Network
+from relight._feeders.opendss.devices import AS_ADMITTANCES, FIXED_KVAR_MODELS
 
 _Term = tuple[float, float, float, float]  # kW share, kvar share, exponent, edge exponent
 _IMPEDANCE: list[_Term] = [(1, 1, 2, 2)]
@@ -19,7 +20,7 @@ _MODELS: dict[int, list[_Term]] = {  # by OpenDSS's number
     6: [(1, 0, 0, 0), (0, 1, 0, 2)],
     7: [(1, 0, 0, 0), (0, 1, 2, 2)],
 }
-_EXPONENTIAL, _ZIP, _FIXED_KVAR = 4, 8, (6, 7)
+_EXPONENTIAL, _ZIP = 4, 8
 
 
 def load_connection(dss: Any, network: Network) -> dict[str, Any]:
@@ -35,7 +36,7 @@ def load_connection(dss: Any, network: Network) -> dict[str, Any]:
             [load.Name()] * bool(nodes[-1] and load.Rneut() >= 0),
         )
     model = int(load.Model())
-    if dss.Solution.LoadModel() == 2:  # the whole circuit is solved as admittances
+    if dss.Solution.LoadModel() == AS_ADMITTANCES:
         terms = _IMPEDANCE
     elif model == _EXPONENTIAL:
         terms = [(1, 0, load.CVRwatts(), 0), (0, 1, load.CVRvars(), 0)]
@@ -45,7 +46,7 @@ def load_connection(dss: Any, network: Network) -> dict[str, Any]:
     else:
         terms = _MODELS[model]
     v_min = max(load.Vminpu(), 1e-6)
-    v_low = 0.0 if model in _FIXED_KVAR else float(dss.Properties.Value("vlowpu"))
+    v_low = 0.0 if model in FIXED_KVAR_MODELS else float(dss.Properties.Value("vlowpu"))
     band = {
         "v_low": v_low,
         "v_min": max(v_min, v_low),
