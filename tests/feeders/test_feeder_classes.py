@@ -29,7 +29,7 @@ def test_the_default_curves_are_the_fits_of_the_raw_data(case, ieee33_folder):
     pairs += [(getattr(case.classes[row["class"]].cold_load, row["curve"]), row) for row in curves]
     assert len(pairs) == 12
     for default, row in pairs:
-        numbers = {key: value for key, value in default if key != "pieces"}
+        numbers = {key: value for key, value in default if key not in ("pieces", "source")}
         assert numbers == pytest.approx({key: row[key] for key in numbers}, rel=1e-4)
     for row in costs:
         (tail,) = case.classes[row["class"]].cost_rate.pieces

@@ -173,6 +173,16 @@ def test_an_open_delta_bank_and_its_jumper_carry_root_three_times_one_unit(scrip
     assert abs(float(feeder.note("Against").split("(")[1].split(" %")[0])) < 1
 
 
+def test_a_feeder_with_no_earth_is_compared_between_phases(script):
+    feeder = script(
+        f"""{HEAD}New Transformer.t buses=(s a) conns=(delta delta) kvs=(12.47 .48) kvas=(500 500)
+        New Reactor.leak phases=1 bus1=a.1 r=1e4 x=0
+        New Load.x bus1=a conn=delta kv=.48 kw=100
+        {BASES}"""
+    )
+    assert "at most 0.000" in feeder.note("Against")
+
+
 def test_a_locked_switch_stays_as_it_is(script):
     feeder = script(TRUNK + "New SwtControl.c switchedobj=Line.sw lock=yes\n" + BASES)
     assert (feeder.line("sw").closed, feeder.line("sw").switchable) == (True, False)

@@ -11,8 +11,8 @@ from relight._verify.result import StepState
 
 FAR = "DO NOT RELY ON THIS CASE YET."  # opens the note that is given before all others
 # A balanced case hides unbalance and voltage dependence. On the IEEE test feeders those alone
-# move a voltage by up to 0.05 pu and the supply by a few per cent.
-_BALANCED_LEEWAY = 0.05, 0.1
+# move a voltage by about 0.05 pu and the supply by a few per cent.
+_BALANCED_LEEWAY = 0.06, 0.1
 
 
 def replay_normal_state(

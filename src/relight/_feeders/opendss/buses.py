@@ -1,5 +1,6 @@
 """A solved circuit's buses, each with a base voltage."""
 
+import cmath
 import math
 from collections import defaultdict
 from typing import Any
@@ -18,11 +19,15 @@ _DEAD_PU = 0.1
 def add_buses(
     dss: Any, elements: Elements, script: Script, network: Network, folded: list[Autotransformer]
 ) -> tuple[dict[str, list[float]], Angles]:
-    """Add those that a source could reach. Return their voltages, and the angles by phase."""
+    """Add those that a source could reach. Return their voltages, and the angles by phase.
+
+    Where every load is in delta, the voltages are those between phases.
+    """
     reached = _mend_bases(dss, elements, script, network)
     voltages: dict[str, list[float]] = defaultdict(list)
     angles, inner = {}, {(unit.bus, unit.own_node) for unit in folded}
     limits = dss.Settings.NormVminpu(), dss.Settings.NormVmaxpu()
+    three_wire = {bool(load.IsDelta()) for load in dss.Loads} == {True}
     for name in filter(reached.__contains__, dss.Circuit.AllBusNames()):
         dss.Circuit.SetActiveBus(name)
         place = script.coordinates.get(name, (None, None))
@@ -32,6 +37,10 @@ def add_buses(
             if 1 <= node <= 3 and v_pu > _DEAD_PU and (name, node) not in inner:
                 voltages[name].append(v_pu)
                 angles[name, node] = angle
+        if three_wire and len(voltages[name]) == 3:
+            own = [angles[name, node] for node in dss.Bus.Nodes() if (name, node) in angles]
+            a, b, c = map(cmath.rect, voltages[name], map(math.radians, own))
+            voltages[name] = [abs(across) / math.sqrt(3) for across in (a - b, b - c, c - a)]
     network.note(
         "Dropped with all that they hold, since no line joins them to a source: buses {}.",
         [name for name in dss.Circuit.AllBusNames() if name not in reached],
