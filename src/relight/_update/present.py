@@ -85,7 +85,8 @@ def _check_isolated(storm: Storm) -> None:
     if not gear.lost_substations:
         return
     lost, gear.lost_substations = gear.lost_substations, set()
-    line = next(iter(gear.live_damage(gear.feeds())))
+    faults = gear.live_damage(gear.feeds())
+    line = min(faults, key=lambda line: len(faults[line].switches))
     problem = (
         f"no switch that may be worked parts {named('line', line)} from the substation at bus "
         f"{min(lost)}, so nothing can be planned while it is down. Update once it is 'cleared' "

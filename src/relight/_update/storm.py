@@ -185,7 +185,7 @@ class Storm:
         self._check()
         gear.regain_substations()
         self.feeds = gear.feeds()
-        if hours <= self._first_update + SAME_HOURS:
+        if hours <= self._first_update + SAME_HOURS and not gear.lost_substations:
             # The first plan may isolate the damage further up, and count on this switch as closed.
             dead = {x for x in self._unconfirmed if self.feeds.keys().isdisjoint(gear.ends(x))}
             gear.closed |= dead

@@ -1,0 +1,129 @@
+"""`relight update` from files to files, and what it tells crews and customers."""
+
+import json
+import math
+from statistics import NormalDist
+
+import pandas as pd
+import pytest
+
+from relight import load_case, load_plan, verify
+from relight._cli import main
+from relight._plan import Repair
+from relight._report.analysis.spread import Draws
+from relight._update.told import commitments, news
+
+AS_PLANNED = "06:00,opened,s-a; 06:00,opened,b-c; 06:15,started,a-b,North;"
+FILES = {"case.json", "plan.json", "loads.csv", "work_lists.csv", "changes.csv", "report.html"}
+
+
+@pytest.fixture
+def update(storm, write_log, tmp_path, monkeypatch, capsys):
+    """Runs the command in one folder, and gives its status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(rows, at, *options, **fields):
+        if not (tmp_path / "now").exists():
+            running = storm(**fields)
+            running.case.save("now/case.json")
+            running.plan.save("now/plan.json")
+        files = ["now/case.json", "now/plan.json", str(write_log(rows))]
+        status = main(["update", *files, "--at", at, "--out", "now", "--threads", "1", *options])
+        return status, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.mark.slow
+def test_with_no_news_nothing_changes_and_every_plan_is_kept(update, tmp_path):
+    damage = [{"line": "a-b", "repair_hours": 2}, {"line": "c-d", "repair_hours": 3}]
+    status, printed = update(AS_PLANNED, "07:00", damage=damage)
+    assert (status, "Nothing changes." in printed) == (0, True)
+    assert {path.name for path in (tmp_path / "now").iterdir()} >= FILES
+    first = pd.read_csv("now/loads.csv")
+    rows = AS_PLANNED + "08:15,repaired,a-b,North; 08:45,started,c-d,North; 09:00,closed,s-a"
+    assert update(rows, "10:00")[0] == 0
+    assert pd.read_csv("now/changes.csv").empty
+    assert verify(load_case("now/case.json"), load_plan("now/plan.json")).ok
+    second = pd.read_csv("now/loads.csv")
+    for column in ("pickup_time", "total_outage_hours", "cost"):
+        assert second[column].fillna(0).tolist() == first[column].fillna(0).tolist()
+    assert second.publish_time[1] == first.publish_time[1]
+    totals = [pd.read_csv(f"now/{x}totals.csv").iloc[0] for x in ("", "earlier/002/")]
+    assert totals[0].customer_minutes == totals[1].customer_minutes == 60 * 2 * (4 + 4 + 7 + 7)
+    assert totals[0].objective == totals[1].objective
+    kept = [json.loads(x.read_bytes()) for x in sorted(tmp_path.glob("now/earlier/*/case.json"))]
+    assert [case["start_time"][-5:] for case in kept] == ["06:00", "07:00"]
+
+
+@pytest.mark.slow
+def test_a_lost_time_is_said_loudly(update):
+    status, printed = update(AS_PLANNED + "07:00,left,a,North", "07:00")
+    assert status == 0
+    assert "NO RESTORATION TIME for 8 customers" in printed
+    assert pd.read_csv("now/changes.csv").change.tolist() == ["time lost"] * 4 + ["job dropped"] * 2
+
+
+@pytest.mark.slow
+def test_a_state_past_a_limit_still_gets_a_plan(update, storm):
+    lines = [x.to_dict() | {"s_max_kva": 25} for x in storm().case.lines]
+    rows = AS_PLANNED + "08:15,repaired,a-b,North; 09:00,closed,s-a"
+    status, printed = update(rows, "09:00", lines=lines)
+    assert (status, "The feeder is past 1 limit as it stands" in printed) == (0, True)
+    assert verify(load_case("now/case.json"), load_plan("now/plan.json")).ok
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "problem"),
+    [
+        ("07:00,closed,s-a", [], "row 2: closing line s-a"),
+        ("", ["--spread", "30"], "--spread: is 30. It should be less than or equal to 2"),
+        ("", ["--job-change-price", "nan"], "--job-change-price: is nan"),
+        ("", ["--at", "soon"], "--at: 'soon' is not a time"),
+    ],
+)
+def test_bad_input_leaves_the_folder_alone(update, tmp_path, rows, options, problem):
+    status, printed = update(rows, "08:00", *options)
+    assert (status, problem in printed) == (2, True)
+    assert sorted(x.name for x in (tmp_path / "now").iterdir()) == ["case.json", "plan.json"]
+
+
+def test_the_changes_name_what_moved(fold, storm):
+    state = fold(AS_PLANNED + "07:00,arrived,c,Aid", "07:00", storm(work_spread=0))
+    repairs = [
+        Repair(line="a-b", crew="North", start_hours=0, end_hours=1.25),
+        Repair(line="c-d", crew="Aid", start_hours=0, end_hours=3),
+    ]
+    pickups = {"a": 3, "b": 4, "c": 4, "d": None}
+    plan = storm().plan.model_copy(update={"repairs": repairs, "pickup_step": pickups})
+    updated = news(state.cases[0], plan, state.told, commitments(state.cases[0], state.told))
+    assert [tuple(str(x)[-5:] for x in dict(change).values()) for change in updated.changes] == [
+        (" lost", "d", "12:00", "None", "2"),
+        ("later", "b", "09:00", "10:00", "2"),
+        ("rlier", "c", "12:00", "10:00", "2"),
+        ("later", "b", "09:00", "10:00", "2"),
+        ("rlier", "c", "12:00", "10:00", "2"),
+        ("t job", "North", "c-d", "None", "None"),
+        ("t job", "Aid", "None", "c-d", "None"),
+        (" crew", "c-d", "North", "Aid", "None"),
+    ]
+    hourly = 3 * 10 + 10 * (1 + 0.5 * 3)
+    assert updated.job_change_price == pytest.approx(hourly / 4 / 2, abs=0.01)
+    assert updated.later_customer_price == pytest.approx(hourly / 8, abs=0.01)
+
+
+@pytest.mark.parametrize(("share", "worked"), [(0.9, 0), (0.7, 0), (0.9, 6)])
+def test_a_published_time_is_the_lognormals_quantile(storm, share, worked):
+    """A job that has run 6 of its 8 hours is no longer one of the short ones."""
+    damage = [{"line": "a-b", "repair_hours": 8 - worked, "worked_hours": worked}]
+    crews = [{"id": "North", "start": "a"}]
+    case = storm(damage=damage, crews=crews, steps=200, step_hours=0.05, publish_share=share).case
+    back = 20 * (8 - worked) + 1
+    repair = Repair(line="a-b", crew="North", start_hours=0, end_hours=8 - worked)
+    plan = storm(steps=200).plan.model_copy(
+        update={"repairs": [repair], "pickup_step": {"b": back}}
+    )
+    hours = NormalDist(math.log(8), 0.5)
+    passed = hours.cdf(math.log(worked)) if worked else 0
+    expected = math.exp(hours.inv_cdf(passed + (1 - passed) * share)) - worked
+    assert Draws(case, plan, 0.5).published_hours()["b"] == pytest.approx(expected, abs=0.1)
