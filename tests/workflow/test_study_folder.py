@@ -1,4 +1,8 @@
-"""A study folder outlives an upgrade. folder_0_1/ holds the files that Relight 0.1.0 wrote."""
+"""A study folder outlives an upgrade.
+
+folder_0_1/ holds the files that Relight 0.1.0 wrote. folder_crews/ is from the release that added
+crews; its used.json lists the rules, names and tasks that a user's own rules may have taken up.
+"""
 
 import inspect
 import json
@@ -14,6 +18,8 @@ from support.small_study import new_study, snakemake
 from relight._cli import main
 
 OLD = Path(__file__).parent / "folder_0_1"
+LATER = Path(__file__).parent / "folder_crews"
+USED = json.loads((LATER / "used.json").read_bytes())
 
 
 def contents(folder):
@@ -135,3 +141,27 @@ def test_only_a_study_is_upgraded_and_plain_init_points_to_that(old, tmp_path, c
     assert "is no study folder" in capsys.readouterr().err
     assert main(["init", str(old)]) == 2
     assert "--upgrade" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_folder_that_calls_the_installed_rules_needs_no_upgrade(tmp_path):
+    folder = new_study(tmp_path)
+    shutil.copytree(LATER, folder, dirs_exist_ok=True)
+    before = contents(folder)
+    assert upgrade(folder) == 0
+    assert contents(folder) == before
+    with (folder / "workflow/Snakefile").open("a", encoding="utf-8") as file:
+        file.write(f"\nprint('gone:', sorted(set({USED['names'].split()}) - set(globals())))\n")
+        file.write(
+            f"print('lost:', [x for x in {USED['rules'].split()} if not hasattr(rules, x)])\n"
+        )
+    targets = "all", "simpler_models", "sensitivity", "storms", "crews"
+    log = snakemake(folder, *targets, "--dry-run", "--configfile", "config/crews.yaml")
+    assert "gone: []\nlost: []" in log
+    assert all(f"results/{name}/report.html" in log for name in ("base", "crews"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("function", "arguments"), USED["tasks"].items(), ids=USED["tasks"])
+def test_a_rule_copied_from_that_release_still_fits_its_function(function, arguments):
+    inspect.signature(resolve_name(function)).bind(**dict.fromkeys(arguments.split()))
