@@ -3,6 +3,8 @@
 import math
 
 import pytest
+from support import make_plan, step
+from support.builders import customer_class
 
 from relight import InputError, Plan, import_feeder, verify
 from relight._cli import main
@@ -116,3 +118,22 @@ def test_a_source_that_follows_needs_voltage_on_a_reported_secondary(imported, c
     unit = {"id": "G", "bus": "x", "p_max_kw": 500, "q_max_kvar": 0, "s_max_kva": 500}
     broken, waived, _ = replay(case.replace(generators=[unit]), output=-charge_kw)
     assert (("voltage", "x") in broken, "x" in waived) == (refused, not refused)
+
+
+@pytest.mark.parametrize(
+    ("kw", "share", "passes"),
+    [(400, 0, False), (400, 0.1, False), (400, 0.2, True), (440, 1, False)],
+)
+def test_only_cold_load_may_take_a_phase_past_its_rating(lenient, kw, share, passes):
+    """The head's 60 A are 432 kW on one phase, and the surge is a quarter on top."""
+    data = lenient.to_dict()
+    data["classes"]["cold"] = customer_class(peak=(1.25,), peak_hours=(1,))
+    data["loads"][0] |= {"p_kw": kw, "class": "cold", "outage_hours": 1}
+    case = lenient.replace(**data | {"steps": 1, "surge_overload": share})
+    verdict = verify(case, make_plan({"b": 1}, [step(x.id for x in case.lines if x.closed)]))
+    assert ("head" in {x.subject for x in verdict.waived}) == passes
+    assert ("head" in {x.subject for x in verdict.faults}) != passes
+    state = verdict.steps[0]
+    assert state.loading["head"] == pytest.approx(1.25 * kw / 432, 1e-3)
+    assert state.extremes.most_loaded == ("transformer.pole", state.loading["transformer.pole"])
+    assert state.extremes.lowest == ("x", state.phases.voltage_pu["x"]["a"])

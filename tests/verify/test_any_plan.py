@@ -13,7 +13,7 @@ from relight._verify import verify
 
 def test_the_verifier_imports_only_itself_and_the_records():
     imported = set()
-    for path in Path(relight._verify.__file__).parent.glob("*.py"):
+    for path in Path(relight._verify.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 assert node.level == 0

@@ -100,9 +100,13 @@ def _step_faults(case: Case, plan: Plan) -> Iterator[Fault]:
     generators, units = [g.id for g in case.generators], [unit.id for unit in case.storage]
     known_generators, known_units = set(generators), set(units)
     sources, tapped = known_generators | known_units, set(regulators(case))
+    checked: list[str] = []
     for number, step in enumerate(plan.steps, 1):
+        if step.closed != checked and len(lines.intersection(step.closed)) < len(step.closed):
+            yield from _unknown(number, "closed", step.closed, lines, "line")
+            yield from _repeated(number, "closed", step.closed)
+        checked = step.closed
         parked = [state.at for state in step.storage.values() if state.at is not None]
-        yield from _unknown(number, "closed", step.closed, lines, "line")
         yield from _unknown(number, "references", step.references, sources, "source")
         yield from _unknown(number, "generators", step.generators, known_generators, "generator")
         yield from _unknown(number, "storage", step.storage, known_units, "storage unit")
@@ -110,7 +114,6 @@ def _step_faults(case: Case, plan: Plan) -> Iterator[Fault]:
         yield from _unknown(number, "at", parked, buses, "bus")
         yield from _missing(number, "generators", step.generators, generators)
         yield from _missing(number, "storage", step.storage, units)
-        yield from _repeated(number, "closed", step.closed)
 
 
 def _repeated(step: int | None, field: str, names: Iterable[str]) -> Iterator[Fault]:

@@ -1,21 +1,26 @@
 """One step on the network: its islands, their power flow, and the limits of buses and lines."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
 
 from relight._case import Case
 from relight._plan import Step
-from relight._verify.power_flow import Flow, Tree, ac_flow, linear_flow
+from relight._verify.loads import Demand
+from relight._verify.memory import islands_kept, kept_while
+from relight._verify.network import Flags, Network, Phasors, Tree, wiring_of
+from relight._verify.power_flow import Flow, ac_flow, linear_flow
 from relight._verify.result import (
     POWER_TOLERANCE,
     VOLTAGE_TOLERANCE_PU,
     Fault,
     Island,
     LoadState,
+    Meters,
     PhaseState,
 )
-from relight._verify.topology import Reach, Wiring
 
 
 @dataclass(frozen=True)
@@ -30,19 +35,45 @@ class Root:
         return f"the substation at bus {self.bus}" if self.source is None else self.source
 
 
-@dataclass
+@dataclass(eq=False)
 class GridState:
-    """`place` is each source's bus, or None on the road."""
+    """One step, solved. `place` is each source's bus, or None on the road."""
 
+    network: Network
     step: int
+    closed: Flags  # by line
+    live: Flags  # by bus
+    demand: Demand
     place: dict[str, str | None]
     output_kva: dict[str, complex]
     islands: list[Island] = field(default_factory=list)
-    voltage_pu: dict[str, float] = field(default_factory=dict)
-    flow_kva: dict[str, float] = field(default_factory=dict)
+    meters: Meters = field(default_factory=Meters)
     faults: list[Fault] = field(default_factory=list)
     waived: list[Fault] = field(default_factory=list)
     phases: PhaseState | None = None
+
+    def is_live(self, bus: str | None) -> bool:
+        return bus is not None and bool(self.live[self.network.bus[bus]])
+
+    @cached_property
+    def voltage_pu(self) -> dict[str, float]:
+        return self.meters.voltage_pu()
+
+    @cached_property
+    def flow_kva(self) -> dict[str, float]:
+        return self.meters.flow_kva()
+
+
+@kept_while("buses", "lines")
+def _balanced_flows(case: Case) -> Callable[[Tree, bytes, float, bool], Flow]:
+    network = wiring_of(case).network
+
+    @lru_cache(islands_kept(case))
+    def solve(tree: Tree, demand_kva: bytes, root_pu: float, ac: bool) -> Flow:
+        flow = ac_flow if ac else linear_flow
+        return flow(network, tree, np.frombuffer(demand_kva, complex), root_pu)
+
+    return solve
 
 
 class Grid:
@@ -50,61 +81,67 @@ class Grid:
 
     def __init__(self, case: Case, *, ac: bool, rebalance: bool) -> None:
         self._case, self._ac, self._rebalance = case, ac, rebalance
-        self._limits_pu = {bus.id: (bus.v_min, bus.v_max) for bus in case.buses}
-        self.ratings_kva = {line.id: line.s_max_kva for line in case.lines}
-        self._feeds_only = {line.id: line.feeds_only for line in case.lines if line.feeds_only}
+        self._wiring, self._flow = wiring_of(case), _balanced_flows(case)
+        self.network = self._wiring.network
+        self.load_bus = np.array([self.network.bus[load.bus] for load in case.loads], int)
         self._forming = {g.id for g in case.generators if g.grid_forming}
         self._forming |= {unit.id for unit in case.storage if unit.grid_forming}
-        self._wiring = Wiring(case, frozenset())
+        self._closed: tuple[list[str], Flags] = [], self.network.flags([])  # of the last step
 
-    def replay(self, number: int, step: Step, loads: dict[str, LoadState]) -> GridState:
+    def replay(self, number: int, step: Step, loads: Mapping[str, LoadState] | Demand) -> GridState:
         """The step's state. An overload that only cold load causes may be let pass."""
-        state, share = self._solve(number, step, loads), self._case.surge_overload
+        demand = loads if isinstance(loads, Demand) else Demand.of(self._case, loads)
+        state, share = self._solve(number, step, demand), self._case.surge_overload
         over = [fault for fault in state.faults if share and fault.rule == "line_rating"]
-        if over := [fault for fault in over if self._carries(state, fault.subject, 1 + share)]:
-            settled = {
-                name: replace(x, factor=1.0, demand_kva=x.demand_kva / x.factor) if x.factor else x
-                for name, x in loads.items()
-            }
-            anyway = self._solve(number, step, settled).faults
+        if over and (mild := self._within(state, (x.subject for x in over), 1 + share)):
+            anyway = self._solve(number, step, demand.without_surge()).faults
             if all(fault.rule != "power_flow" for fault in anyway):
-                lasting = {fault.subject for fault in anyway if fault.rule == "line_rating"}
-                passing = [fault for fault in over if fault.subject not in lasting]
+                mild -= {fault.subject for fault in anyway if fault.rule == "line_rating"}
+                passing = [fault for fault in over if fault.subject in mild]
                 state.faults = [fault for fault in state.faults if fault not in passing]
                 note = f" (cold load may take it {100 * share:g} % over)"
                 state.waived += [replace(x, message=x.message + note) for x in passing]
         return state
 
-    def _carries(self, state: GridState, line: str, multiple: float) -> bool:
-        """Whether a line's flow is within a multiple of its rating."""
-        return state.flow_kva[line] <= multiple * (self.ratings_kva[line] or 0) + POWER_TOLERANCE
+    def _within(self, state: GridState, lines: Iterable[str], multiple: float) -> set[str]:
+        """Those of the lines whose flow is within a multiple of their rating."""
+        most_kva = multiple * self.network.rating_kva + POWER_TOLERANCE
+        return {line for line in lines if state.flow_kva[line] <= most_kva[self.network.line[line]]}
 
-    def _solve(self, number: int, step: Step, loads: dict[str, LoadState]) -> GridState:
+    def _solve(self, number: int, step: Step, demand: Demand) -> GridState:
         """Energise each island from its root, and solve it."""
-        if (closed := frozenset(step.closed)) != self._wiring.closed:
-            self._wiring = Wiring(self._case, closed)
+        state = self._dead_state(number, step, demand)
+        net_kva = self._net_demand(state)
+        holders: list[tuple[Root, Tree]] = []
+        for root in self._roots(state, step):
+            if state.is_live(root.bus):
+                first = next(other for other, tree in holders if root.bus in tree.names)
+                text = f"{first} and {root} both set the voltage of one island"
+                state.faults.append(Fault("reference", number, root.source or root.bus, text))
+            else:
+                tree = self._wiring.tree(state.closed, root.bus)
+                state.live[tree.buses] = True
+                self._energise(state, root, tree, net_kva)
+                holders.append((root, tree))
+        return state
+
+    def _dead_state(self, number: int, step: Step, demand: Demand) -> GridState:
+        """The step's decisions, with no bus live yet."""
+        if step.closed != self._closed[0]:
+            self._closed = list(step.closed), self.network.flags(step.closed)
         place: dict[str, str | None] = {g.id: g.bus for g in self._case.generators}
         place |= {name: unit.at for name, unit in step.storage.items()}
         stated = {**step.generators, **step.storage}
-        state = GridState(number, place, {k: complex(x.p_kw, x.q_kvar) for k, x in stated.items()})
-        net_kva = self._net_demand(state, loads)
-        holder: dict[str, Root] = {}
-        for root in self._roots(state, step):
-            if root.bus in holder:
-                text = f"{holder[root.bus]} and {root} both set the voltage of one island"
-                state.faults.append(Fault("reference", number, root.source or root.bus, text))
-            else:
-                self._energise(state, root, net_kva)
-                holder |= dict.fromkeys(state.islands[-1].buses, root)
-        return state
+        output_kva = {name: complex(x.p_kw, x.q_kvar) for name, x in stated.items()}
+        live = np.zeros(len(self.network.bus), bool)
+        return GridState(self.network, number, self._closed[1], live, demand, place, output_kva)
 
-    def _net_demand(self, state: GridState, loads: dict[str, LoadState]) -> dict[str, complex]:
-        net_kva: dict[str, complex] = defaultdict(complex)
-        for load in self._case.loads:
-            net_kva[load.bus] += loads[load.id].demand_kva
+    def _net_demand(self, state: GridState) -> Phasors:
+        net_kva = np.zeros(len(self.network.bus), complex)
+        np.add.at(net_kva, self.load_bus, state.demand.kva)
         for name, bus in state.place.items():
             if bus is not None:
-                net_kva[bus] -= state.output_kva[name]
+                net_kva[self.network.bus[bus]] -= state.output_kva[name]
         return net_kva
 
     def _roots(self, state: GridState, step: Step) -> list[Root]:
@@ -119,36 +156,31 @@ class Grid:
                 state.faults.append(Fault("reference", state.step, name, text))
         return roots
 
-    def _energise(self, state: GridState, root: Root, net_kva: dict[str, complex]) -> None:
-        reach = self._wiring.reach(root.bus)
-        tree = reach.tree
-        demand_kva = [net_kva[bus] for bus in tree.buses]
-        flow = (ac_flow if self._ac else linear_flow)(tree, demand_kva, root.v_pu)
-        state.voltage_pu.update(zip(tree.buses, flow.voltage_pu, strict=True))
-        state.flow_kva.update(zip(tree.lines[1:], flow.line_kva[1:], strict=True))
+    def _energise(self, state: GridState, root: Root, tree: Tree, net_kva: Phasors) -> None:
+        demand_kva = net_kva[tree.buses]
+        flow = self._flow(tree, demand_kva.tobytes(), root.v_pu, self._ac)
+        state.meters.islands.append(flow)
         stated_kva = 0j if root.source is None else state.output_kva[root.source]
-        loss_kw = (flow.supply_kva - sum(demand_kva)).real if self._ac and flow.solved else 0.0
+        lost = self._ac and flow.solved
+        loss_kw = (flow.supply_kva - complex(demand_kva.sum())).real if lost else 0.0
         supply_kva = stated_kva + flow.supply_kva
-        state.islands.append(Island(root.bus, root.source, tree.buses, supply_kva, loss_kw))
-        state.faults += self._loop_faults(state.step, root, reach)
-        if reach.spare_lines:
+        state.islands.append(Island(root.bus, root.source, tree.names, supply_kva, loss_kw))
+        state.faults += loop_faults(state.step, root, tree.spare_lines)
+        if tree.spare_lines:
             return
-        for line, bus in zip(tree.lines, tree.buses, strict=True):
-            if self._feeds_only.get(line, bus) != bus:
-                text = (
-                    f"{root} feeds bus {bus} through line {line}, which lacks a phase of that bus"
-                )
-                state.faults.append(Fault("phase", state.step, line, text))
+        state.faults += self._backfeed_faults(state.step, root, tree)
         if not flow.solved:
             state.faults.append(self._collapse(state.step, root))
         if root.source is not None:
             self._balance(state, root.source, supply_kva)
         state.faults += self._limit_faults(state.step, tree, flow)
 
-    @staticmethod
-    def _loop_faults(step: int, root: Root, reach: Reach) -> Iterator[Fault]:
-        for line in reach.spare_lines:
-            yield Fault("loop", step, line, f"line {line} closes a loop in the island of {root}")
+    def _backfeed_faults(self, step: int, root: Root, tree: Tree) -> Iterator[Fault]:
+        only = self.network.feeds_only[tree.lines]
+        for place in ((only >= 0) & (only != tree.buses[1:])).nonzero()[0]:
+            bus, line = tree.names[place + 1], self.network.line_ids[tree.lines[place]]
+            text = f"{root} feeds bus {bus} through line {line}, which lacks a phase of that bus"
+            yield Fault("phase", step, line, text)
 
     @staticmethod
     def _collapse(step: int, root: Root) -> Fault:
@@ -163,16 +195,23 @@ class Grid:
             state.faults += _balance_faults(state.step, source, short_kva)
 
     def _limit_faults(self, step: int, tree: Tree, flow: Flow) -> Iterator[Fault]:
-        for bus, v_pu in zip(tree.buses, flow.voltage_pu, strict=True):
-            low, high = self._limits_pu[bus]
-            if not low - VOLTAGE_TOLERANCE_PU <= v_pu <= high + VOLTAGE_TOLERANCE_PU:
-                text = f"bus {bus} is at {v_pu:.4f} pu, outside {low:g} to {high:g}"
-                yield Fault("voltage", step, bus, text, max(low - v_pu, v_pu - high))
-        for line, kva in zip(tree.lines[1:], flow.line_kva[1:], strict=True):
-            rating = self.ratings_kva[line]
-            if rating is not None and kva > rating + POWER_TOLERANCE:
-                text = f"line {line} carries {kva:.1f} kVA, over its rating of {rating:g}"
-                yield Fault("line_rating", step, line, text, kva - rating)
+        network = self.network
+        low, high = network.v_min[tree.buses], network.v_max[tree.buses]
+        excess = np.maximum(low - flow.bus_pu, flow.bus_pu - high)
+        for n in (excess > VOLTAGE_TOLERANCE_PU).nonzero()[0]:
+            bus = tree.names[n]
+            text = f"bus {bus} is at {flow.bus_pu[n]:.4f} pu, outside {low[n]:g} to {high[n]:g}"
+            yield Fault("voltage", step, bus, text, float(excess[n]))
+        ratings = network.rating_kva[tree.lines]
+        for n in (flow.line_kva > ratings + POWER_TOLERANCE).nonzero()[0]:
+            line, kva = network.line_ids[tree.lines[n]], flow.line_kva[n]
+            text = f"line {line} carries {kva:.1f} kVA, over its rating of {ratings[n]:g}"
+            yield Fault("line_rating", step, line, text, float(kva - ratings[n]))
+
+
+def loop_faults(step: int | None, root: Root, lines: Iterable[str]) -> Iterator[Fault]:
+    for line in lines:
+        yield Fault("loop", step, line, f"line {line} closes a loop in the island of {root}")
 
 
 def _balance_faults(step: int, source: str, short_kva: complex) -> Iterator[Fault]:

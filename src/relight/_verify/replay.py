@@ -1,8 +1,10 @@
 """A whole plan, step by step."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
 
 from relight._case import Case
 from relight._plan import Plan
@@ -10,10 +12,11 @@ from relight._verify.costs import claim_faults, operating_cost
 from relight._verify.entries import entry_faults
 from relight._verify.grid import Grid, GridState
 from relight._verify.later_damage import later_outage_faults, strikes
-from relight._verify.loads import load_states
+from relight._verify.loads import Loads
+from relight._verify.network import Flags
 from relight._verify.orders import order_faults
 from relight._verify.repairs import repair_faults, with_work_done
-from relight._verify.result import Fault, LoadState, StepState, Verdict
+from relight._verify.result import Fault, StepState, Verdict
 from relight._verify.sources import charge_faults, route_faults, source_faults, stored_energy_kwh
 from relight._verify.switching import changes, line_faults, manual_faults
 from relight._verify.topology import cut_lines, damaged_lines
@@ -35,44 +38,42 @@ def verify(case: Case, plan: Plan, *, ac: bool = False, rebalance: bool = False)
         *_in_service_faults(case, plan),
     ]
     case = with_work_done(case, plan)
-    grid, waived = grid_for(case, ac, rebalance), []
-    later = defaultdict(list)
-    for outage in plan.later_outages:
-        later[outage.load].append(outage)
-    histories = {
-        x.id: load_states(case, x, plan.pickup_step.get(x.id), later[x.id]) for x in case.loads
-    }
-    steps: list[StepState] = []
+    grid, loads = grid_for(case, ac, rebalance), Loads(case, plan)
+    without_switch = np.array([not load.switchable for load in case.loads], bool)
+    solved, steps = [], []
     for number, step in enumerate(plan.steps, 1):
-        loads = {name: history[number - 1] for name, history in histories.items()}
+        state = grid.replay(number, step, loads.demand(number))
         damaged, cut = damaged_lines(case, number), cut_lines(case, number)
-        state = grid.replay(number, step, loads)
-        faults += line_faults(case, number, frozenset(step.closed), state.voltage_pu)
-        faults += [*state.faults, *_load_faults(case, state, loads), *source_faults(case, state)]
-        waived += state.waived
+        faults += [*line_faults(state, damaged, cut), *state.faults]
+        faults += _load_faults(case, state, state.live[grid.load_bus], without_switch)
+        faults += source_faults(case, state)
+        solved.append(state)
         steps.append(
             StepState(
                 damaged=damaged,
+                cut=cut,
                 islands=tuple(state.islands),
-                voltage_pu=state.voltage_pu,
-                flow_kva=state.flow_kva,
-                loads=loads,
                 output_kva=state.output_kva,
                 energy_kwh={},
+                voltage_pu=state.meters.voltage_pu,
+                flow_kva=state.meters.flow_kva,
+                loads=partial(loads.states, number),
+                loading=state.meters.loading,
+                extremes=state.meters.extremes,
                 phases=state.phases,
-                cut=cut,
-                ratings_kva=grid.ratings_kva,
             )
         )
     faults += _follow_storage(case, plan, steps)
-    struck, changed = strikes(case, plan, steps), changes(case, plan)
-    faults += later_outage_faults(case, plan, steps, struck)
-    faults += manual_faults(case, changed, {after: x.tripped for after, x in struck.items()})
-    interruption_cost = math.fsum(state.cost for states in histories.values() for state in states)
+    struck = strikes(case, plan, solved)
+    faults += later_outage_faults(case, plan, struck)
+    changed = changes(case, grid.network, [state.closed for state in solved])
+    faults += manual_faults(case, grid.network, changed, {n: x.tripped for n, x in struck.items()})
+    interruption_cost = math.fsum(loads.cost(state.step) for state in solved)
     objective = interruption_cost + operating_cost(case, plan, sum(map(len, changed)))
     faults += claim_faults(plan, interruption_cost, objective)
     faults.sort(key=lambda fault: fault.step or math.inf)
-    return Verdict(tuple(faults), interruption_cost, objective, tuple(steps), tuple(waived))
+    waived = tuple(fault for state in solved for fault in state.waived)
+    return Verdict(tuple(faults), interruption_cost, objective, tuple(steps), waived)
 
 
 def grid_for(case: Case, ac: bool, rebalance: bool) -> Grid:
@@ -104,12 +105,16 @@ def _in_service_faults(case: Case, plan: Plan) -> Iterator[Fault]:
             yield Fault("pickup", None, load.id, text)
 
 
-def _load_faults(case: Case, grid: GridState, loads: dict[str, LoadState]) -> Iterator[Fault]:
-    for load in case.loads:
-        on, live = loads[load.id].phase != "off", load.bus in grid.voltage_pu
-        if on and not live:
+def _load_faults(
+    case: Case, grid: GridState, live: Flags, without_switch: Flags
+) -> Iterator[Fault]:
+    """Both flags go by load."""
+    on = grid.demand.on
+    for number in np.flatnonzero((on != live) & (on | without_switch)):
+        load = case.loads[number]
+        if on[number]:
             text = f"load {load.id} is served on dead bus {load.bus}"
             yield Fault("dead_bus", grid.step, load.id, text)
-        elif live and not on and not load.switchable:
+        else:
             text = f"load {load.id} has no switch but is off on live bus {load.bus}"
             yield Fault("no_switch", grid.step, load.id, text)

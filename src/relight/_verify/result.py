@@ -1,13 +1,16 @@
 """What a replay finds: the faults, the recomputed costs and the grid's state in each step."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar, cast
 
 if TYPE_CHECKING:
+    from relight._verify.power_flow import Flow
     from relight._verify.three_phase.readings import Readings
+
+T = TypeVar("T")
 
 Phase = Literal["off", "peak", "decay", "normal"]
 Rule = Literal[
@@ -127,43 +130,67 @@ class Extremes(NamedTuple):
     most_loaded: tuple[str, float] | None  # as a share of the line's rating
 
 
+class Meters:
+    """The solved islands of one step, read by id."""
+
+    def __init__(self) -> None:
+        self.islands: list[Flow | Readings] = []
+
+    def voltage_pu(self) -> dict[str, float]:
+        return {k: v for island in self.islands for k, v in island.worst_pu.items()}
+
+    def flow_kva(self) -> dict[str, float]:
+        return {k: v for island in self.islands for k, v in island.worst_kva.items()}
+
+    def loading(self) -> dict[str, float]:
+        return {k: v for island in self.islands for k, v in island.loading.items()}
+
+    def extremes(self) -> Extremes:
+        each = [island.extremes for island in self.islands]
+        return Extremes(
+            min(filter(None, (x.lowest for x in each)), key=itemgetter(1), default=None),
+            max(filter(None, (x.highest for x in each)), key=itemgetter(1), default=None),
+            max(filter(None, (x.most_loaded for x in each)), key=itemgetter(1), default=None),
+        )
+
+
+class _WhenRead(Generic[T]):
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, state: object, value: T | Callable[[], T]) -> None:
+        vars(state)[self._name] = value
+
+    def __get__(self, state: object, owner: type | None = None) -> T:
+        if state is None:
+            raise AttributeError(self._name)  # which tells `dataclass` that there is no default
+        if callable(value := vars(state)[self._name]):
+            value = vars(state)[self._name] = value()
+        return cast(T, value)
+
+
 @dataclass(frozen=True)
 class StepState:
     """Dead buses have no voltage, and open or dead lines no flow.
 
     In three phases a bus's voltage is that of its phase nearest to a limit, and a line's flow is
     its highest current, as the kVA that all its phases would carry at it and at nominal voltage.
+    `loading` and `extremes` cover every phase, whether or not its limits bind.
     """
 
     damaged: frozenset[str]
+    cut: frozenset[str]  # the lines that crews have given a switch
     islands: tuple[Island, ...]
-    voltage_pu: dict[str, float]
-    flow_kva: dict[str, float]  # at the more loaded end
-    loads: dict[str, LoadState]
     output_kva: dict[str, complex]  # generators and storage
     energy_kwh: dict[str, float]  # storage, at the end of the step
+    voltage_pu: _WhenRead[dict[str, float]] = _WhenRead()
+    flow_kva: _WhenRead[dict[str, float]] = _WhenRead()  # at the more loaded end
+    loads: _WhenRead[dict[str, LoadState]] = _WhenRead()
+    loading: _WhenRead[dict[str, float]] = _WhenRead()  # by rated line, as a share of its rating
+    extremes: _WhenRead[Extremes] = _WhenRead()
     phases: PhaseState | None = None
-    cut: frozenset[str] = frozenset()  # the lines that crews have given a switch
-    ratings_kva: Mapping[str, float | None] = field(default_factory=dict, repr=False)
-
-    @cached_property
-    def loading(self) -> dict[str, float]:
-        """By rated live line, its flow as a share of the rating, whether or not that binds."""
-        if self.phases:
-            return self.phases.loading
-        return {k: kva / most for k, kva in self.flow_kva.items() if (most := self.ratings_kva[k])}
-
-    @cached_property
-    def extremes(self) -> Extremes:
-        """Over every phase of every live bus and line, whether or not its limits bind."""
-        voltages = list(self.voltage_pu.items())
-        if self.phases:
-            voltages = [(k, pu) for k, own in self.phases.voltage_pu.items() for pu in own.values()]
-        return Extremes(
-            min(voltages, key=itemgetter(1), default=None),
-            max(voltages, key=itemgetter(1), default=None),
-            max(self.loading.items(), key=itemgetter(1), default=None),
-        )
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ def source_faults(case: Case, grid: GridState) -> Iterator[Fault]:
     for source in sources:
         name = source.id
         output, bus = grid.output_kva[name], grid.place[name]
-        if bus not in grid.voltage_pu and abs(output) > POWER_TOLERANCE:
+        if abs(output) > POWER_TOLERANCE and not grid.is_live(bus):
             where = "on the road" if bus is None else f"on dead bus {bus}"
             yield Fault("dead_bus", grid.step, name, f"{name} runs {where}")
         excess, text = _worst_rating(source, grid.step, output)

@@ -1,46 +1,47 @@
 """Rules 3 and 8: which lines may change state, and how many switches can be worked by hand."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from relight._case import Case
-from relight._plan import Plan
+from relight._verify.grid import GridState
+from relight._verify.network import Flags, Network, Numbers
 from relight._verify.result import Fault
-from relight._verify.topology import closed_at_start, cut_lines, damaged_lines
+from relight._verify.topology import closed_at_start
 
 
-def line_faults(
-    case: Case, step: int, closed: frozenset[str], live: Container[str]
-) -> Iterator[Fault]:
+def line_faults(grid: GridState, damaged: frozenset[str], cut: frozenset[str]) -> Iterator[Fault]:
     """A damaged line is open, or dead while it has no switch; until then it keeps its state."""
-    damaged, cut = damaged_lines(case, step), cut_lines(case, step)
-    for line in case.lines:
-        has_switch = line.switchable or line.id in cut
-        if not has_switch and line.closed != (line.id in closed):
-            text = f"line {line.id} has no switch but is {'open' if line.closed else 'closed'}"
-            yield Fault("no_switch", step, line.id, text)
-        if line.id in damaged and line.id in closed:
-            if has_switch:
-                yield Fault("damage", step, line.id, f"damaged line {line.id} is closed")
-            elif line.from_bus in live:
-                yield Fault("damage", step, line.id, f"damaged line {line.id} is live")
+    network, closed = grid.network, grid.closed
+    has_switch = network.switchable | network.flags(cut)
+    moved = ~has_switch & (closed != network.normally_closed)
+    unsafe = network.flags(damaged) & closed & (has_switch | grid.live[network.from_bus])
+    for line in np.flatnonzero(moved | unsafe):
+        name = network.line_ids[line]
+        if moved[line]:
+            text = f"line {name} has no switch but is {'closed' if closed[line] else 'open'}"
+            yield Fault("no_switch", grid.step, name, text)
+        if unsafe[line]:
+            text = f"damaged line {name} is {'closed' if has_switch[line] else 'live'}"
+            yield Fault("damage", grid.step, name, text)
 
 
-def changes(case: Case, plan: Plan) -> list[frozenset[str]]:
+def changes(case: Case, network: Network, closed: Sequence[Flags]) -> list[Numbers]:
     """For each step, the lines whose state is not what it was before."""
-    states = [closed_at_start(case), *(frozenset(step.closed) for step in plan.steps)]
-    return [before ^ after for before, after in pairwise(states)]
+    states = [network.flags(closed_at_start(case)), *closed]
+    return [np.flatnonzero(before != after) for before, after in pairwise(states)]
 
 
 def manual_faults(
-    case: Case, changed: Sequence[frozenset[str]], tripped: Mapping[int, set[str]]
+    case: Case, network: Network, changed: Sequence[Numbers], tripped: Mapping[int, set[str]]
 ) -> Iterator[Fault]:
     """Remote switches need nobody, nor do those `tripped` after a step. A cut is its crew's."""
     if (most := case.manual_operations) is None:
         return
-    by_hand = {line.id for line in case.lines if line.switchable and line.switch != "remote"}
     for step, lines in enumerate(changed, 1):
-        worked = sorted((lines & by_hand).difference(tripped.get(step - 1, ())))
-        if len(worked) > most:
+        by_hand = set(network.line_ids[lines[network.by_hand[lines]]])
+        if len(worked := sorted(by_hand.difference(tripped.get(step - 1, ())))) > most:
             text = f"manual_operations is {most}, but these are worked by hand: {', '.join(worked)}"
             yield Fault("manual_operations", step, "manual_operations", text, len(worked) - most)

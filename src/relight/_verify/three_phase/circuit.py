@@ -1,15 +1,21 @@
 """A three-phase case as arrays over its nodes. The last node is earth."""
 
 import math
-from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from relight._case import Bus, Case, Line
-from relight._circuit import PHASE_NAMES, Element
+from relight._case import Bus, Case
+from relight._circuit import PHASE_NAMES
+from relight._verify.network import Network, Numbers
 
 EARTH = -1
+
+_NODES_OF_A_BUS = 100
+_GAUGES = np.array([(1, 0), (2, 0), (3, 0), (1, 2), (2, 3), (3, 1)])  # the two nodes of each
+GAUGE_NAMES = [PHASE_NAMES[first] + PHASE_NAMES.get(second, "") for first, second in _GAUGES]
 
 
 def phase_volts(bus: Bus) -> float:
@@ -17,115 +23,133 @@ def phase_volts(bus: Bus) -> float:
     return 1000 * bus.kv / math.sqrt(3)
 
 
-def _columns(rows: list[tuple], *kinds: type) -> list[NDArray]:
-    return [np.array([row[n] for row in rows], kind) for n, kind in enumerate(kinds)]
+def _joined(lists: Iterable[Iterable], kind: type = int) -> np.ndarray:
+    return np.fromiter(chain.from_iterable(lists), kind)
+
+
+def _spread(sizes: Numbers) -> tuple[Numbers, Numbers]:
+    """For each item of groups with these sizes, its group and its place within that."""
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    return group, np.arange(len(group)) - (sizes.cumsum() - sizes)[group]
+
+
+def _keys(buses: Numbers | int, nodes: Numbers) -> Numbers:
+    """A number for each node that is the same wherever it is named; EARTH for node 0."""
+    return np.where(nodes > 0, buses * _NODES_OF_A_BUS + nodes, EARTH)
 
 
 class Circuit:
-    """Buses, lines and loads go by their place in the case."""
+    """Conductors carry current, legs draw it, and gauges and meters read voltages and currents."""
 
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self.bus = {bus.id: number for number, bus in enumerate(case.buses)}
-        self.line = {line.id: number for number, line in enumerate(case.lines)}
-        self.node: dict[tuple[str, int], int] = {}
-        self._list_conductors()
-        self._list_legs()
-        self._list_voltages()
-        self.node_bus = np.array([self.bus[bus] for bus, _ in self.node])
-        self.node_volts = np.array([phase_volts(bus) for bus in case.buses])[self.node_bus]
-
-    def at(self, bus: str, node: int) -> int:
-        """The number of a bus's node."""
-        return self.node.setdefault((bus, node), len(self.node)) if node else EARTH
-
-    def _list_conductors(self) -> None:
-        """A conductor's current is the sum of its entries, each times another's voltage."""
-        case = self.case
-        placed = [(x, bus.id, bus.id, -1) for bus in case.buses for x in bus.elements]
-        placed += [(s.source.element, s.bus, s.bus, -1) for s in case.substations if s.source]
-        for number, line in enumerate(case.lines):
-            placed += [(x, line.from_bus, line.to_bus, number) for x in line.elements]
-        conductors: list[tuple[int, int, int]] = []  # node, bus, line
-        self.metered: list[tuple[int, int, Element, int]] = []  # conductor, line, element, phase
-        self.tapped: dict[str, tuple[slice, Line, Element]] = {}  # with the `to` conductors
-        firsts, sizes = [], []
-        for element, start, end, owner in placed:
-            first, count = len(conductors), len(element.from_nodes)
-            nodes = [self.at(start, n) for n in element.from_nodes]
-            nodes += [self.at(end, n) for n in element.to_nodes]
-            conductors += [(node, self.bus[start], owner) for node in nodes]
-            firsts.append(first)
-            sizes.append(len(nodes))
-            for index, node in enumerate(element.from_nodes if owner >= 0 else ()):
-                if node in PHASE_NAMES:
-                    self.metered.append((first + index, owner, element, node))
-            if element.regulator and owner >= 0:
-                side = slice(first + count, len(conductors))
-                self.tapped[element.name] = side, case.lines[owner], element
-        self.conductor_node, self.conductor_bus, self.conductor_line = _columns(
-            conductors, int, int, int
+    def __init__(self, case: Case, network: Network) -> None:
+        self.network, self.buses, self.lines, self.loads = (
+            network,
+            case.buses,
+            case.lines,
+            case.loads,
         )
-        self.siemens = np.array([g for x, *_ in placed for g in x.g_siemens], complex)
-        self.siemens.imag = [b for x, *_ in placed for b in x.b_siemens]
-        entries = np.square(sizes)
-        within = np.arange(entries.sum()) - np.repeat(entries.cumsum() - entries, entries)
-        rows, columns = np.divmod(within, np.repeat(sizes, entries))
-        self.row, self.column = (part + np.repeat(firsts, entries) for part in (rows, columns))
-        self.meter, self.meter_line, self.meter_amps = _columns(
-            [(c, line, x.max_amps or math.inf) for c, line, x, _ in self.metered], int, int, float
-        )
-
-    def _list_legs(self) -> None:
-        legs: list[tuple] = []
-        terms = []
-        for number, load in enumerate(self.case.loads):
-            assert load.connection is not None
-            link, bus = load.connection, self.case.buses[self.bus[load.bus]]
-            for leg in link.legs:
-                across = sum(node in PHASE_NAMES for node in leg)
-                nominal = phase_volts(bus) * (0, 1, math.sqrt(3))[across]
-                for term in link.terms:
-                    shape = term.p_share, term.q_share, term.exponent, term.edge_exponent
-                    terms.append((len(legs), *shape, link.v_low, link.v_min, link.v_max))
-                ends = (self.at(load.bus, node) for node in leg)
-                place = number, self.bus[load.bus]
-                legs.append((*place, *ends, 1000 * link.kv, 1 / len(link.legs), nominal))
+        self.bus_volts = 1000 * network.kv / math.sqrt(3)
+        self.enforced = np.array([bus.enforced for bus in case.buses], bool)
+        keys = [self._list_conductors(case), *self._list_legs(), *self._list_gauges()]
+        every = np.unique(np.concatenate(keys))
+        self._node_keys = every[every != EARTH]
+        self.node_bus, self.node_number = np.divmod(self._node_keys, _NODES_OF_A_BUS)
+        self.node_is_phase = np.isin(self._node_keys, keys[-3:-1])  # at an end of a gauge
         (
-            self.leg_load,
-            self.leg_bus,
+            self.conductor_node,
             self.leg_from,
             self.leg_to,
-            self.leg_volts,
-            self.leg_share,
-            self.leg_nominal,
-        ) = _columns(legs, int, int, int, int, float, float, float)
-        self.term_leg, *shapes = _columns(terms, int, *[float] * 7)
-        self.term_shape = np.array(shapes)
-
-    def _list_voltages(self) -> None:
-        """Limits hold from each phase to earth or, where there is no earth, between phases."""
-        self.gauges: list[tuple[int, str]] = []
-        self.bus_gauges: dict[str, list[int]] = defaultdict(list)
-        pairs: list[tuple] = []
-        for number, bus in enumerate(self.case.buses):
-            ends = [(phase, 0) for phase in sorted(bus.phases)]
-            nodes = {phase: self.at(bus.id, phase) for phase, _ in ends} | {0: EARTH}
-            if not bus.earthed and len(ends) > 1:
-                ends = [(a, b) for a, b in ((1, 2), (2, 3), (3, 1)) if a in nodes and b in nodes]
-            for first, second in ends:
-                self.bus_gauges[bus.id].append(len(pairs))
-                self.gauges.append((number, PHASE_NAMES[first] + PHASE_NAMES.get(second, "")))
-                volts = 1000 * bus.kv if second else phase_volts(bus)
-                back = self.at(bus.id, second or bus.neutral or 0)
-                limits = bus.v_min, bus.v_max
-                pairs.append((number, nodes[first], nodes[second], back, volts, *limits))
-        (
-            self.gauge_bus,
             self.gauge_from,
             self.gauge_to,
             self.gauge_return,  # the node by which the current of a source that follows returns
-            self.gauge_volts,
-            self.gauge_low,
-            self.gauge_high,
-        ) = _columns(pairs, int, int, int, int, float, float, float)
+        ) = map(self._numbered, keys)
+
+    def at(self, bus: str, nodes: list[int]) -> Numbers:
+        """The numbers of some of a bus's nodes."""
+        return self._numbered(_keys(self.network.bus[bus], np.array(nodes, int)))
+
+    def gauges_at(self, bus: str) -> range:
+        number = self.network.bus[bus]
+        return range(*np.searchsorted(self.gauge_bus, [number, number + 1]))
+
+    def _numbered(self, keys: Numbers) -> Numbers:
+        return np.where(keys == EARTH, EARTH, np.searchsorted(self._node_keys, keys))
+
+    def _list_conductors(self, case: Case) -> Numbers:
+        """`siemens` turns the conductors' voltages into their currents. Returns their nodes."""
+        network = self.network
+        shunts = [(x, number) for number, bus in enumerate(case.buses) for x in bus.elements]
+        shunts += [(x.source.element, network.bus[x.bus]) for x in case.substations if x.source]
+        self.elements = elements = [x for line in case.lines for x in line.elements]
+        owner = _spread(np.array([len(line.elements) for line in case.lines], int))[0]
+        elements += [element for element, _ in shunts]
+        start, end = (
+            np.append(ends[owner], [bus for _, bus in shunts])
+            for ends in (network.from_bus, network.to_bus)
+        )
+        owner = np.append(owner, [-1] * len(shunts))
+        near = np.array([len(x.from_nodes) for x in elements])
+        sizes = near + [len(x.to_nodes) for x in elements]
+        firsts, (element, place) = sizes.cumsum() - sizes, _spread(sizes)
+        nodes, at_start = (
+            _joined(x.from_nodes + x.to_nodes for x in elements),
+            place < near[element],
+        )
+        self.conductor_bus, self.conductor_line = start[element], owner[element]
+
+        block, entry = _spread(sizes**2)
+        rows, columns = (firsts[block] + part for part in np.divmod(entry, sizes[block]))
+        siemens = _joined((x.g_siemens for x in elements), float).astype(complex)
+        siemens.imag = _joined((x.b_siemens for x in elements), float)
+        self.siemens = csr_array((siemens, (rows, columns)), shape=(len(nodes),) * 2)
+        self.row, self.column, self.entry_siemens = rows, columns, siemens
+
+        on_phase = (nodes > 0) & (nodes <= len(PHASE_NAMES))
+        self.meter = np.flatnonzero(at_start & on_phase & (self.conductor_line >= 0))
+        self.meter_line, self.meter_element = self.conductor_line[self.meter], element[self.meter]
+        self.meter_phase = nodes[self.meter]
+        self.meter_amps = np.array([x.max_amps or math.inf for x in elements])[self.meter_element]
+        self.tapped = {  # with the `to` conductors
+            x.name: (slice(firsts[n] + near[n], firsts[n] + sizes[n]), int(owner[n]), x)
+            for n, x in enumerate(elements)
+            if x.regulator and owner[n] >= 0
+        }
+        return _keys(np.where(at_start, start[element], end[element]), nodes)
+
+    def _list_legs(self) -> tuple[Numbers, Numbers]:
+        """Each leg draws the sum of its load's terms. Returns the nodes at the two ends."""
+        links = [load.connection for load in self.loads if load.connection]
+        counts = np.array([len(link.legs) for link in links], int)
+        self.leg_load = load = _spread(counts)[0]
+        self.leg_bus = np.array([self.network.bus[x.bus] for x in self.loads], int)[load]
+        self.leg_volts = np.array([1000 * link.kv for link in links], float)[load]
+        self.leg_share = 1 / counts[load]
+        ends = _joined(leg for link in links for leg in link.legs).reshape(-1, 2).T
+        phases = ((ends > 0) & (ends <= len(PHASE_NAMES))).sum(axis=0)
+        self.leg_nominal = self.bus_volts[self.leg_bus] * np.array([0, 1, math.sqrt(3)])[phases]
+
+        counts = np.array([len(link.terms) for link in links], int)
+        shapes = (
+            (x.p_share, x.q_share, x.exponent, x.edge_exponent, link.v_low, link.v_min, link.v_max)
+            for link in links
+            for x in link.terms
+        )
+        self.term_leg, place = _spread(counts[load])
+        term = (counts.cumsum() - counts)[load[self.term_leg]] + place
+        self.term_shape = _joined(shapes, float).reshape(-1, 7)[term].T
+        return _keys(self.leg_bus, ends[0]), _keys(self.leg_bus, ends[1])
+
+    def _list_gauges(self) -> tuple[Numbers, Numbers, Numbers]:
+        """Limits hold from each phase to earth or, where there is no earth, between phases."""
+        buses = self.buses
+        has = np.zeros((len(buses), 1 + len(PHASE_NAMES)), bool)  # by bus and node
+        owner = _spread(np.array([len(bus.phases) for bus in buses]))[0]
+        has[owner, _joined(bus.phases for bus in buses)] = True
+        has[:, 0] = np.array([bus.earthed for bus in buses]) | (has.sum(axis=1) == 1)
+        wanted = has[:, _GAUGES].all(axis=2) & (has[:, :1] == (_GAUGES[:, 1] == 0))
+        self.gauge_bus, self.gauge_kind = bus, kind = wanted.nonzero()
+        first, second = _GAUGES[kind].T
+        self.gauge_volts = self.bus_volts[bus] * np.where(second, math.sqrt(3), 1)
+        self.gauge_low, self.gauge_high = self.network.v_min[bus], self.network.v_max[bus]
+        back = np.where(second, second, np.array([x.neutral or 0 for x in buses])[bus])
+        return _keys(bus, first), _keys(bus, second), _keys(bus, back)

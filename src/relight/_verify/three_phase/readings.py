@@ -1,81 +1,85 @@
 """What the meters show in a solved island, and the limits that it passes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relight._circuit import LIVE_PU, PHASE_NAMES
-from relight._verify.result import CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_PU, Fault
-from relight._verify.three_phase.circuit import Circuit, phase_volts
+from relight._verify.network import Flags, Numbers, Reals
+from relight._verify.result import CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_PU, Extremes, Fault
+from relight._verify.three_phase.circuit import GAUGE_NAMES, Circuit
 from relight._verify.three_phase.flow import Solution
 
 
 class Readings:
     """`faults` bind and `waived` are only listed; neither has its step yet.
 
-    `following` are the gauges at which a source follows the grid.
+    `following` are the gauges at which a source follows the grid. Many of these are remembered,
+    so each keeps few arrays, and builds a dictionary only when it is read.
     """
 
     def __init__(
         self,
         circuit: Circuit,
         solution: Solution,
-        live: NDArray[np.bool_],
-        closed: NDArray[np.bool_],
-        served: NDArray[np.bool_],
-        following: Iterable[int],
+        live: Flags,
+        closed: Flags,
+        served: Flags,
+        following: Sequence[int],
     ) -> None:
-        self._circuit, self._case, self.solution = circuit, circuit.case, solution
-        volts = solution.volts
-        self._gauges = np.flatnonzero(live[circuit.gauge_bus])
-        self._pu = np.abs(volts[circuit.gauge_from] - volts[circuit.gauge_to]) / circuit.gauge_volts
-        carrying = closed[circuit.meter_line] & live[circuit.conductor_bus[circuit.meter]]
-        self._meters = np.flatnonzero(carrying)
+        self._circuit, self._network, self._live, self._closed = (
+            circuit,
+            circuit.network,
+            live,
+            closed,
+        )
+        self.volts, self.drawn_va, self.solved = solution.volts, solution.drawn_va, solution.solved
         self._amps = np.abs(solution.amps[circuit.meter])
+        self._tapped_amps = {k: -solution.amps[side] for k, (side, _, _) in circuit.tapped.items()}
         self.faults: list[Fault] = []
         self.waived: list[Fault] = []
-        self.worst_pu: dict[str, float] = {}
-        self.worst_kva: dict[str, float] = {}
-        self._read_buses({circuit.gauges[n][0] for n in following if self._pu[n] < LIVE_PU})
-        self._read_lines()
+        self._check_buses(following)
+        self._check_lines()
         self.faults += self._load_faults(served[circuit.leg_load] & live[circuit.leg_bus])
 
-    def _read_buses(self, stalled: set[int]) -> None:
-        """A bus goes by the phase that is nearest to a limit, or furthest past one.
+    def _gauges(self) -> tuple[Numbers, Reals, Reals]:
+        """The live gauges; and by gauge, its voltage and how far that is past a limit."""
+        circuit, volts = self._circuit, self.volts
+        pu = np.abs(volts[circuit.gauge_from] - volts[circuit.gauge_to]) / circuit.gauge_volts
+        excess = np.maximum(circuit.gauge_low - pu, pu - circuit.gauge_high)
+        return np.flatnonzero(self._live[circuit.gauge_bus]), pu, excess
 
-        Its limits bind in any case where a source would have `stalled` for want of voltage.
+    def _meters(self) -> Numbers:
+        return np.flatnonzero(self._closed[self._circuit.meter_line])
+
+    def _check_buses(self, following: Sequence[int]) -> None:
+        """A bus goes by the phase that is furthest past a limit.
+
+        Its limits bind in any case where a source would have stalled for want of voltage.
         """
-        circuit, buses = self._circuit, self._case.buses
-        excess = np.maximum(circuit.gauge_low - self._pu, self._pu - circuit.gauge_high)
-        worst = _highest(self._gauges, circuit.gauge_bus, excess)
-        names = [buses[number].id for number in circuit.gauge_bus[worst].tolist()]
-        self.worst_pu = dict(zip(names, self._pu[worst].tolist(), strict=True))
-        for gauge in worst[excess[worst] > VOLTAGE_TOLERANCE_PU].tolist():
-            number, phase = circuit.gauges[gauge]
-            bus = buses[number]
+        circuit, (gauges, pu, excess) = self._circuit, self._gauges()
+        stalled = {circuit.gauge_bus[gauge] for gauge in following if pu[gauge] < LIVE_PU}
+        worst = _highest(gauges[excess[gauges] > VOLTAGE_TOLERANCE_PU], circuit.gauge_bus, excess)
+        columns = circuit.gauge_bus, circuit.gauge_kind, pu, excess
+        for number, kind, level, past in zip(*(x[worst].tolist() for x in columns), strict=True):
+            bus = circuit.buses[number]
             text = (
-                f"bus {bus.id} is at {self._pu[gauge]:.4f} pu on phase {phase}, outside "
+                f"bus {bus.id} is at {level:.4f} pu on phase {GAUGE_NAMES[kind]}, outside "
                 f"{bus.v_min:g} to {bus.v_max:g}"
             )
-            fault = Fault("voltage", None, bus.id, text, float(excess[gauge]))
+            fault = Fault("voltage", None, bus.id, text, past)
             (self.faults if bus.enforced or number in stalled else self.waived).append(fault)
 
-    def _read_lines(self) -> None:
-        circuit, lines = self._circuit, self._case.lines
-        worst = _highest(self._meters, circuit.meter_line, self._amps)
-        count = np.bincount(circuit.meter_line, minlength=len(lines))[circuit.meter_line[worst]]
-        volts = circuit.node_volts[circuit.conductor_node[circuit.meter[worst]]]
-        names = [lines[number].id for number in circuit.meter_line[worst].tolist()]
-        kva = self._amps[worst] * volts * count / 1000
-        self.worst_kva = dict(zip(names, kva.tolist(), strict=True))
+    def _check_lines(self) -> None:
+        circuit = self._circuit
         over = np.flatnonzero(self._amps > circuit.meter_amps * (1 + CURRENT_TOLERANCE))
+        over = over[np.argsort(self._amps[over] / circuit.meter_amps[over])]
+        columns = circuit.meter_line, circuit.meter_element, circuit.meter_phase, self._amps
         found: dict[tuple[int, bool], Fault] = {}
-        for meter in over[np.argsort(self._amps[over] / circuit.meter_amps[over])].tolist():
-            _, number, element, phase = circuit.metered[meter]
-            line, amps, limit = lines[number], float(self._amps[meter]), element.max_amps or 0.0
+        for number, part, phase, amps in zip(*(x[over].tolist() for x in columns), strict=True):
+            line, element = circuit.lines[number], circuit.elements[part]
+            limit = element.max_amps or 0.0
             text = (
                 f"line {line.id} carries {amps:.1f} A on phase {PHASE_NAMES[phase]}, over its "
                 f"rating of {limit:.4g}"
@@ -83,85 +87,115 @@ class Readings:
             if before := element.accepted_amps:
                 text += f" (it carried {before:.1f} A before the storm)"
             binds = line.enforced and amps > (before or 0.0) * (1 + CURRENT_TOLERANCE)
-            bus = self._case.buses[circuit.bus[line.from_bus]]
-            excess_kva = (amps - limit) * phase_volts(bus) / 1000
-            found[number, binds] = Fault("line_rating", None, line.id, text, excess_kva)
+            kv = float(circuit.bus_volts[self._network.from_bus[number]]) / 1000
+            found[number, binds] = Fault("line_rating", None, line.id, text, (amps - limit) * kv)
         for (_, binds), fault in sorted(found.items()):
             (self.faults if binds else self.waived).append(fault)
 
-    def _load_faults(self, served: NDArray[np.bool_]) -> Iterator[Fault]:
+    def _load_faults(self, served: Flags) -> Iterator[Fault]:
         """The lower limit also holds across each leg, which may lie between two phases."""
-        circuit, volts = self._circuit, self.solution.volts
+        circuit, volts = self._circuit, self.volts
         legs = np.flatnonzero(served & (circuit.leg_nominal > 0))
         across = np.abs(volts[circuit.leg_from[legs]] - volts[circuit.leg_to[legs]])
+        pu, buses = across / circuit.leg_nominal[legs], circuit.leg_bus[legs]
+        v_min = self._network.v_min[buses]
+        least = np.where(circuit.enforced[buses], v_min, np.minimum(v_min, LIVE_PU))
         told = {fault.subject for fault in self.faults}
-        pairs = zip((across / circuit.leg_nominal[legs]).tolist(), legs.tolist(), strict=True)
-        for pu, leg in sorted(pairs):
-            bus = self._case.buses[circuit.leg_bus[leg]]
-            least = bus.v_min if bus.enforced else min(bus.v_min, LIVE_PU)
-            if pu < least - VOLTAGE_TOLERANCE_PU and bus.id not in told:
-                told.add(bus.id)
-                load = self._case.loads[circuit.leg_load[leg]].id
-                text = f"load {load} at bus {bus.id} has {pu:.4f} pu across it, below {least:g}"
-                yield Fault("voltage", None, bus.id, text, least - pu)
+        for n in sorted(np.flatnonzero(pu < least - VOLTAGE_TOLERANCE_PU), key=pu.__getitem__):
+            if (bus := circuit.buses[buses[n]].id) not in told:
+                told.add(bus)
+                load = circuit.loads[circuit.leg_load[legs[n]]].id
+                text = f"load {load} at bus {bus} has {pu[n]:.4f} pu across it, below {least[n]:g}"
+                yield Fault("voltage", None, bus, text, float(least[n] - pu[n]))
 
     def by_hand(self, taps: dict[str, float]) -> Iterator[str]:
         """A control is content within its band, and at the end of its range."""
-        circuit, volts = self._circuit, self.solution.volts
-        for name, (side, line, element) in circuit.tapped.items():
+        circuit = self._circuit
+        for name, (_, line, element) in circuit.tapped.items():
             assert element.regulator is not None
-            item, bus = element.regulator, line.to_bus
-            if line.id not in self.worst_kva:
+            item, bus = element.regulator, circuit.lines[line].to_bus
+            if not self._closed[line]:
                 continue
             if (control := item.control) is None:
                 yield from [name] * (taps[name] != item.tap_pu)
                 continue
-            first, second = (volts[circuit.at(bus, node)] for node in control.across)
-            amps = -self.solution.amps[side][element.to_nodes.index(control.across[0])]
+            first, second = self.volts[circuit.at(bus, control.across)]
+            amps = self._tapped_amps[name][element.to_nodes.index(control.across[0])]
             off = abs(first - second - complex(control.r_ohm, control.x_ohm) * amps) - control.volts
             off -= control.z_ohm * abs(amps)
             end = item.min_pu if off > 0 else item.max_pu
             if abs(off) > control.band_volts / 2 and abs(taps[name] - end) > item.step_pu / 2:
                 yield name
 
-    @cached_property
-    def voltage_pu(self) -> dict[str, dict[str, float]]:
-        found: dict[str, dict[str, float]] = defaultdict(dict)
-        for gauge, pu in zip(self._gauges.tolist(), self._pu[self._gauges].tolist(), strict=True):
-            number, phase = self._circuit.gauges[gauge]
-            found[self._case.buses[number].id][phase] = pu
-        return found
+    @property
+    def worst_pu(self) -> dict[str, float]:
+        """By bus, the phase that is nearest to a limit, or furthest past one."""
+        owner, (gauges, pu, excess) = self._circuit.gauge_bus, self._gauges()
+        worst = _highest(gauges, owner, excess)
+        return dict(zip(self._network.bus_ids[owner[worst]], pu[worst].tolist(), strict=True))
 
-    @cached_property
+    @property
+    def worst_kva(self) -> dict[str, float]:
+        """By line, what all its phases would carry at its highest current."""
+        circuit, network = self._circuit, self._network
+        worst = _highest(self._meters(), circuit.meter_line, self._amps)
+        lines = circuit.meter_line[worst]
+        volts = circuit.bus_volts[network.from_bus[lines]] * np.bincount(circuit.meter_line)[lines]
+        kva = self._amps[worst] * volts / 1000
+        return dict(zip(network.line_ids[lines], kva.tolist(), strict=True))
+
+    @property
+    def voltage_pu(self) -> dict[str, dict[str, float]]:
+        circuit, (gauges, pu, _) = self._circuit, self._gauges()
+        names = [GAUGE_NAMES[kind] for kind in circuit.gauge_kind[gauges].tolist()]
+        return _nested(self._network.bus_ids[circuit.gauge_bus[gauges]], names, pu[gauges])
+
+    @property
     def to_earth_pu(self) -> dict[str, dict[str, float]]:
         circuit = self._circuit
-        pu = (np.abs(self.solution.volts[:-1]) / circuit.node_volts).tolist()
-        return {
-            bus.id: {PHASE_NAMES[n]: pu[circuit.node[bus.id, n]] for n in sorted(bus.phases)}
-            for bus in self._case.buses
-            if bus.id in self.worst_pu
-        }
+        nodes = np.flatnonzero(self._live[circuit.node_bus] & circuit.node_is_phase)
+        buses, pu = circuit.node_bus[nodes], np.abs(self.volts[nodes])
+        names = [PHASE_NAMES[phase] for phase in circuit.node_number[nodes].tolist()]
+        return _nested(self._network.bus_ids[buses], names, pu / circuit.bus_volts[buses])
 
-    @cached_property
+    @property
     def amps(self) -> dict[str, dict[str, float]]:
-        found: dict[str, dict[str, float]] = defaultdict(dict)
-        for meter in self._meters[np.argsort(self._amps[self._meters])].tolist():
-            _, number, _, phase = self._circuit.metered[meter]
-            found[self._case.lines[number].id][PHASE_NAMES[phase]] = float(self._amps[meter])
-        return {line: dict(sorted(phases.items())) for line, phases in found.items()}
+        circuit, meters = self._circuit, self._meters()
+        ranks = self._amps[meters], circuit.meter_phase[meters], circuit.meter_line[meters]
+        meters = meters[np.lexsort(ranks)]  # of two on one phase, the higher current comes last
+        names = [PHASE_NAMES[phase] for phase in circuit.meter_phase[meters].tolist()]
+        return _nested(
+            self._network.line_ids[circuit.meter_line[meters]], names, self._amps[meters]
+        )
 
-    @cached_property
+    @property
     def loading(self) -> dict[str, float]:
-        circuit = self._circuit
+        circuit, meters = self._circuit, self._meters()
         share = self._amps / circuit.meter_amps
-        rated = self._meters[np.isfinite(circuit.meter_amps[self._meters])]
-        worst = _highest(rated, circuit.meter_line, share)
-        return {self._case.lines[circuit.meter_line[n]].id: float(share[n]) for n in worst}
+        worst = _highest(meters[np.isfinite(circuit.meter_amps[meters])], circuit.meter_line, share)
+        names = self._network.line_ids[circuit.meter_line[worst]]
+        return dict(zip(names, share[worst].tolist(), strict=True))
+
+    @property
+    def extremes(self) -> Extremes:
+        gauges, pu, _ = self._gauges()
+        lowest, highest = (
+            (self._circuit.buses[self._circuit.gauge_bus[gauge]].id, float(pu[gauge]))
+            for gauge in gauges[[pu[gauges].argmin(), pu[gauges].argmax()]]
+        )
+        return Extremes(
+            lowest, highest, max(self.loading.items(), key=lambda x: x[1], default=None)
+        )
 
 
-def _highest(
-    among: NDArray[np.intp], owner: NDArray[np.intp], value: NDArray[np.float64]
-) -> NDArray[np.intp]:
+def _highest(among: Numbers, owner: Numbers, value: Reals) -> Numbers:
     """For each owner, the one among these with the highest value."""
     ranked = among[np.lexsort((-value[among], owner[among]))]
     return ranked[np.unique(owner[ranked], return_index=True)[1]]
+
+
+def _nested(ids: np.ndarray, phases: list[str], values: Reals) -> dict[str, dict[str, float]]:
+    found: dict[str, dict[str, float]] = defaultdict(dict)
+    for name, phase, value in zip(ids, phases, values.tolist(), strict=True):
+        found[name][phase] = value
+    return found
