@@ -1,11 +1,11 @@
 """A solved circuit's buses, each with a base voltage."""
 
-import cmath
 import math
 from collections import defaultdict
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from relight._feeders.network import Network, Node
 from relight._feeders.opendss.autotransformers import Autotransformer
@@ -21,13 +21,14 @@ def add_buses(
 ) -> tuple[dict[str, list[float]], Angles]:
     """Add those that a source could reach. Return their voltages, and the angles by phase.
 
-    Where every load is in delta, the voltages are those between phases.
+    A three-phase bus with no wye load may have no earth, so its voltages are those between phases.
     """
     reached = _mend_bases(dss, elements, script, network)
     voltages: dict[str, list[float]] = defaultdict(list)
     angles, inner = {}, {(unit.bus, unit.own_node) for unit in folded}
     limits = dss.Settings.NormVminpu(), dss.Settings.NormVmaxpu()
-    three_wire = {bool(load.IsDelta()) for load in dss.Loads} == {True}
+    to_earth = {bus_of(dss) for load in dss.Loads if not load.IsDelta()}
+    to_earth |= {bus_of(dss) for _ in each(dss, elements["vsource"])} | {x.bus for x in folded}
     for name in filter(reached.__contains__, dss.Circuit.AllBusNames()):
         dss.Circuit.SetActiveBus(name)
         place = script.coordinates.get(name, (None, None))
@@ -37,9 +38,9 @@ def add_buses(
             if 1 <= node <= 3 and v_pu > _DEAD_PU and (name, node) not in inner:
                 voltages[name].append(v_pu)
                 angles[name, node] = angle
-        if three_wire and len(voltages[name]) == 3:
-            own = [angles[name, node] for node in dss.Bus.Nodes() if (name, node) in angles]
-            a, b, c = map(cmath.rect, voltages[name], map(math.radians, own))
+        if voltages[name] and name not in to_earth and {1, 2, 3} <= set(nodes := dss.Bus.Nodes()):
+            phasors = np.array(dss.Bus.PuVoltage()).view(complex).tolist()
+            a, b, c = (phasors[nodes.index(phase)] for phase in (1, 2, 3))
             voltages[name] = [abs(across) / math.sqrt(3) for across in (a - b, b - c, c - a)]
     network.note(
         "Dropped with all that they hold, since no line joins them to a source: buses {}.",
