@@ -16,6 +16,7 @@ from relight._orders import switching
 from relight._orders.crews import timeline
 from relight._replay import replay
 from relight._report.tables import table
+from relight._update import Options, Running, situation
 
 
 def order_of(case, plan):
@@ -113,6 +114,39 @@ def test_the_replayer_notices_an_order_that_nobody_could_sign(spoil, complaint):
     case, plan = two_faults()
     with pytest.raises(AssertionError, match=complaint):
         carry_out(case, plan, list(filter(None, map(spoil, order_of(case, plan)))))
+
+
+def after_an_update(tmp_path, log, closed, repairs):
+    """The order for `two_faults` from T+01:00, with b back at once and d after two hours."""
+    (tmp_path / "log.csv").write_text("\n".join(["time,event,subject,crew", *log]))
+    case = situation(Running(*two_faults()), tmp_path / "log.csv", "1", Options()).cases[0]
+    closed = [closed] * 2 + [["sw1", "sw2"]] * (case.steps - 2)
+    steps = [step([*x, "a-b", "c-d"], {}, {"G": 0}, {"M": ("b", 0)}) for x in closed]
+    pickups = {x.id: {"b": 1, "d": 3}[x.id] for x in case.loads if x.outage_hours is not None}
+    plan = priced(case, make_plan(pickups, steps, repairs=tasks(repairs)))
+    return list(table(replay(case, plan), "switching_order").itertuples())
+
+
+AT_WORK = ["0,opened,sw1,", "0,started,a-b,C", "0,started,c-d,D", "0.5,repaired,a-b,C"]
+
+
+def test_a_crew_that_an_update_finds_at_work_gets_its_permit_before_anything_closes(tmp_path):
+    found = after_an_update(tmp_path, AT_WORK, ["sw1"], ("c-d", "D", 0, 2))
+    assert [row.action for row in found[:4]] == ["open", "start work", "confirm clear", "close"]
+    assert found[1].points == "sw2; G" and "in place of the one" in found[1].instruction
+    assert found[2].instruction.endswith("crew C on line a-b.")
+
+
+def test_or_is_withdrawn_and_an_island_in_the_log_is_stopped_before_the_grid_returns(tmp_path):
+    log = [*AT_WORK, "0.6,opened,sw2,", "0.7,source_on,M,"]
+    found = after_an_update(tmp_path, log, ["sw1"], ("c-d", "C", 0, 2))
+    assert [(row.action, row.subject) for row in found[:4]] == [
+        ("end work", "c-d"),
+        ("stop as voltage reference", "M"),
+        ("close", "sw1"),
+        ("disconnect", "M"),
+    ]
+    assert "crew D has left" in found[0].instruction
 
 
 def cut_storm():
