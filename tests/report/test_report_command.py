@@ -27,6 +27,13 @@ def test_the_report_and_the_order_share_the_start_time(folder):
     assert all(instruction in page for instruction in order.instruction)
 
 
+def test_the_start_time_also_moves_a_plan_that_states_its_own(folder):
+    case, plan = small_storm(start_time="2026-01-31T22:30")
+    case.save("case.json")
+    plan.replace(start_time=case.start_time).save("plan.json")
+    assert main([*COMMAND, "--start-time", "2026-03-01 06:15"]) == 0
+
+
 @pytest.mark.slow
 def test_figures_and_tables_go_into_a_folder(folder):
     for record, name in zip(lone_bus(), ("case.json", "plan.json"), strict=True):

@@ -61,6 +61,8 @@ def _report(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments)
     case, plan = load_case(arguments.case), load_plan(arguments.plan)
     if arguments.start_time:
+        if plan.start_time == case.start_time:  # else the verifier has a mismatch to report
+            plan = plan.model_copy(update={"start_time": None})
         case = case.replace(start_time=arguments.start_time)
 
     from relight._replay import replay

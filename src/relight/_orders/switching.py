@@ -22,7 +22,7 @@ from relight._orders.permits import with_permits
 from relight._orders.start import first_position
 from relight._orders.work import work_cut, work_rows
 from relight._replay import Replay, once
-from relight._trials import Trials, affordable
+from relight._trials import State, Trials, affordable
 from relight._words import named, start_of, tenths
 
 
@@ -31,11 +31,9 @@ def switching_order(run: Replay) -> list[Action]:
     """Every action of a plan that the verifier accepts. One more step follows the horizon."""
     trials, work = Trials(run), work_rows(run)
     every, returning = goals(trials)
-    changes = sum(
-        len(a.state.closed ^ b.state.closed) + len(a.state.taps.items() ^ b.state.taps.items())
-        for a, b in pairwise(every)
-    )
-    dispatcher = _Dispatcher(trials, in_runs=2 * changes > affordable(run.case))
+    start = first_position(trials)
+    changes = sum(map(_changes, pairwise([start, *(goal.state for goal in every)])))
+    dispatcher = _Dispatcher(trials, start, in_runs=2 * changes > affordable(run.case))
     for goal in every:
         if goal.step == returning:
             dispatcher.actions.append(announce_return(run.case, goal.step))
@@ -43,12 +41,22 @@ def switching_order(run: Replay) -> list[Action]:
         if goal.step > run.case.steps:
             dispatcher.actions += remains(trials, dispatcher.now, dispatcher.dark)
         dispatcher.follow(work[goal.step])
-    return numbered(with_permits(trials, dispatcher.actions, dispatcher.start, dispatcher.after))
+    return numbered(with_permits(trials, dispatcher.actions, start, dispatcher.after))
 
 
 def permits(run: Replay) -> dict[tuple[str, str | None], Action]:
     """For each line and task, the action that issues its permit."""
     return {(x.subject, x.task): x for x in switching_order(run) if x.action == "start work"}
+
+
+def _changes(states: tuple[State, State]) -> int:
+    """About how many closings, taps and set points lead from one state to the next."""
+    before, after = states
+    settings = (
+        after.taps.items() ^ before.taps.items(),
+        after.outputs.items() - before.outputs.items(),
+    )
+    return len(after.closed - before.closed) + sum(map(len, settings))
 
 
 def _has_own_switch(line: Line) -> bool:
@@ -58,12 +66,12 @@ def _has_own_switch(line: Line) -> bool:
 class _Dispatcher:
     """Holds the feeder's state between actions, and writes each action down."""
 
-    def __init__(self, trials: Trials, *, in_runs: bool) -> None:
+    def __init__(self, trials: Trials, start: Position, *, in_runs: bool) -> None:
         case = trials.case
         self.trials, self.run, self.case, self.in_runs = trials, trials.run, case, in_runs
         self.section, self.loads = self.run.sections, {load.id: load for load in case.loads}
         self.lines, self.regulators = {line.id: line for line in case.lines}, regulators(case)
-        self.now = self.start = first_position(trials)
+        self.now = start
         self.actions: list[Action] = []
         self.after: dict[Action, Position] = {}  # how each action leaves the lines and sources
         self.damaged: frozenset[str] = frozenset()
@@ -180,9 +188,7 @@ class _Dispatcher:
             action = self._set_reference(name, value, running=name in before.references)
         else:
             action = self._add(self._work_line(kind, name))
-        if kind != "close" and (
-            cut := self._supplied(before) - self._supplied(self.now) - self.dark
-        ):
+        if cut := self._supplied(before) - self._supplied(self.now) - self.dark:
             action.interrupts, self.waiting[action] = len(cut), cut
         return action
 
