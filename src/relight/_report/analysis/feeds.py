@@ -79,7 +79,7 @@ class Feeds:
 
     def barriers(self, section: str) -> list[str]:
         """The damaged lines in a section, or around the area that it could be joined to."""
-        area = nx.node_connected_component(self.dead, section) if section in self.dead else set()
+        run, area = self.trials.run, self._area(section)
         near = {far for ends in self.trials.switches.values() if area & set(ends) for far in ends}
         return [
             line.id
@@ -88,10 +88,23 @@ class Feeds:
             for ends in [{self.section[line.from_bus], self.section[line.to_bus]}]
             if (
                 bool(ends & area and ends - area)
-                if line.switchable
-                else line.closed and ends <= near | {section}
+                if run.has_switch(line.id, run.case.steps)
+                else line.closed and not ends.isdisjoint(near | {section})
             )
         ]
+
+    def locked_ways(self, section: str) -> list[str]:
+        """The switches around that area that are locked open."""
+        area = self._area(section)
+        return [
+            line.id
+            for line in self.trials.case.lines
+            if line.locked and not line.closed
+            if (self.section[line.from_bus] in area) != (self.section[line.to_bus] in area)
+        ]
+
+    def _area(self, section: str) -> set[str]:
+        return nx.node_connected_component(self.dead, section) if section in self.dead else set()
 
     def _along(self, path: list[str], source: str | None) -> Iterator[Feed]:
         """With all that hangs on the path; and the path alone, if the rest could be in the way."""

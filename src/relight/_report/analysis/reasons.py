@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Literal, NamedTuple
 
 from relight._case import Load
@@ -17,7 +17,6 @@ from relight._report.analysis.feeds import Feed, Feeds
 from relight._trials import State, Trials, affordable, severity
 from relight._verify.grid import GridState
 from relight._verify.result import POWER_TOLERANCE, Fault
-from relight._verify.topology import closed_at_start
 from relight._words import counted, listed, money
 
 Attempt = tuple[Feed, int]  # and the step of the pickup
@@ -50,7 +49,7 @@ class _Inquiry:
         self.run, self.case, self.dark, self.section = run, run.case, dark, run.sections
         self.trials, self.spare = Trials(run), affordable(run.case)
         self.feeds, self.planned = Feeds(self.trials), cache(self.trials.planned)
-        self.reach = cache(self._reach)
+        self.reach, self.short_handed = cache(self._reach), cache(self._short_handed)
 
     def reasons(self) -> dict[str, Reason]:
         """Loads are tried in batches. While time allows, the largest that has failed is split."""
@@ -107,7 +106,8 @@ class _Inquiry:
         if (
             live - self.trials.live(before) != feed.sections
             or not damaged.isdisjoint(feed.closing)
-            or not self.trials.unsafe(damaged).isdisjoint(feed.sections)
+            or not all(self.run.has_switch(x, step) for x in (*feed.closing, *feed.opening))
+            or not self.trials.unsafe(damaged, step).isdisjoint(feed.sections)
         ):
             return None
         units = (state.places[x.id] for x in self.case.storage if x.id in state.references)
@@ -137,14 +137,33 @@ class _Inquiry:
         lines, closing = {*feed.closing, *feed.opening}, set(feed.closing)
         if not lines:
             return 0
-        first = self.planned(step - 1).closed if step > 1 else closed_at_start(self.case)
+        first = self._closed_before(step)
         later = (self.planned(now).closed for now in range(step, self.case.steps + 1))
         planned = sum(len(a ^ b) for a, b in pairwise(lines & closed for closed in (first, *later)))
         return len((lines & first) ^ closing) - planned
 
     def _paying(self, feed: Feed, loads: list[Load]) -> int | None:
-        balances = self._balances(feed, loads)
-        return next((step for step, saving, cost in balances if saving > cost + 1e-9), None)
+        """The latest step from which a pickup pays; if possible, one with people to switch."""
+        paying = (
+            step for step, saving, cost in self._balances(feed, loads) if saving > cost + 1e-9
+        )
+        if (latest := next(paying, None)) is None:
+            return None
+        return next((x for x in chain([latest], paying) if not self.short_handed(feed, x)), latest)
+
+    def _closed_before(self, step: int) -> frozenset[str]:
+        return self.planned(step - 1).closed if step > 1 else self.run.closed_at_start
+
+    def _short_handed(self, feed: Feed, step: int) -> Fault | None:
+        """The fault if a feed would take a step past the limit on switching by hand."""
+        if (most := self.case.manual_operations) is None or not (feed.closing or feed.opening):
+            return None
+        changed = self._closed_before(step) ^ feed.made(self.planned(step)).closed
+        by_hand = (x for x in self.case.lines if x.switchable and x.switch != "remote")
+        if (count := sum(line.id in changed for line in by_hand)) <= most:
+            return None
+        text = f"the switches to work by hand come to {count}, over the limit of {most}"
+        return Fault("manual_operations", step, "manual_operations", text)
 
     def _best(self, attempts: tuple[Attempt, ...], loads: list[Load]) -> _Trial:
         """The first attempt that keeps the limits, else the one that comes nearest."""
@@ -166,6 +185,8 @@ class _Inquiry:
             demand = before.loads | {name: states[step - 1] for name, states in histories.items()}
             state = replace(feed.made(self.planned(step)), taps=self.run.plan.steps[step - 1].taps)
             grid = self.trials.solve(step, state, demand)
+            if step == pickup and (fault := self.short_handed(feed, step)):
+                grid.faults.append(fault)
             for unit in self.case.storage:
                 if unit.id in state.references:
                     more_kw = (grid.output_kva[unit.id] - before.output_kva[unit.id]).real
@@ -201,7 +222,13 @@ class _Inquiry:
         ]
 
     def _cut_off(self, section: str) -> Reason:
-        if not (lines := self.feeds.barriers(section)):
+        lines, locked = self.feeds.barriers(section), self.feeds.locked_ways(section)
+        if locked and section not in self.feeds.unsafe:
+            damage = f"unrepaired {listed('line', lines)}, or " if lines else ""
+            return Reason(
+                "cut off", f"No source gets past {damage}locked {listed('line', locked)}."
+            )
+        if not lines:
             return Reason("cut off", "No line leads to it from a source.")
         how = "No switch parts it from" if section in self.feeds.unsafe else "No source gets past"
         return Reason("cut off", f"{how} unrepaired {listed('line', lines)}.")

@@ -14,7 +14,12 @@ from relight._report.style import INK, shorten, styled
 from relight._words import counted
 
 _MOST_CREWS = 40
-_COLOURS = {"Repairing": "#A9D3EE", "Driving": style.ORANGE, "Off duty": style.PALE}
+_COLOURS = {
+    "Repairing": "#A9D3EE",
+    "Cutting clear": "#A8DEC4",
+    "Driving": style.ORANGE,
+    "Off duty": style.PALE,
+}
 
 
 @styled
@@ -31,7 +36,7 @@ def crews(run: Replay) -> Figure:
             look: style.Look = {"fc": _COLOURS[doing], "ec": INK, "lw": 0.4 * bool(line)}
             axes.barh(row, stop - start, 0.3 if doing == "Driving" else 0.8, start, **look)
             legend[doing] = Patch(**look)
-            if doing == "Repairing":
+            if doing in ("Repairing", "Cutting clear"):
                 _name(axes, line, (start + stop) / 2, row, 450 * (stop - start) / end)
     if end > horizon:
         legend["End of the plan"] = axes.axvline(horizon, color=style.RED, ls="--", lw=0.8)

@@ -139,7 +139,7 @@ def _forest(case: Case) -> _Forest:
                 forest.feed[bus] = feed
                 (forest.children[feed[0]] if feed else forest.roots).append(bus)
                 for other, line in neighbours[bus]:
-                    (near if line.closed else far).append((other, (bus, line)))
+                    (near if line.closed_before_storm else far).append((other, (bus, line)))
     return forest
 
 
