@@ -1,9 +1,13 @@
 """Cases and plans for the report's tests, none of them made by the solver."""
 
 import random
+import warnings
 
 from support import bus, generator, line, load, make_case, make_plan, step, storage
 
+from relight import import_feeder
+from relight._case import Case
+from relight._records import parse_record
 from relight._verify import verify
 
 MARKUP = (
@@ -111,6 +115,81 @@ def crew_storm(**fields):
         priority_list_objective=200,
     )
     return case, priced(case, plan)
+
+
+_TOWN = """\
+New Circuit.town basekv=12.47 bus1=sub
+New Line.breaker bus1=sub bus2=main1 switch=yes
+New Line.main-12 bus1=main1 bus2=main2 length=2
+New Line.main-23 bus1=main2 bus2=main3 length=2
+New Line.fuse-mill phases=1 bus1=main2.2 bus2=mill1.2 switch=yes
+New Line.mill-12 phases=1 bus1=mill1.2 bus2=mill2.2 length=1
+New Line.fuse-isle phases=1 bus1=main1.3 bus2=isle1.3 switch=yes
+New Line.isle-12 phases=1 bus1=isle1.3 bus2=isle2.3 length=1
+New Transformer.pole phases=1 buses=[main1.1 yard.1] kvs=[7.2 .24] kvas=[10 10] xhl=6
+New Capacitor.bank bus1=main2 kv=12.47 kvar=50
+New Load.farm phases=1 bus1=yard.1 kv=.24 kw=25 pf=.9
+New Load.home1 bus1=main2 kv=12.47 kw=600
+New Load.home12 bus1=main3 kv=12.47 kw=60
+New Load.home13 phases=1 bus1=mill2.2 kv=7.2 kw=150
+New Load.isle phases=1 bus1=isle2.3 kv=7.2 kw=9
+Set VoltageBases=[12.47 .416]
+CalcVoltageBases
+"""
+
+
+def town_storm(folder):
+    """Three phases, two fuses, a cut, a break, tickets and orders. Needs OpenDSS to import.
+
+    Of 535 customers, 401 are back in step 2, once North has cut main-23 clear; 100 in step 3,
+    behind the mill's fuse; and 30 in step 6. Nobody can repair the isle's cable, so its 4 stay out.
+    The farm overloads its own transformer, which is only reported.
+    """
+    (master := folder / "town.dss").write_text(_TOWN)
+    with warnings.catch_warnings(action="ignore"):
+        data = import_feeder(master, power_flow="three_phase", secondaries="report").to_dict()
+    counts = {"farm": 1, "home1": 400, "home12": 30, "home13": 100, "isle": 4}
+    kinds = {"breaker": "remote", "fuse-mill": "fuse", "fuse-isle": "fuse"}
+    for item in data["lines"]:
+        item |= {"switchable": item["id"] in kinds, "switch": kinds.get(item["id"], "manual")}
+    for item in data["loads"]:
+        item |= {"switchable": False, "outage_hours": 2, "customers": counts.get(item["id"], 0)}
+        item |= {"restore_by_hours": 3} if item["id"] == "home12" else {}
+    breaks = [{"from_hours": 0, "to_hours": 2}, {"from_hours": 3, "to_hours": 40}]
+    data |= {
+        "name": "town",
+        "steps": 8,
+        "step_hours": 1,
+        "start_time": "2026-01-31T06:00",
+        "currency": "USD",
+        "damage": [
+            {"line": "main-23", "repair_hours": 3, "clear_hours": 0.5, "due_hours": 1}
+            | {"ticket": "T-4711", "remark": "Wire on the road"},
+            {"line": "mill-12", "repair_hours": 1.5, "ticket": "T-4712"},
+            {"line": "isle-12", "repair_hours": 2, "skill": "diving"},
+        ],
+        "crews": [{"id": "North", "start": "sub", "shifts": breaks}, {"id": "C2", "start": "sub"}],
+        "crew_travel": [
+            {"from": "sub", "to": site, "hours": 0.25} for site in ("main2", "mill1", "isle1")
+        ],
+    }
+    case = parse_record(Case, data, "case")
+    solid = [item.id for item in case.lines if not item.switchable and item.id != "main-23"]
+    closed = [["main-23"], ["breaker"], *[["breaker", "fuse-mill"]] * 3]
+    closed += [["breaker", "fuse-mill", "main-23"]] * 3
+    pickups = dict.fromkeys((item.id for item in case.loads), 2)
+    plan = make_plan(
+        pickups | {"home13": 3, "home12": 6, "isle": None},
+        [step([*solid, *lines]) for lines in closed],
+        clearings=[{"line": "main-23", "crew": "North", "start_hours": 0.25, "end_hours": 0.75}],
+        repairs=[
+            {"line": "main-23", "crew": "North", "start_hours": 0.75, "end_hours": 4.75},
+            {"line": "mill-12", "crew": "C2", "start_hours": 0.25, "end_hours": 1.75},
+        ],
+        missed_orders=["home12"],
+    )
+    plan = priced(case, plan)
+    return case, plan.replace(objective_without_orders=plan.objective - 120)
 
 
 def regulated(*taps):

@@ -122,3 +122,27 @@ def test_a_load_that_a_valid_plan_serves_is_never_said_to_be_unable_to_return():
                 assert why(case, less)[item.id].kind == "missed"
                 tried += 1
     assert tried > 20
+
+
+def test_a_cut_gives_a_way_round_the_damage_only_once_it_is_made():
+    lines = [line("s", "a", closed=False), line("a", "b", switchable=False)]
+    case = make_case(lines, [load("a", 50), load("b", 50)])
+    damage = {"line": "a-b", "repaired_after_step": None, "cleared_after_step": 2}
+    plan = make_plan(dict.fromkeys("ab"), [step(["a-b"]), step(["a-b"]), step([])])
+    found = why(case.replace(damage=[damage]), plan)
+    assert found["a"].text.startswith("It fits from step 3 by closing line s-a.")
+    assert found["b"] == ("cut off", "No source gets past unrepaired line a-b.")
+
+
+def test_a_locked_switch_is_named():
+    case = make_case([line("s", "a", closed=False, switchable=False, locked=True)], [load("a", 5)])
+    assert why(case)["a"] == ("cut off", "No source gets past locked line s-a.")
+
+
+def test_the_limit_on_switching_by_hand_is_a_cause_only_if_no_step_has_room():
+    ties = [line("s", "a", closed=False), line("s", "b", closed=False)]
+    case = make_case(ties, [load("a", 50)], manual_operations=1)
+    plan = make_plan({"a": None}, [step([]), step([]), step(["s-b"])])
+    assert why(case, plan)["a"].text.startswith("It fits from step 2 by closing line s-a.")
+    found = why(case.replace(manual_operations=0))["a"]
+    assert found.kind == "limit" and found.text.endswith("come to 1, over the limit of 0.")

@@ -1,8 +1,7 @@
-"""The report in headless Chromium."""
-
-import shutil
+"""The report of small plans in headless Chromium."""
 
 import pytest
+from page_reading import drawn, facts, find, resize, show_step
 from report_examples import (
     MARKUP,
     crew_storm,
@@ -14,74 +13,29 @@ from report_examples import (
     wandering,
 )
 from support import generator, line, load, make_case, make_plan, step
-
-from relight._report.page import write_report
+from support.builders import CLASSES
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if (program := next(filter(None, map(shutil.which, names)), None)) is None:
-        pytest.skip("no Chromium is on the PATH")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def visit(browser, tmp_path):
-    """Opens a report. Every test also fails on a script error, or a request for anything else."""
-    page, path = browser.new_page(offline=True), tmp_path / "report.html"
-    requests, errors = set(), []
-    page.on("request", lambda request: requests.add(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("console", lambda message: errors.append(message.text))
-
-    def open_report(case, plan, **options):
-        write_report(case, plan, path, **options)
-        page.goto(path.as_uri())
-        return page
-
-    yield open_report
-    page.close()
-    assert (requests, errors) == ({path.as_uri()}, [])
-
-
-def facts(page, name):
-    terms, values = (
-        page.locator(f"#{name}-facts {tag}").all_text_contents() for tag in ("dt", "dd")
-    )
-    return dict(zip(terms, values, strict=True))
-
-
-def drawn(page, *kinds, within="#diagram"):
-    """How many symbols of each kind; those that look alike share a path."""
-    count = (
-        "nodes => nodes.map(node => node.getAttribute('d') ?? 'M').join('').split('M').length - 1"
-    )
-    totals = [page.locator(f"{within} {kind}").evaluate_all(count) for kind in kinds]
-    return [n // 2 if kind == ".damage" else n for kind, n in zip(kinds, totals, strict=True)]
-
-
-def test_it_leads_with_cost_gap_verdict_and_last_customer(visit):
+def test_customers_come_first_and_then_cost_and_proof(visit):
     case, plan = small_storm(currency="EUR", start_time="2026-01-31T22:30")
     page = visit(case, plan)
     values = page.locator(".headlines .value").all_inner_texts()
-    assert values == ["1,082 EUR", "1.06 %", "✓ Accepted", "Not in this plan"]
+    assert values[:4] == ["about 3", "Not in this plan", "Not in this plan", "about 1"]
+    assert values[4:] == ["1,082 EUR", "1.06 %", "✓ Accepted"]
+    assert "66 % of those out come back" in page.inner_text("#most")
     assert "No plan costs less than 1,070 EUR" in page.inner_text("#gap")
-    assert (
-        "1 of 3 interrupted loads still dark when it ends, at 2026-02-01 03:30"
-        in page.inner_text("#last")
-    )
+    assert "1 load still dark when the plan ends, at 2026-02-01 03:30" in page.inner_text("#left")
 
-    capacitor = load("e", 0, -50)  # stays dark, but is no customer
-    case = case.replace(loads=[*case.to_dict()["loads"][:3], capacitor])
+    capacitor = load("e", 0, -50, "shunt")  # stays dark, but is no customer
+    classes = CLASSES | {"shunt": CLASSES["free"]}
+    case = case.replace(loads=[*case.to_dict()["loads"][:3], capacitor], classes=classes)
     costs = {"objective": 1032, "interruption_cost": 1000, "bound": None}
     plan = plan.replace(**costs)
     values = visit(case, plan).locator(".headlines .value").all_inner_texts()
-    assert values == ["1,032 EUR", "Not proven", "✓ Accepted", "2026-01-31 23:30"]
+    assert values[:4] == ["about 2", "2026-01-31 23:30", "2026-01-31 23:30", "None"]
+    assert values[4:] == ["1,032 EUR", "Not proven", "✓ Accepted"]
 
 
 def test_the_verdict_on_a_linear_plan_says_whether_it_holds_under_ac(visit):
@@ -109,7 +63,10 @@ def test_faults_come_first_and_the_order_is_withheld(visit):
     assert "Rejected" in page.inner_text("#verdict") and "%" not in page.inner_text("#gap")
     assert "Step 4: load e is served on dead bus e" in page.inner_text("#faults")
     assert "Withheld" in page.inner_text("#order") and not page.locator(".action").count()
-    page.click("#faults button")
+    assert page.locator("#faults").bounding_box()["y"] < page.locator("#out").bounding_box()["y"]
+    assert "Do not give it out" in page.inner_text("#last")
+    assert find(page, "load e") and "rejected" in facts(page, "card")["Why"]
+    page.click("#faults a")
     assert page.input_value("#slider") == "4"
 
 
@@ -129,7 +86,10 @@ def test_the_keyboard_alone_drives_it(visit):
     tab_to("#slider")
     page.keyboard.press("ArrowRight")
     assert drawn(page, *kinds) == [2, 1, 1, 2, 0, 2]
-    assert "at bus a to 1.020 pu" in facts(page, "step")["Voltage"]
+    assert facts(page, "step")["Highest"] == "1.020 pu at bus b"
+    assert facts(page, "step")["Most loaded"] == "8 % on line s-a"
+    changes = page.locator("#step-changes li").all_inner_texts()
+    assert changes == ["M arrives at bus c.", "M starts.", "Back: about 1 customer, at load c."]
     assert page.get_attribute("#slider", "aria-valuetext") == "Step 2, T+01:00 to T+02:00"
     page.keyboard.press("End")
     assert drawn(page, *kinds) == [1, 1, 0, 0, 0, 1]
@@ -146,32 +106,32 @@ def test_the_keyboard_alone_drives_it(visit):
         views.append(page.inner_html("#diagram"))
     assert len(set(views)) == 3 and views[0] == views[-1]
 
-    tab_to("#load")
-    for _ in "abc":
-        page.keyboard.press("ArrowDown")
-    assert facts(page, "load") == {
-        "Customer": "shop, 100 kW, at bus c",
-        "Back": "T+01:00, step 2",
+    page.keyboard.type("/c\n")
+    assert facts(page, "card") == {
+        "Planned": "T+01:00",
+        "Load": "shop, 100 kW, at bus c",
+        "Customers": "about 1",
         "Outage": "2 h",
         "Cost": "1,000",
         "Surge": "1.30 × (130 kW), normal after 2 h",
-        "Now": "Normal; bus at 0.999 pu",
+        "Step 5": "Normal; bus at 0.999 pu",
+        "Same id": "bus c",
     }
 
 
 def test_a_click_selects_a_load(visit):
     page = visit(*small_storm())
-    page.locator("#slider").fill("2")
+    show_step(page, 2)
     page.hover("#diagram .dark", force=True)
-    assert page.inner_text("#pointed") == "Bus e: dead"
+    assert page.inner_text("#pointed") == "Load e: Dark; bus dead"
     page.click("#diagram .dark", force=True)
-    assert facts(page, "load")["Back"] == "Not in this plan"
-    assert facts(page, "load")["Outage"] == "6 h or more"
-    assert facts(page, "load")["Why"] == "Cut off. No source gets past unrepaired line a-e."
+    assert facts(page, "card")["Planned"] == "Not in this plan"
+    assert facts(page, "card")["Outage"] == "6 h or more"
+    assert facts(page, "card")["Why"] == "Cut off. No source gets past unrepaired line a-e."
     assert "unrepaired line a-e" in page.inner_text("#outages")
     assert facts(page, "customer")["SAIDI"] == "about 135 min or more"
-    page.click("#outages button")
-    assert facts(page, "load")["Customer"] == "home, 80 kW, at bus b"
+    page.click("#outages td a")
+    assert facts(page, "card")["Load"] == "home, 80 kW, at bus b"
     assert drawn(page, ".selected") == [1]
 
 
@@ -181,7 +141,7 @@ def test_crews_customers_and_the_saving(visit):
     assert facts(page, "customer")["CAIDI"] == "174 min"
     assert "leaves out slower drives" in page.inner_text("#customers")
     assert page.locator(".gantt .repairing").all_inner_texts() == ["s-a", "b-c", "b-c", "s-d"]
-    page.locator("#slider").fill("2")
+    show_step(page, 2)
     assert facts(page, "source") == {
         "C": "Repairs line s-a, then drives to line b-c, then repairs line b-c",
         "D": "Repairs line s-d",
@@ -193,25 +153,27 @@ def test_phases_taps_and_limits_let_pass(visit):
     page = visit(*regulated(1.05))
     assert "three-phase power flow. Let pass, and listed below: 1" in page.inner_text("#verdict")
     assert facts(page, "step")["Highest"] == "1.050 pu on phase a of bus a"
-    assert facts(page, "step")["Most loaded"] == "173 % on phase a of line s-a"
-    assert page.inner_text("#taps").split() == ["Taps", "transformer.reg", "+8", "by", "hand"]
+    assert facts(page, "step")["Most loaded"] == "173 % on phase a of line s-a, let pass"
+    assert facts(page, "source")["Taps"] == "transformer.reg +8 by hand"
     assert page.locator("#waived li").count() == 1
-    page.select_option("#load", "0")
-    assert facts(page, "load")["Now"] == "Normal; bus at a 1.050 pu"
+    assert find(page, "transformer.reg") == "Switch s-a"
+    find(page, "a")
+    assert facts(page, "card")["Step 1"] == "Normal; bus at a 1.050 pu"
     page.click("[value=phases]")
-    assert page.get_attribute("#diagram .line", "stroke") == "#e69f00"
+    assert page.get_attribute("#diagram .line", "style") == "stroke: #e69f00"
 
 
 def test_ids_that_look_like_markup_stay_text(visit):
     case, plan = small_storm(MARKUP, name="</title>" + MARKUP[1], currency="<b>", notes=[MARKUP[0]])
     page = visit(case, plan.replace(solver=MARKUP[0]))
-    for index, name in enumerate(MARKUP[:3], 1):
-        page.select_option("#load", str(index))
-        assert facts(page, "load")["Customer"].endswith(name)
+    for name in MARKUP[:3]:
+        assert find(page, name) == f"Load {name}"
+        page.reload()
+        assert facts(page, "card")["Load"].endswith(name)
         assert name in page.inner_text("#outages")
     assert all(name in page.inner_text("#order") for name in MARKUP[3:])
     assert page.title().endswith(case.name)
-    assert page.locator("img, b, script").count() == 2 and page.evaluate("window.ran") is None
+    assert page.locator("img, #cost b, script").count() == 2 and page.evaluate("window.ran") is None
 
 
 @pytest.mark.parametrize(
@@ -223,8 +185,7 @@ def test_every_bus_is_in_view_on_a_phone_and_a_desk(visit, example):
     case, plan = example()
     page = visit(case, plan)
     for width in (360, 1600):
-        page.set_viewport_size({"width": width, "height": 800})
-        page.evaluate("new Promise(requestAnimationFrame)")
+        resize(page, width)
         assert drawn(page, ".bus", ".line") == [len(case.buses), len(case.lines)]
         assert "NaN" not in page.inner_html("#feeder")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -236,6 +197,41 @@ def test_on_paper_each_stage_replaces_the_slider(visit):
     assert page.pdf().startswith(b"%PDF")
     page.emulate_media(media="print")
     assert not page.is_visible("#slider") and page.is_visible("#order table")
-    assert page.is_visible("#stages")
+    assert page.is_visible("#stages") and not page.is_visible("#search")
     stages = [f"#stages figure:nth-child({number}) > svg" for number in (1, 2, 3)]
     assert [drawn(page, ".damage", within=stage) for stage in stages] == [[2], [1], [0]]
+
+
+def test_a_crew_is_drawn_where_it_spends_most_of_the_step(visit):
+    case, plan = crew_storm()
+    jobs = [("s-a", "D", 1.1, 2.1), ("s-d", "D", 2.6, 3.6)]  # it leaves a at 2.1, for half an hour
+    keys = "line", "crew", "start_hours", "end_hours"
+    closed = [["s-d"], [], [], *[["s-a"]] * 3]
+    plan = plan.replace(
+        repairs=[dict(zip(keys, job, strict=True)) for job in jobs],
+        steps=[step([*lines, "b-c"]) for lines in closed],
+        pickup_step={"a": 4, "c": None},
+        later_outages=[{"load": "d", "after_step": 1, "pickup_step": None}],
+    )
+    page = visit(case, priced(case, plan))
+
+    def ring(text):
+        find(page, text)
+        return [page.get_attribute("#diagram .selected", axis) for axis in ("cx", "cy")]
+
+    for number, place in ((2, "bus a"), (3, None), (4, "bus s")):
+        show_step(page, number)
+        assert (ring("crew D") == ring(place or "bus a")) == bool(place)
+        assert drawn(page, ".badge.driving") == [place is None]
+
+
+def test_numbers_and_words_are_not_taken_for_ids(visit):
+    case = make_case([line("s", "1"), line("1", "a"), line("a", "2")], [load("2", 10)])
+    page = visit(case, idle(case))
+    links = "text => linked(text).filter(part => part.href).map(part => part.hash)"
+    for text, wanted in {
+        "In step 1, phase a of bus 2 has 1 load.": ["#bus=2"],
+        "Load 2 at buses 1, a and 2 more": ["#load=2", "#bus=1", "#bus=a"],
+        "Open lines s-1 and a-2, and line 1-ab.": ["#line=s-1", "#line=a-2"],
+    }.items():
+        assert page.evaluate(links, text) == wanted

@@ -1,39 +1,62 @@
 """What the report's script needs. Things refer to one another by index, never by id."""
 
+from collections import Counter, defaultdict
 from typing import Any
 
 from relight._case import Load
-from relight._orders.crews import crews_at
-from relight._replay import Replay, multiplier, number_islands
+from relight._replay import Replay
 from relight._report.analysis.reasons import reasons
+from relight._report.analysis.restoration import customer_loads, spells
 from relight._report.layout import Layout, lay_out
 from relight._report.layout.routing import Point
-from relight._report.page.phases import phase_data
-from relight._verify.result import Island
-from relight._words import duration, money, named, start_of, tenths
-
-_DEAD, _SUBSTATION = -1, 0  # in place of an island's number
+from relight._report.page import customers, news
+from relight._report.page.common import (
+    Facts,
+    head_count,
+    sentence,
+    steps_past,
+    time_ticks,
+)
+from relight._report.page.phases import bus_phases
+from relight._report.page.sheets import TASKS
+from relight._report.page.steps import step_data
+from relight._words import duration, money, named, start_of, tenths, time_at
 
 
 def page_data(run: Replay) -> dict[str, Any]:
-    """Plain data: the feeder's drawing, each load's outage, and each step's state."""
-    case, layout = run.case, lay_out(run.case)
+    """Plain data: the feeder's drawing, all that has an id, and each step's state."""
+    case, layout, moved = run.case, lay_out(run.case), news.moved_loads(run)
     index = {bus.id: position for position, bus in enumerate(case.buses)}
+    buses = [
+        {"id": x.id, "at": _rounded(layout.buses[x.id]), "limits": (x.v_min, x.v_max), **phases}
+        for x, phases in zip(case.buses, bus_phases(run), strict=True)
+    ]
+    served = {load.id for load in customer_loads(run)}
+    limits = Counter((bus.v_min, bus.v_max) for bus in case.buses)
     return {
         "bounds": layout.bounds(),
         "schematic": layout.schematic,
         "times": [start_of(case, step) for step in range(1, case.steps + 2)],
-        "buses": [{"id": bus.id, "at": _rounded(layout.buses[bus.id])} for bus in case.buses],
+        "ticks": time_ticks(case, 0, case.steps * case.step_hours),
+        "firstStep": min(steps_past(run) + 1, case.steps),
+        "voltageLimits": max(limits, key=lambda pair: (pair[0] < pair[1], limits[pair])),
+        "buses": buses,
         "substations": [index[substation.bus] for substation in case.substations],
         "lines": _lines(run, layout, index),
-        "loads": [_load(run, load) | {"bus": index[load.bus]} for load in case.loads],
-        "phases": phase_data(run),
-        "stageEnds": [stage[-1] for stage in run.stages()],
-        "steps": [
-            _step(run, step, islands, index)
-            | {"sources": _sources(run, step, index), "crews": _crews(run, step, index)}
-            for step, islands in enumerate(number_islands([run])[0], 1)
+        "loads": [
+            _load(run, load)
+            | {"bus": index[load.bus], "customer": load.id in served, "moved": moved.get(load.id)}
+            for load in case.loads
         ],
+        "tickets": _tickets(run),
+        "crews": _crews(run),
+        "sources": [
+            *({"id": source.id, "noun": "generator"} for source in case.generators),
+            *({"id": unit.id, "noun": "storage"} for unit in case.storage),
+        ],
+        "customers": customers.customers_chart(run),
+        "stageEnds": [stage[-1] for stage in run.stages()],
+        "steps": step_data(run),
     }
 
 
@@ -42,111 +65,108 @@ def _rounded(point: Point) -> Point:
 
 
 def _lines(run: Replay, layout: Layout, index: dict[str, int]) -> list[dict[str, Any]]:
-    return [
-        {
+    """Only what is unusual about a line is stated, which keeps a large feeder's page small."""
+    facts, cuts, lines = _damage_facts(run), _first_open(run), []
+    for line in run.case.lines:
+        entry: dict[str, Any] = {
             "id": line.id,
             "ends": (index[line.from_bus], index[line.to_bus]),
             "path": [_rounded(point) for point in layout.lines[line.id]],
             "middle": _rounded(layout.middle(line.id)),
         }
-        for line in run.case.lines
+        device = line.locked or (line.switchable and not line.cut_clear)
+        unusual = {
+            "switch": device and line.switch + ", locked" * line.locked,
+            "noun": device and ("fuse" if line.switch == "fuse" else "switch"),
+            "tie": not line.closed_before_storm,
+            "cut": 1 if line.cut_clear else cuts.get(line.id),
+            "facts": facts.get(line.id),
+            "regulators": [x.name for x in line.elements if x.regulator],
+        }
+        lines.append(entry | {key: value for key, value in unusual.items() if value})
+    return lines
+
+
+def _first_open(run: Replay) -> dict[str, int]:
+    """The step in which each cut is first open. One that the plan never opens is not drawn."""
+    steps = range(run.case.steps, 0, -1) if run.cuts else ()
+    return {line: step for step in steps for line in run.changes(step)[0] if line in run.cuts}
+
+
+def _damage_facts(run: Replay) -> dict[str, Facts]:
+    case, facts = run.case, defaultdict[str, Facts](list)
+    for item in case.damage:
+        facts[item.line] += [("Remark", item.remark)] if item.remark else []
+    for task in run.tasks:
+        start, end = time_at(case, task.start_hours), time_at(case, task.end_hours)
+        text = f"{sentence(named('crew', task.crew))}, {start} to {end}"
+        facts[task.line].append((TASKS[task.kind], text))
+    for item in run.timed.damage:
+        after = item.repaired_after_step
+        whole = customers.NEVER if after is None else start_of(case, after + 1)
+        facts[item.line].append(("Usable from", whole))
+        if note := _order(run, "line", item.line):
+            facts[item.line].append(("Order", note))
+    return facts
+
+
+def _order(run: Replay, kind: str, name: str) -> str | None:
+    text, missed = news.order_notes(run).get((kind, name), (None, False))
+    return f"Missed. {text}" if missed else text
+
+
+def _tickets(run: Replay) -> list[dict[str, Any]]:
+    position, lines = {x.id: n for n, x in enumerate(run.case.lines)}, defaultdict(list)
+    for item in run.case.damage:
+        if item.ticket:
+            lines[item.ticket].append(position[item.line])
+    return [{"id": ticket, "lines": own} for ticket, own in lines.items()]
+
+
+def _crews(run: Replay) -> list[dict[str, Any]]:
+    """A rejected plan's crews have no list and no sheet."""
+    tasks = defaultdict(list)
+    for task in run.tasks if run.verdict.ok else ():
+        text = f"{TASKS[task.kind]} {named('line', task.line)}"
+        tasks[task.crew].append((time_at(run.case, task.start_hours), text))
+    return [
+        {"id": crew.id, "facts": tasks[crew.id], "sheet": run.verdict.ok and f"crew {crew.id}"}
+        for crew in run.case.crews
     ]
 
 
 def _load(run: Replay, load: Load) -> dict[str, Any]:
-    outage, back, surge = run.outage(load), "Stays in service", "None"
-    length = "None" if outage.hours is None else duration(outage.hours)
-    if outage.pickup_step:
-        back = start_of(run.case, outage.pickup_step)
-    elif outage.hours is not None:
-        back, length, surge = "Not in this plan", f"{length} or more", "–"
+    outage, why, surge = run.outage(load), reasons(run).get(load.id), None
+    length = None if outage.hours is None else duration(outage.hours)
+    times = dict(customers.when(run, customers.return_hours(run, load)))
+    if not outage.spells:
+        ended = spells(run).get(load.id)
+        back = ended and f"Back since {time_at(run.case, ended[-1].to_hours)}"
+        times = {"Status": back or "Stays in service"}
+    elif not outage.pickup_step:
+        times, length = {"Planned": customers.NEVER}, f"{length} or more"
     if len(outage.spells) > 1:
-        length += f", in {len(outage.spells)} outages"
-    states, why = [state.loads[load.id] for _, state in run.states()], reasons(run).get(load.id)
+        length = f"{length}, in {len(outage.spells)} outages"
+    states = [state.loads[load.id] for state in run.verdict.steps]
     if outage.pickup_step and outage.surge_hours:
         peak_kw = states[outage.pickup_step - 1].demand_kva.real
         lasting = "to the plan's end"
         if states[-1].phase == "normal":
             lasting = f"normal after {duration(outage.surge_hours)}"
         surge = f"{outage.peak_factor:.2f} × ({tenths(peak_kw)} kW), {lasting}"
+    explanation = why and f"{sentence(why.kind)}. {why.text}"
     return {
         "id": load.id,
         "class": load.customer_class,
+        "customers": head_count([load]),
         "normal": f"{tenths(load.p_kw)} kW",
-        "interrupted": bool(outage.spells),
-        "pickup": outage.pickup_step,
-        "back": back,
+        "rank": outage.pickup_step or run.case.steps + 1,
+        "times": times,
         "outage": length,
         "cost": money(run.case, outage.cost),
         "surge": surge,
-        "why": why and f"{why.kind.capitalize()}. {why.text}",
+        "why": explanation if run.verdict.ok else "The plan is rejected. Give out no time from it.",
+        "order": _order(run, "load", load.id),
         "phases": "".join(state.phase[0] for state in states),
-        "factors": [round(state.factor, 3) for state in states],
+        "factors": [round(state.factor, 2) for state in states],
     }
-
-
-def _step(
-    run: Replay, step: int, islands: dict[int, Island], index: dict[str, int]
-) -> dict[str, Any]:
-    case, state = run.case, run.verdict.steps[step - 1]
-    closed = set(run.plan.steps[step - 1].closed)
-    feeds = dict.fromkeys(state.voltage_pu, _SUBSTATION)
-    feeds |= {bus: number for number, island in islands.items() for bus in island.buses}
-    interrupted = run.interrupted
-    volts = [state.voltage_pu.get(bus) for bus in index]
-    return {
-        "feeds": [feeds.get(bus, _DEAD) for bus in index],
-        "volts": [None if v_pu is None else round(v_pu, 5) for v_pu in volts],
-        "open": [position for position, ln in enumerate(case.lines) if ln.id not in closed],
-        "damaged": [position for position, ln in enumerate(case.lines) if ln.id in state.damaged],
-        "islands": [{"number": n, "reference": item.reference} for n, item in islands.items()],
-        "restoredKw": round(sum(state.loads[load.id].demand_kva.real for load in interrupted), 1),
-        "normalKw": round(sum(load.p_kw * multiplier(load, step) for load in interrupted), 1),
-    }
-
-
-def _sources(run: Replay, step: int, index: dict[str, int]) -> list[dict[str, Any]]:
-    state, units = run.verdict.steps[step - 1], {unit.id: unit for unit in run.case.storage}
-    sources = []
-    for source, bus in run.places(step).items():
-        entry: dict[str, Any] = {"id": source, "storage": source in units}
-        if bus is None:
-            entry |= _on_the_road(run, source, step, units[source].start, index)
-        else:
-            power = state.output_kva[source]
-            p_kw, q_kvar = round(power.real, 1), round(power.imag, 1)
-            doing = (
-                f"{'charging at ' if p_kw < 0 else ''}{tenths(abs(p_kw))} kW, {tenths(q_kvar)} kvar"
-            )
-            entry |= {
-                "bus": index[bus],
-                "text": f"At {named('bus', bus)}, {doing if p_kw or q_kvar else 'idle'}",
-            }
-        if source in units:
-            share = max(0.0, state.energy_kwh[source] / units[source].energy_kwh)
-            entry["text"] += f"; ends {100 * share:.0f} % full"
-        sources.append(entry)
-    return sources
-
-
-def _crews(run: Replay, step: int, index: dict[str, int]) -> list[dict[str, Any]]:
-    return [
-        {"id": crew, "crew": True, "bus": index[bus], "text": text}
-        for crew, (bus, text) in crews_at(run, step).items()
-    ]
-
-
-def _on_the_road(
-    run: Replay, unit: str, step: int, start: str, index: dict[str, int]
-) -> dict[str, Any]:
-    """Where a unit is driving from and to, and how far along it is in the middle of the step."""
-    places = [start, *(earlier.storage[unit].at for earlier in run.plan.steps[:step])]
-    left, origin = max((when, bus) for when, bus in enumerate(places) if bus is not None)
-    if (arrival := run.destination(unit, step)) is None:
-        return {
-            "road": (index[origin], index[origin], 0),
-            "text": f"On the road from {named('bus', origin)}",
-        }
-    share = round((step - left - 0.5) / (arrival[1] - left - 1), 3)
-    text = f"On the road from {named('bus', origin)} to {named('bus', arrival[0])}"
-    return {"road": (index[origin], index[arrival[0]], share), "text": text}

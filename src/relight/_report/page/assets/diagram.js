@@ -1,41 +1,33 @@
 // Draws the feeder in one step. A view is {width, height, zoom, centre}, and a scene is
-// {step, colourBy, load}. Symbols are sized in pixels, so they stay legible at any zoom.
+// {step, colourBy, selected}. Symbols are sized in pixels, so they stay legible at any zoom.
 
-const INK = "#1a1a1a";
-const DEAD_COLOUR = "#bdbdbd";
-const VOLTAGE_COLOURS = ["#8c2d04", "#d55e00", "#e6a532", "#5aa9d6", "#0072b2", "#08306b"];
-const ISLAND_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"]; // as in the figures
-const PHASE_COLOURS = { abc: INK, a: "#e69f00", b: "#0072b2", c: "#009e73", two: "#cc79a7", secondary: "#8c8c8c" };
+const [INK, DEAD_COLOUR] = ["var(--ink)", "var(--dead)"];
+const ISLAND_COLOURS = ["#1f87c9", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"]; // as in the figures
+const PHASE_COLOURS = { abc: INK, a: "#e69f00", b: "#1f87c9", c: "#009e73", two: "#cc79a7", secondary: "#8c8c8c" };
+const VOLTAGE_BANDS = 5; // between the limits that most buses have
+const MOST_IDLE_SWITCHES = 150; // in view; past it, those that the plan leaves closed would hide the feeder
 const MARGIN = 34;
 const [LEFT, TOP, ACROSS, DOWN] = data.bounds;
 const CENTRE = [LEFT + ACROSS / 2, TOP + DOWN / 2];
-
-// One scale for every step, in bands of a round width.
-const VOLTAGE_BANDS = (() => {
-  let [low, high] = [Infinity, -Infinity];
-  for (const state of data.steps) {
-    for (const volts of state.volts) {
-      if (volts !== null && volts < low) low = volts;
-      if (volts !== null && volts > high) high = volts;
-    }
-  }
-  const start = (width) => Math.floor(low / width + 1e-9) * width;
-  const widths = [0.002, 0.005, 0.01, 0.02, 0.025, 0.05, 0.1, 0.25];
-  const width = widths.find((w) => start(w) + VOLTAGE_COLOURS.length * w >= high) ?? high / 5;
-  return { low: start(width), width };
-})();
+const WORKED = new Set(data.steps.flatMap((state) => state.switched));
 
 function feedColour(feed) {
   if (feed === DEAD) return DEAD_COLOUR;
   return feed === 0 ? INK : ISLAND_COLOURS[(feed - 1) % ISLAND_COLOURS.length];
 }
 
+// A bus takes the first or the last colour only when it is past its own limits.
+function voltageColour(pu, [least, most]) {
+  const [low, high] = data.voltageLimits;
+  const band = clamp(Math.floor((VOLTAGE_BANDS * (pu - low)) / (high - low || 1) + 1e-9), 0, VOLTAGE_BANDS - 1);
+  return `var(--volts-${pu < least - 5e-4 ? "low" : pu > most + 5e-4 ? "high" : band})`;
+}
+
 function busColour(scene, bus) {
   const state = data.steps[scene.step - 1];
   if (scene.colourBy === "island" || state.feeds[bus] === DEAD) return feedColour(state.feeds[bus]);
-  if (scene.colourBy === "phases") return PHASE_COLOURS[data.phases.wiring[bus]] ?? PHASE_COLOURS.two;
-  const band = Math.floor((state.volts[bus] - VOLTAGE_BANDS.low) / VOLTAGE_BANDS.width + 1e-9);
-  return VOLTAGE_COLOURS[clamp(band, 0, VOLTAGE_COLOURS.length - 1)];
+  if (scene.colourBy === "phases") return PHASE_COLOURS[data.buses[bus].wiring] ?? PHASE_COLOURS.two;
+  return voltageColour(state.volts[bus] / 1000, data.buses[bus].limits);
 }
 
 // Pixels per unit of the layout, along x and y.
@@ -62,6 +54,10 @@ function projector(view) {
 const cross = (x, y, r) => `M${x - r} ${y - r}L${x + r} ${y + r}M${x - r} ${y + r}L${x + r} ${y - r}`;
 const segment = (kind, [x1, y1], [x2, y2]) => shape("line", { class: kind, x1, y1, x2, y2 });
 const square = (x, y, r) => `M${x - r} ${y - r}h${2 * r}v${2 * r}h${-2 * r}z`;
+const diamond = (x, y, r) => `M${x - r} ${y}l${r} ${-r}l${r} ${r}l${-r} ${r}z`;
+const triangle = (x, y, r) => `M${x} ${y - r}l${r} ${1.75 * r}h${-2 * r}z`;
+const hexagon = (x, y, r) => `M${x - r} ${y}l${r / 2} ${-0.875 * r}h${r}l${r / 2} ${0.875 * r}l${-r / 2} ${0.875 * r}h${-r}z`;
+const DEVICES = { switch: (x, y) => square(x, y, 5), fuse: (x, y) => diamond(x, y, 6), cut: (x, y) => triangle(x, y, 7) };
 const tenth = (value) => Math.round(10 * value) / 10; // long numbers are slow to write and to parse
 const arcs = (r) => `a${r} ${r} 0 1 1 ${2 * r} 0a${r} ${r} 0 1 1 ${-2 * r} 0`;
 const disc = (x, y, r) => `M${tenth(x - r)} ${y}${arcs(tenth(r))}`;
@@ -77,6 +73,7 @@ function* merged(items) {
   for (const attributes of outlines.values()) yield shape("path", attributes);
 }
 
+// Returns what the legend must explain.
 function drawDiagram(svg, view, scene) {
   const project = projector(view);
   const pitch = Math.min(...scaleOf(view));
@@ -86,11 +83,14 @@ function drawDiagram(svg, view, scene) {
     places: data.buses.map((bus) => project(bus.at)),
     radius: clamp(0.19 * pitch, 1.6, 5.5),
     taken: [], // boxes of text and damage, each with a weight for how bad it is to cover
+    devices: new Map(), // the kind of symbol on each line that has one
+    crowded: false,
   };
-  const symbols = [drawLines, drawHalos, drawBuses, drawDamage].flatMap((layer) => [...merged(layer(pen))]);
+  const symbols = [drawLines, drawHalos, drawBuses, drawDevices, drawDamage].flatMap((layer) => [...merged(layer(pen))]);
   const labels = [drawSelection, drawNames, drawSources].flatMap((layer) => [...layer(pen)]);
   svg.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
-  svg.replaceChildren(...symbols, ...labels);
+  svg.replaceChildren(...symbols, ...labels, shape("path", { class: "sight", d: `M${view.width / 2 - 9} ${view.height / 2}h18m-9 -9v18` }));
+  return pen;
 }
 
 const inView = ({ view }, [x, y]) => x > -9 && y > -9 && x < view.width + 9 && y < view.height + 9;
@@ -102,17 +102,18 @@ function* drawLines({ state, scene, project, radius }) {
   const open = new Set(state.open);
   for (const line of data.lines.filter((_, index) => !open.has(index))) {
     const [a, b] = line.ends;
-    const rank = (bus) => (scene.colourBy === "phases" ? data.phases.names[bus].length : state.volts[bus]);
+    const rank = (bus) => (scene.colourBy === "phases" ? data.buses[bus].phases.length : state.volts[bus]);
     const stroke = busColour(scene, rank(a) < rank(b) ? a : b);
-    const width = state.feeds[a] > 0 ? Math.max(2.2, 0.65 * radius) : Math.max(1, 0.45 * radius);
-    yield [{ class: "line", stroke, "stroke-width": width }, outline(line)];
+    const width = state.feeds[a] === DEAD ? Math.max(1, 0.3 * radius) : Math.max(state.feeds[a] ? 2.2 : 1.4, 0.5 * radius);
+    yield [{ class: "line", style: `stroke: ${stroke}`, "stroke-width": width }, outline(line)];
   }
 }
 
+// Surges are left out where they would hide the colours of voltages or phases.
 function* drawHalos({ scene, places, radius }) {
-  for (const load of data.loads) {
+  for (const load of scene.colourBy === "island" ? data.loads : []) {
     const phase = phaseOf(load, scene.step);
-    if (phase === "peak" || phase === "decay") {
+    if (load.customer && (phase === "peak" || phase === "decay")) {
       yield [{ class: `halo ${phase}` }, disc(...places[load.bus], Math.min(1.5 * radius + 2.2, 2.2 * radius))];
     }
   }
@@ -122,18 +123,35 @@ function* drawBuses(pen) {
   const { scene, places, radius } = pen;
   for (const [bus, place] of places.entries()) {
     if (!inView(pen, place)) continue;
-    const dark = loadsAt[bus].some((load) => phaseOf(data.loads[load], scene.step) === "off");
-    const look = dark ? { class: radius < 2 ? "bus dark small" : "bus dark" } : { class: "bus", fill: busColour(scene, bus) };
-    const size = dark ? Math.max(2, radius) : radius * (loadsAt[bus].length ? 1 : 0.5);
-    yield [look, data.substations.includes(bus) ? square(...place, radius + 3) : disc(...place, size)];
+    const loads = loadsAt[bus].filter((load) => load.customer);
+    const dark = loads.some((load) => phaseOf(load, scene.step) === "off");
+    const look = dark ? { class: radius < 2 ? "bus dark small" : "bus dark" } : { class: "bus", style: `fill: ${busColour(scene, bus)}` };
+    const size = dark ? Math.max(2, radius) : radius * (loads.length ? 1 : 0.5);
+    yield [look, data.substations.includes(bus) ? hexagon(...place, 10) : disc(...place, size)];
   }
 }
 
-function* drawDamage({ state, project, radius, taken }) {
+// A cut has a symbol from the step in which it is first open. Open devices lie on top.
+function* drawDevices(pen) {
+  const open = new Set(pen.state.open);
+  const shown = data.lines.filter((line) => (line.switch || line.cut <= pen.scene.step) && inView(pen, pen.project(line.middle)));
+  const idle = ({ index }) => !open.has(index) && !WORKED.has(index);
+  pen.crowded = shown.filter(idle).length > MOST_IDLE_SWITCHES;
+  for (const line of shown.sort((a, b) => open.has(a.index) - open.has(b.index))) {
+    if (pen.crowded && idle(line)) continue;
+    const [kind, [x, y]] = [line.switch ? line.noun : "cut", pen.project(line.middle)];
+    pen.devices.set(line.index, kind);
+    pen.taken.push({ x, y, w: 10, h: 8, weight: 5 });
+    yield [{ class: `device ${kind} ${open.has(line.index) ? "opened" : "closed"}` }, DEVICES[kind](x, y)];
+  }
+}
+
+// Damage on a line with a device is drawn at the device's shoulder, so that both can be seen.
+function* drawDamage({ state, project, radius, taken, devices }) {
   for (const index of state.damaged) {
-    const [x, y] = project(data.lines[index].middle);
+    const [x, y] = project(data.lines[index].middle).map((value) => value - (devices.has(index) ? 9 : 0));
     taken.push({ x, y, w: radius + 4, h: radius, weight: 5 });
-    yield [{ class: "damage" }, cross(x, y, Math.max(4.2, 0.5 * radius + 2.2))];
+    yield [{ class: "damage" }, cross(x, y, 4.5)];
   }
 }
 
@@ -155,23 +173,24 @@ function* drawNames(pen) {
 // A road bows to its left, so that it does not hide the lines between its ends.
 function along([x0, y0], [x1, y1], share) {
   const [dx, dy] = [x1 - x0, y1 - y0];
-  const bow = share * (1 - share) * Math.min(0.6, 220 / Math.hypot(dx, dy));
+  const bow = 0.4 * share * (1 - share);
   return [x0 + share * dx + bow * dy, y0 + share * dy - bow * dx];
 }
 
 function* drawSources(pen) {
   const groups = new Map();
-  for (const source of [...pen.state.sources, ...pen.state.crews]) {
-    const key = `${source.storage} ${source.road ?? source.bus}`;
-    groups.set(key, [...(groups.get(key) ?? []), source]);
+  for (const thing of [...data.sources, ...data.crews]) {
+    const { road, bus } = entryOf(thing, pen.scene.step);
+    const key = `${nounOf(thing)} ${road ?? bus}`;
+    groups.set(key, [...(groups.get(key) ?? []), thing]);
   }
   for (const group of groups.values()) {
-    const [{ road, bus, storage, crew }] = group;
+    const { road, bus } = entryOf(group[0], pen.scene.step);
     let anchor = pen.places[bus];
     if (road) {
-      const [from, to] = [pen.places[road[0]], pen.places[road[1]]];
-      const points = Array.from({ length: 25 }, (_, index) => along(from, to, index / 24));
-      anchor = along(from, to, road[2]);
+      const [from, to] = [data.buses[road[0]].at, data.buses[road[1]].at];
+      const points = Array.from({ length: 25 }, (_, index) => pen.project(along(from, to, index / 24)));
+      anchor = pen.project(along(from, to, road[2]));
       yield shape("polyline", { class: "road", points: points.join(" ") });
     }
     if (!inView(pen, anchor)) continue;
@@ -183,7 +202,8 @@ function* drawSources(pen) {
       clamp(anchor[0], box.x - box.w / 2 + 2, box.x + box.w / 2 - 2),
       clamp(anchor[1], box.y - box.h / 2, box.y + box.h / 2),
     ]);
-    yield badge(box, text, `${crew ? "crew" : storage ? "storage" : "generator"}${road ? " driving" : ""}`);
+    const { kind, index } = group[(group.indexOf(pen.scene.selected) + 1) % group.length];
+    yield filled(badge(box, text, `${nounOf(group[0])}${road ? " driving" : ""}`), { "data-kind": kind, "data-index": index }, []);
   }
 }
 
@@ -212,40 +232,48 @@ function findRoom({ view, places, taken, radius }, [ax, ay], w, h) {
   return best;
 }
 
-function* drawSelection({ scene, places, radius }) {
-  if (scene.load === null) return;
-  const [cx, cy] = places[data.loads[scene.load].bus];
-  yield shape("circle", { class: "selected", cx, cy, r: radius + 7 });
+function* drawSelection({ scene, project, radius }) {
+  if (!scene.selected) return;
+  const { path } = scene.selected;
+  if (path) yield shape("polyline", { class: "selected-line", points: path.map(project).join(" ") });
+  for (const [cx, cy] of placesOf(scene.selected, scene.step).map(project)) {
+    yield shape("circle", { class: "selected", cx, cy, r: radius + 10 });
+  }
 }
 
-function legendItems(scene) {
-  const stroke = (colour) => shape("path", { d: "M1 8H23", stroke: colour, "stroke-width": 3 });
+function voltageKey() {
+  const [low, high] = data.voltageLimits;
+  const edge = (band) => (low + (band * (high - low)) / VOLTAGE_BANDS).toFixed(3);
+  const bands = Array.from({ length: VOLTAGE_BANDS }, (_, band) => [`${edge(band)}–${edge(band + 1)} pu`, `var(--volts-${band})`]);
+  return [["Below its limit", "var(--volts-low)"], ...bands, ["Above its limit", "var(--volts-high)"]];
+}
+
+function legendItems(scene, { state, devices, crowded }) {
+  const stroke = (colour) => shape("path", { d: "M1 8H23", style: `stroke: ${colour}`, "stroke-width": 3 });
   const dot = (kind, r) => shape("circle", { class: kind, cx: 12, cy: 8, r });
-  const box = (kind) => badge({ x: 12, y: 8, w: 20, h: 12 }, "", kind);
-  const { low, width } = VOLTAGE_BANDS;
-  const edge = (band) => (low + band * width).toFixed(3);
-  const { islands, sources, crews } = data.steps[scene.step - 1];
   const phaseLabels = { abc: "Three phases", two: "Two phases", secondary: "Secondary" };
   const colours = {
-    island: [["Fed by a substation", INK], ...islands.map(({ number }) => [`Island ${number}`, feedColour(number)])],
-    voltage: VOLTAGE_COLOURS.map((colour, band) => [`${edge(band)}–${edge(band + 1)} pu`, colour]),
+    island: [["Fed by a substation", INK], ...state.islands.map((number) => [`Island ${number}`, feedColour(number)])],
+    voltage: voltageKey(),
     phases: Object.entries(PHASE_COLOURS).map(([key, colour]) => [phaseLabels[key] ?? `Phase ${key}`, colour]),
   }[scene.colourBy];
+  const kinds = Object.keys(DEVICES).filter((kind) => [...devices.values()].includes(kind));
+  const movers = [...data.sources, ...data.crews];
   const items = [
     ...colours.map(([label, colour]) => [label, stroke(colour)]),
     ["Dead", stroke(DEAD_COLOUR)],
-    ["Open", shape("path", { class: "line open", d: "M1 8H23" })],
-    ["Damage", shape("path", { class: "damage", d: cross(12, 8, 4) })],
-    ["Substation", shape("path", { d: square(12, 8, 6) })],
     ["Load served", dot("bus", 4.5)],
     ["Load dark", dot("bus dark", 4.5)],
-    ["Surge at its peak", dot("halo peak", 7)],
-    ["Surge decaying", dot("halo", 7)],
+    ...(scene.colourBy === "island" ? [["Surge at its peak", dot("halo peak", 7)], ["Surge decaying", dot("halo", 7)]] : []),
+    ["Damage", shape("path", { class: "damage", d: cross(12, 8, 4) })],
+    ...kinds.flatMap((kind) => [["opened", "open"], ["closed", kind === "cut" ? "rejoined" : "closed"]].map(([look, word]) =>
+      [`${capital(kind)} ${word}`, shape("path", { class: `device ${look}`, d: DEVICES[kind](12, 8) })])),
+    ["Substation", shape("path", { class: "bus", d: hexagon(12, 8, 8) })],
+    ...[...new Set(movers.map(nounOf))].map((noun) => [capital(noun), badge({ x: 12, y: 8, w: 20, h: 12 }, "", noun)]),
   ];
-  if (sources.some((source) => !source.storage)) items.push(["Generator", box("generator")]);
-  if (sources.some((source) => source.storage)) items.push(["Storage", box("storage")]);
-  if (crews.length) items.push(["Crew", box("crew")]);
-  if (sources.some((source) => source.road)) items.push(["On the road", shape("path", { class: "road", d: "M3 8H23" })]);
-  return items.map(([label, symbol]) =>
-    html("li", shape("svg", { width: 24, height: 16, "aria-hidden": true }, symbol), label));
+  if (movers.some((thing) => entryOf(thing, scene.step).road)) items.push(["On the road", shape("path", { class: "road", d: "M3 8H23" })]);
+  return [
+    ...items.map(([label, symbol]) => html("li", {}, shape("svg", { width: 24, height: 16, "aria-hidden": true }, symbol), label)),
+    ...(crowded ? [html("li", { class: "quiet" }, "Switches and fuses that stay closed appear on zooming in.")] : []),
+  ];
 }
