@@ -63,6 +63,9 @@ class Record(BaseModel):
                 long = sized and (len(value) > _MOST_SHOWN or len(repr(value)) > 10 * _MOST_SHOWN)
                 yield name, _Counted(len(value)) if long else value
 
+    def __str__(self) -> str:
+        return repr(self)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data as the file holds it; optional fields at their default are left out."""
         return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)

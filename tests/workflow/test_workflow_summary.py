@@ -18,7 +18,7 @@ def island(name, **fields):
     return make_case(lines, loads, name=name, **fields)
 
 
-def summarise(folder, paper_costs):
+def summarise(folder, paper_costs, sweeps=()):
     dark, lit = step(["a-b"], {}, {"G": 0}), step(["a-b"], {"G": 1}, {"G": 100})
     parked = step(["a-b"], {}, {"G": 0}, {"M": ("s", 0)})
     never = {"objective": 300, "interruption_cost": 300}
@@ -38,7 +38,7 @@ def summarise(folder, paper_costs):
         plan.save(folder / f"{case.name}.plan")
     cases, plans = ([folder / f"{c.name}.{kind}" for c, _ in runs] for kind in ("case", "plan"))
     table, text = folder / "summary.csv", folder / "summary.md"
-    write_summary(cases, plans, paper_costs, "main", "my.xlsx", "cold.csv", table, text)
+    write_summary(cases, plans, paper_costs, "main", "my.xlsx", "cold.csv", table, text, sweeps)
     return pd.read_csv(table, index_col="scenario"), text.read_text(encoding="utf-8")
 
 
@@ -49,6 +49,16 @@ def test_savings_stand_beside_the_papers(tmp_path):
     assert "| `main` | linear | 100 | 1,000 | 120 | 90 | 25.0 % | feasible |" in text
     assert "| `fleet` | 66.7 % | 75.0 % |" in text
     assert "fits its curves from `my.xlsx` and `cold.csv`" in text
+
+
+def test_a_sweep_of_the_rival_fleet_gives_the_range_of_the_saving(tmp_path):
+    (sweep := tmp_path / "fleet/sweep.csv").parent.mkdir()
+    rows = "a,north,optimal,125\nb,south,optimal,400\nc,east,no_plan,\n"
+    sweep.write_text(f"folder,storage,status,interruption_cost\n{rows}")
+    table, text = summarise(tmp_path, [None] * 3, [sweep])
+    assert table.loc["fleet", ["least_saving", "most_saving"]].tolist() == [0.2, 0.75]
+    assert "runs from 20.0 % to 75.0 %" in text
+    assert "| `storage: south` | 75.0 % |" in text
 
 
 def test_the_price_of_true_physics(tmp_path):

@@ -161,6 +161,14 @@ def study_figure(study):
     return [study_file(study, f"{study}.png"), f"results/studies/{study}/{study}.pdf"]
 
 
+def sweep_records(wildcards):
+    """The point that is the scenario itself is not solved again."""
+    return [
+        f"results/{name}/{'plan' if name == wildcards.scenario else 'record'}.json"
+        for name in CONFIG.sweeps[wildcards.scenario]
+    ]
+
+
 def storm_solves():
     """How many solves one storm takes."""
     fleets = [INPUTS.units[name] for name in CONFIG.storm_fleets]

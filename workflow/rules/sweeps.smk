@@ -1,14 +1,6 @@
 """A scenario's sweep. `build_case` makes each point's case, as it does a scenario's."""
 
 
-def sweep_records(wildcards):
-    """The point that is the scenario itself is not solved again."""
-    return [
-        f"results/{name}/{'plan' if name == wildcards.scenario else 'record'}.json"
-        for name in CONFIG.sweeps[wildcards.scenario]
-    ]
-
-
 rule solve_point:
     input:
         case="results/{scenario}/case.json",

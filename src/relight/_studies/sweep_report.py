@@ -1,5 +1,6 @@
 """The table and the figure of a scenario's sweep."""
 
+import textwrap
 from itertools import product
 from pathlib import Path
 
@@ -63,10 +64,14 @@ def sweep_figure(frame: pd.DataFrame, keys: list[str]) -> Figure:
             if cost == "objective":
                 axes.vlines(x, rows["bound"].astype(float), y, color=style.GREY, lw=4, zorder=1)
         if not numeric:
-            upright = len(labels) * min(18, max(map(len, labels))) > 45
-            axes.set_xticks(range(len(labels)), map(style.shorten, labels), rotation=90 * upright)
+            room = 48 // len(labels)  # characters under each tick
+            upright = room < 8
+            texts = [
+                style.shorten(x) if upright else textwrap.fill(x, room, max_lines=3) for x in labels
+            ]
+            axes.set_xticks(range(len(labels)), texts, rotation=90 * upright)
             axes.set_xlim(-0.5, len(labels) - 0.5)
-        axes.set(xlabel=style.shorten(first, 50), ylim=(0, 1.05 * axes.get_ylim()[1]))
+        axes.set(xlabel=style.shorten(first, 50), ylim=(0, 1.08 * axes.get_ylim()[1]))
         axes.yaxis.set_major_formatter("{x:,.10g}")
         axes.grid(axis="y")
         panels.title(axes, title, index)

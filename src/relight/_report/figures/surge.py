@@ -34,7 +34,7 @@ def cold_load_model(cold_load: ColdLoad, name: str) -> Figure:
     curves.axvline(_OUTAGE_HOURS, color=style.GREY, ls=":", lw=0.8, label="The outage in (a)")
     curves.set(xlabel="Outage duration (h)", xlim=(0, end), ylim=(0, 1.4 * curves.get_ylim()[1]))
     curves.legend(loc="upper left", ncols=2, frameon=True, edgecolor="none", framealpha=1)
-    panels.title(curves, "Each characteristic levels off at its triangle", 1)
+    panels.title(curves, "The three characteristics of the surge", 1)
     source = f"Fitted to {cold_load.source}" if cold_load.source else f"The class {name}"
     panels.footnote(figure, style.shorten(source, 130))
     return figure
