@@ -297,6 +297,7 @@ class Config(SolverSettings):
     decay_shape: DecayShape = "linear"
     temperature_c: Temperature | None = None
     at: Id | None = None  # the time of an update from the field log
+    corrected: bool = False  # rows of that log were removed or retimed
     scenarios: dict[Name, Scenario]
     figures: FigureSettings = FigureSettings()
     simpler_models: SimplerModelSettings = SimplerModelSettings()
