@@ -52,11 +52,9 @@ def permits(run: Replay) -> dict[tuple[str, str | None], Action]:
 def _changes(states: tuple[State, State]) -> int:
     """About how many closings, taps and set points lead from one state to the next."""
     before, after = states
-    settings = (
-        after.taps.items() ^ before.taps.items(),
-        after.outputs.items() - before.outputs.items(),
-    )
-    return len(after.closed - before.closed) + sum(map(len, settings))
+    taps = after.taps.items() ^ before.taps.items()
+    outputs = after.outputs.items() - before.outputs.items()
+    return len(after.closed - before.closed) + len(taps) + len(outputs)
 
 
 def _has_own_switch(line: Line) -> bool:
