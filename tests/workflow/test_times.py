@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import line, load, make_case
 
-from relight._errors import InputError
+from relight._errors import InputError, RelightWarning
 from relight._readers.crews import read_crews
 from relight._readers.damage import read_damage
 from relight._readers.moments import hours_of
@@ -219,6 +219,11 @@ def test_shifts(duty, table, first):
 def test_a_shift_that_could_be_two_is_refused(duty, table):
     with pytest.raises(InputError, match=r"cell B2.*ambiguous"):
         duty(table)
+
+
+def test_a_crew_whose_shifts_are_over_is_named(duty):
+    with pytest.warns(RelightWarning, match="'C' is never on duty"):
+        assert duty("crew,from,to\nC,2025-01-31 07:00,2025-01-31 19:00") == []
 
 
 def test_a_column_headed_start_holds_depots_or_times(saved):

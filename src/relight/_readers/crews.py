@@ -74,6 +74,8 @@ def read_crews(path: StrPath, places: Places) -> list[dict[str, Any]]:
             problem = f"crew {name!r} has two limits on overtime. Keep one."
             raise table.error("overtime_hours", own[-1], problem)
         spans = merged([span for row in own for span in duty[row]])
+        if not spans:
+            warn(f"{table.cell('crew', own[0])}: crew {name!r} is never on duty after the start.")
         shifts = [{"from_hours": start, "to_hours": end} for start, end in spans]
         crews.append(
             {

@@ -16,8 +16,7 @@ from relight._readers.durations import UNIT, header_unit, split_duration
 from relight._readers.tables import Columns, Table
 from relight._words import hours_at, in_zone, instant_at, time_at
 
-LONGEST_AGO_HOURS = 6.0  # a time of day this shortly before the start has passed already
-
+_LONGEST_AGO_HOURS = 6.0  # a time of day this shortly before the start has passed already
 _SPREADSHEET_DAY_0 = dt.datetime(1899, 12, 30)
 _LEAST_SERIAL_DAY = 30_000  # a larger number is a spreadsheet's date, not a count of hours
 _NO_DATE_BEFORE = 1905  # a spreadsheet keeps a time of day as a date of 1899, 1900 or 1904
@@ -80,7 +79,7 @@ def hours_from(moment: Moment, case: Case, after_hours: float = 0.0) -> float:
 def hours_or_just_past(moment: Moment, case: Case) -> float:
     """As `hours_from`, but a time of day shortly before the start is taken to have passed."""
     past_midnight = moment.of_day is not None and moment.of_day >= 24
-    return hours_from(moment, case, 0.0 if past_midnight else -LONGEST_AGO_HOURS)
+    return hours_from(moment, case, 0.0 if past_midnight else -_LONGEST_AGO_HOURS)
 
 
 def on_day(case: Case, day: int, of_day: float) -> float:
@@ -146,10 +145,10 @@ def _one_reading(moment: Moment, case: Case) -> Moment:
         return Moment(text, hours)
     assert of_day is not None
     if hours is None:
-        _start(text, case)
+        known_start(text, case)
         return moment
     if case.start_time is None and not re.match(r"0\d|\d{4}", text):
-        return Moment(text, hours)
+        return Moment(text, hours)  # a scenario with no clock counts in hours
     hour, minute = divmod(round(of_day * 60), 60)
     clock = f"{hour:02}:{minute:02}"
     advice = "under a header that names no unit" if ":" in text else "for the time of day"
@@ -184,6 +183,7 @@ def parse_moment(cell: Any, case: Case, header: str = "") -> Moment | None:
 
 
 def _duration_and_clock(text: str, unit: float | None) -> tuple[float | None, float | None]:
+    """A text's readings as hours from the start and as a time of day. `unit` is its header's."""
     if elapsed := re.fullmatch(r"t? ?\+ ?(\d+:.*|.*[a-z])|t ?\+ ?(.*)", text):  # T+03:30, +2 h
         return _duration(elapsed[1] or elapsed[2], 1.0), None
     hours, of_day = _duration(text, unit or 1.0), time_of_day(text)
@@ -224,7 +224,7 @@ def _dated(text: str, shown: str, case: Case) -> tuple[float | None, float | Non
     if instant.year < _NO_DATE_BEFORE:
         clock = instant.hour + instant.minute / 60 + instant.second / 3600
         return None, clock + 24 * (instant.year > 1899)
-    zone = _start(shown, case).tzinfo
+    zone = known_start(shown, case).tzinfo
     if instant.tzinfo is not None and zone is None:
         raise ValueError(
             f"{shown!r:.60} names its time zone, but start_time does not. Give the scenario a "
@@ -233,7 +233,8 @@ def _dated(text: str, shown: str, case: Case) -> tuple[float | None, float | Non
     return hours_at(case, in_zone(instant, zone) if zone and not instant.tzinfo else instant), None
 
 
-def _start(text: str, case: Case) -> dt.datetime:
+def known_start(text: str, case: Case) -> dt.datetime:
+    """The start of step 1, which the clock time `text` needs. ValueError if the case has none."""
     if case.start_time is None:
         raise ValueError(
             f"{text!r:.60} is a clock time, but the scenario does not say when step 1 begins. "

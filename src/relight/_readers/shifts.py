@@ -10,6 +10,7 @@ from relight._readers.moments import (
     Moment,
     hours_from,
     hours_or_just_past,
+    known_start,
     on_day,
     one_reading,
     parse_moment,
@@ -22,6 +23,7 @@ Span = tuple[float, float]
 
 ROSTER_DAYS = 14  # how far daily shifts repeat
 OPEN_END_HOURS = 1e5
+_MOMENT_HOURS = 1 / 120  # an end at the time of day of the start lies a day after it
 _LONGEST_GUESSED_HOURS = 18  # where am or pm is missing, a longer shift was not meant
 
 
@@ -31,15 +33,16 @@ def read_duty(table: Table, start_column: str, case: Case) -> Iterator[list[Span
     arrivals, leavings = (read_moments(table, name, case) for name in ("arrives", "leaves"))
     for row, text in enumerate(table.text("shift", default="")):
         start, end = starts[row], ends[row]
-        column = start_column if start and end else "shift"
+        column = start_column if start and end else "shift"  # which may then be a label: Day
         try:
             if not (start and end):
                 start, end = _ends(text, case) or (start, end)
             daily = start and end and _daily(start, end, _has_unit(table, column), case)
+            if start and daily:
+                known_start(start.text, case)
         except ValueError as problem:
             raise table.error(column, row, str(problem)) from None
         if daily:
-            one_reading(table, column, row, Moment(start.text if start else "", None, 0.0), case)
             days = range(-1, ROSTER_DAYS + 1)
             spans = [(on_day(case, day, daily[0]), on_day(case, day, daily[1])) for day in days]
         else:
@@ -93,7 +96,7 @@ def _daily(start: Moment, end: Moment, has_unit: bool, case: Case) -> Span | Non
             _refuse_bare_hours(start, end)
         return None
     if all(x.hours is not None for x in (start, end)) and (start.of_day > 24 or "." in start.text):
-        return None
+        return None  # 26:00 to 34:00 counts from the start, and 14.30 to 22.30 stays in doubt
     first, last = _with_am_and_pm(start, end)
     return first % 24, first % 24 + ((last - first) % 24 or 24)
 
@@ -139,7 +142,7 @@ def _between(
     table: Table, column: str, row: int, start: Moment | None, end: Moment | None, case: Case
 ) -> Span:
     first = hours_or_just_past(start, case) if start else 0.0
-    last = hours_from(end, case, first + 1 / 120) if end else OPEN_END_HOURS
+    last = hours_from(end, case, first + _MOMENT_HOURS) if end else OPEN_END_HOURS
     if start and last < first:
         raise table.error(column, row, "lies before its start. Correct one of them.")
     return first, last
