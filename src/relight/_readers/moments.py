@@ -16,7 +16,7 @@ from relight._readers.durations import UNIT, header_unit, split_duration
 from relight._readers.tables import Columns, Table
 from relight._words import hours_at, in_zone, instant_at, time_at
 
-_LONGEST_AGO_HOURS = 6.0  # a time of day this shortly before the start has passed already
+LONGEST_AGO_HOURS = 6.0  # a time of day this shortly before the start has passed already
 _SPREADSHEET_DAY_0 = dt.datetime(1899, 12, 30)
 _LEAST_SERIAL_DAY = 30_000  # a larger number is a spreadsheet's date, not a count of hours
 _NO_DATE_BEFORE = 1905  # a spreadsheet keeps a time of day as a date of 1899, 1900 or 1904
@@ -79,7 +79,7 @@ def hours_from(moment: Moment, case: Case, after_hours: float = 0.0) -> float:
 def hours_or_just_past(moment: Moment, case: Case) -> float:
     """As `hours_from`, but a time of day shortly before the start is taken to have passed."""
     past_midnight = moment.of_day is not None and moment.of_day >= 24
-    return hours_from(moment, case, 0.0 if past_midnight else -_LONGEST_AGO_HOURS)
+    return hours_from(moment, case, 0.0 if past_midnight else -LONGEST_AGO_HOURS)
 
 
 def on_day(case: Case, day: int, of_day: float) -> float:
