@@ -1,17 +1,13 @@
 """Rule 7: whether the crews can do what the plan says, and when each line is cut or repaired."""
 
-import heapq
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 
 from relight._case import Case, Crew
 from relight._plan import Plan
-from relight._verify.memory import kept_while
 from relight._verify.network import wiring_of
 from relight._verify.result import TIME_TOLERANCE_HOURS, Fault
-
-Roads = dict[str, dict[str, float]]  # hours, by both ends
+from relight._verify.roads import roads_of
 
 
 def made_safe_hours(plan: Plan) -> dict[str, float]:
@@ -44,14 +40,14 @@ def repair_faults(case: Case, plan: Plan) -> Iterator[Fault]:
     if not tasks:
         return
     jobs, crews = {x.line: x for x in case.damage}, {crew.id: crew for crew in case.crews}
-    network, roads = wiring_of(case).network, _roads(case)
+    network, roads = wiring_of(case).network, roads_of(case)
     last = {crew.id: (crew.start, 0.0) for crew in case.crews}
     for task, repairing in sorted(tasks, key=lambda pair: (pair[0].start_hours, pair[0].end_hours)):
         line, start, end = task.line, task.start_hours, task.end_hours
         job, crew, (place, free) = jobs[line], crews[task.crew], last[task.crew]
         site = job.site or case.lines[network.line[line]].from_bus
         driven = _hours_on_duty(crew, free, start)
-        drive = _drive_hours(roads, place, site, enough=driven + TIME_TOLERANCE_HOURS)
+        drive = roads.drive_hours(place, site, enough=driven + TIME_TOLERANCE_HOURS)
         ready = max(job.ready_after_hours, job.found_after_step * case.step_hours)
         needed = (job.repair_hours if repairing else job.clear_hours) or 0.0
         worked = _hours_of_work(crew, start, end)
@@ -91,32 +87,3 @@ def _hours_of_work(crew: Crew, start: float, end: float) -> float:
         if start <= x.to_hours < end and x.from_hours < x.to_hours
     ]
     return max([_hours_on_duty(crew, start, end), *with_overtime])
-
-
-@kept_while("crew_travel")
-def _roads(case: Case) -> Roads:
-    roads: Roads = defaultdict(dict)
-    for road in case.crew_travel:
-        start, end, hours = road.from_bus, road.to_bus, road.hours
-        if hours < roads[start].get(end, math.inf):
-            roads[start][end] = roads[end][start] = hours
-    return dict(roads)
-
-
-def _drive_hours(roads: Roads, start: str, goal: str, enough: float) -> float:
-    """The quickest drive, or the first that is found to take no more than `enough`."""
-    waiting, best = [(0.0, start)], {start: 0.0}
-    while waiting:
-        hours, bus = heapq.heappop(waiting)
-        if bus == goal:
-            return hours
-        if hours > best[bus]:
-            continue
-        onward = roads.get(bus, {})
-        if (total := hours + onward.get(goal, math.inf)) <= enough:
-            return total
-        for other, more in onward.items():
-            if hours + more < best.get(other, math.inf):
-                best[other] = hours + more
-                heapq.heappush(waiting, (hours + more, other))
-    return math.inf

@@ -23,6 +23,7 @@ from relight._workflow.jobs import cached, code_digest, files_digest
 from relight._workflow.preset import point_to_preset, with_preset, with_usual_voltages
 from relight._workflow.settings import CaseSettings, Config, Switches
 from relight._workflow.switches import with_switches
+from relight._workflow.understood import understood
 
 _CASE_KEYS = (
     "steps",
@@ -74,6 +75,8 @@ def write_case(
     )
     warn_on_floor(fitted)
     fitted.save(case)
+    for line in understood(fitted):
+        print(line)
 
 
 def case_files(settings: CaseSettings) -> list[str]:
