@@ -85,7 +85,9 @@ class Work:
         now, job = event.at_hours, self.jobs.get(line)
         if job is None:
             cuts = [x.clear_hours for x in self._case.damage if x.clear_hours is not None]
-            cut = median(cuts) if cuts and not self._lines[line].switchable else None
+            wire = self._lines[line]
+            solid = wire.closed and not (wire.switchable or wire.locked)
+            cut = median(cuts) if cuts and solid else None
             skill = self._ended[line][0].entry.skill if line in self._ended else None
             entry = Damage(line=line, repair_hours=hours, clear_hours=cut, skill=skill)
             job = self.jobs[line] = Job.stated(entry, now, self._case.step_hours)
