@@ -116,7 +116,7 @@ def test_summer_time_on_the_way_in(ready, duty):
         ("2026-11-01 01:30", AUTUMN, "01:30-04:00 or 2026-11-01 01:30-05:00"),
         ("2026-03-08 09:00 CST", SPRING, "not the scenario's time zone"),
         ("09:00", {"start_time": "2026-03-08T02:30"} | NEW_YORK, "start_time: .* skip"),
-        ("09:00", {"time_zone": "Mars/Olympus"}, "time_zone: .* time zone"),
+        ("09:00", {"time_zone": "Mars/Olympus"}, "time_zone: .*America/New_York"),
     ]:
         with pytest.raises(InputError, match=words):
             ready(cell, **keys)
