@@ -23,6 +23,7 @@ class Feeder:
         self.states = verify(case, plan).steps  # only for what each load draws
         self.closed = {item.id for item in case.lines if item.closed}
         self.connected = set(self.loads)
+        self.shunts = {item.id for item in case.loads if item.customer_class == "shunt"}
         self.served = {item.id for item in case.loads if item.outage_hours is None}
         self.at = {g.id: g.bus for g in case.generators} | {u.id: u.start for u in case.storage}
         self.unplugged = {unit.id for unit in case.storage if unit.mobile}
@@ -177,7 +178,7 @@ class Feeder:
                 assert self.loads[name].bus in live
                 assert name not in self.served or name not in self.connected
                 self.connected.add(name)
-                self.served.add(name)
+                self.served |= {name} | (self.supplied(live) & self.shunts)
             case "pick up section":
                 assert len(self.supplied(live) - self.served) > 1
                 self.served |= self.supplied(live)
@@ -249,6 +250,7 @@ def carry_out(case, plan, rows):
             assert not energised & (before - live), "a bus is energised only to be cut off again"
             energised |= live - before
             cut = (had - has) & feeder.served if row.action != "confirm open" else set()
+            cut -= feeder.shunts
             said = re.search(r"interrupts (\d+) loads? until action (\d+)\.", row.instruction)
             assert len(cut) == (int(said[1]) if said else 0), row
             if said:

@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 from order_replayer import carry_out
 from order_storms import crew_plan, fused_feeder, struck
-from report_examples import crew_storm, priced, rows
+from report_examples import crew_storm, priced, rows, wandering
 from support import generator, line, load, make_case, make_plan, step, storage
 from support.dss_feeders import seeded_feeder
 
@@ -248,6 +248,21 @@ def test_no_point_of_an_open_permit_is_ever_closed(in_runs, monkeypatch):
     seen = carry_out_storms((case, [x.id for x in case.lines]) for case in feeders)
     kinds = "move permit,resume,return to normal,blown,jumpers,overtime,locked out,remote"
     assert min(seen[kind] for kind in kinds.split(",")) >= 3, seen
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(240, 250))
+def test_nor_while_switches_and_storage_wander(seed):
+    case, plan = wandering(seed)
+    hours = {x.line: x.repaired_after_step or 9 for x in case.damage if x.repaired_after_step != 0}
+    jobs = [{"line": name, "repair_hours": end, "site": "s"} for name, end in hours.items()]
+    case = case.replace(
+        damage=[*jobs, *(x.to_dict() for x in case.damage if x.line not in hours)],
+        crews=[{"id": f"C{name}", "start": "s"} for name in hours],
+    )
+    repairs = tasks(*((name, f"C{name}", 0, end) for name, end in hours.items()))
+    found = order_of(case, priced(case, plan.replace(repairs=repairs)))
+    assert sum(row.action == "start work" for row in found) == len(hours)
 
 
 @pytest.mark.slow

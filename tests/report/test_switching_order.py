@@ -17,6 +17,7 @@ from support import (
     step,
     storage,
 )
+from support.builders import CLASSES
 
 from relight._errors import NoPlanError, RelightWarning
 from relight._optimize import solve
@@ -149,9 +150,13 @@ def test_loads_that_return_with_their_section_are_one_line():
     names = [f"n{number}" for number in range(200)]
     lines = [line("s", "a"), *(line("a", name, switchable=False) for name in names)]
     loads = [load(name, 5, kind="home", switchable=False) for name in names]
-    case = make_case(lines, loads, damage={"s-a": 1}, steps=2)
+    loads.append(load("a", 0, -50, kind="shunt", switchable=False))  # a capacitor is no load
+    classes = CLASSES | {"shunt": CLASSES["free"]}
+    case = make_case(lines, loads, damage={"s-a": 1}, steps=2, classes=classes)
     solid = [f"a-{name}" for name in names]
-    plan = priced(case, make_plan(dict.fromkeys(names, 2), [step(solid), step([*solid, "s-a"])]))
+    plan = priced(
+        case, make_plan(dict.fromkeys([*names, "a"], 2), [step(solid), step([*solid, "s-a"])])
+    )
     assert [(row.action, row.instruction) for row in order_of(case, plan)[3:]] == [
         ("pick up section", "200 loads come on, fed from bus s. Expect 1,750 kW, 1.75 × normal.")
     ]

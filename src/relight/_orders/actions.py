@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
 
-from relight._case import Case, Line, Load
+from relight._case import SHUNT_CLASS, Case, Line, Load
 from relight._circuit import Regulator
 from relight._verify.result import LoadState
 from relight._words import counted, listed, named, start_of, tenths, time_at
@@ -30,6 +30,7 @@ class Action:
     points: tuple[str, ...] = ()  # the lines and sources that the permit holds from here on
     ahead_of: "Action | None" = None  # the action that must wait for this one
     loads: tuple[str, ...] = ()  # that return with it
+    isolating: bool = False  # it makes new damage safe, so nothing else comes before it
     with_next: bool = False  # a limit is broken until the next action is done too
     interrupts: int = 0  # served loads
     until: "Action | None" = None  # when the last of those is back
@@ -78,7 +79,8 @@ def pick_up(step: int, load: Load, now: LoadState, how: str = "") -> Action:
 def come_on(
     step: int, section: str, bus: str, loads: list[Load], demand: dict[str, LoadState]
 ) -> Action:
-    """Loads return because an action at `bus` has made theirs live."""
+    """Loads return because an action at `bus` has made theirs live. Shunts are not counted."""
+    loads = [load for load in loads if load.customer_class != SHUNT_CLASS] or loads
     if len(loads) == 1:
         why = "is still connected" if loads[0].switchable else "has no switch"
         return pick_up(step, loads[0], demand[loads[0].id], f" It {why} and comes on with its bus.")

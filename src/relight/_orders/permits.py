@@ -31,7 +31,8 @@ def with_permits(
         now = after.get(action, book.positions[-1])
         book.prepare(action, now)
         unrestored = (unrestored - {action}) | ({action.until} if action.until else set())
-        book.enter(len(book.rows), action, now, urgent=action.with_next or bool(unrestored))
+        urgent = (action.with_next or bool(unrestored)) and not action.isolating
+        book.enter(len(book.rows), action, now, urgent=urgent)
     return book.rows
 
 

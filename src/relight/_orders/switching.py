@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from relight._case import Line
+from relight._case import SHUNT_CLASS, Line
 from relight._circuit import regulators
 from relight._orders.actions import (
     Action,
@@ -39,7 +39,9 @@ def switching_order(run: Replay) -> list[Action]:
             dispatcher.actions.append(announce_return(run.case, goal.step))
         dispatcher.carry_out(goal, work[0] if goal.step == 1 else [])
         if goal.step > run.case.steps:
-            dispatcher.actions += remains(trials, dispatcher.now, dispatcher.dark)
+            dispatcher.actions += remains(
+                trials, dispatcher.now, dispatcher.dark - dispatcher.shunts
+            )
         dispatcher.follow(work[goal.step])
     return numbered(with_permits(trials, dispatcher.actions, start, dispatcher.after))
 
@@ -76,6 +78,7 @@ class _Dispatcher:
         fuses = (x for x in case.lines if x.switch == "fuse" and x.closed_before_storm)
         self.blown = {line.id for line in fuses} - self.run.closed_at_start
         self.dark = {load.id for load in case.loads if load.outage_hours is not None}
+        self.shunts = {load.id for load in case.loads if load.customer_class == SHUNT_CLASS}
         self.waiting: dict[Action, set[str]] = {}  # the served loads that an action cut off
         self.overloaded = False
 
@@ -84,7 +87,10 @@ class _Dispatcher:
         self.dark |= {x.load for x in self.run.plan.later_outages if x.after_step == goal.step - 1}
         self.preparations = len(self.actions)  # where a load that must stay off is disconnected
         if goal.step == 1 or goal.damaged - self.damaged:
+            begun = len(self.actions)
             self._isolate()
+            for action in self.actions[begun:]:
+                action.isolating = True
         self.follow(at_work)
         self.damaged = goal.damaged
         while True:
@@ -186,7 +192,7 @@ class _Dispatcher:
             action = self._set_reference(name, value, running=name in before.references)
         else:
             action = self._add(self._work_line(kind, name))
-        if cut := self._supplied(before) - self._supplied(self.now) - self.dark:
+        if cut := self._supplied(before) - self._supplied(self.now) - self.dark - self.shunts:
             action.interrupts, self.waiting[action] = len(cut), cut
         return action
 
