@@ -235,3 +235,61 @@ def test_numbers_and_words_are_not_taken_for_ids(visit):
         "Open lines s-1 and a-2, and line 1-ab.": ["#line=s-1", "#line=a-2"],
     }.items():
         assert page.evaluate(links, text) == wanted
+
+
+def updated(changes):
+    """Two hours on: a has been back for one, after two without power, and b waits for its line."""
+    lines = [line("s", "a"), line("s", "b")]
+    loads = [
+        load("a", 10, kind="home", outage_hours=None, profile=[1.5625, 1.1875, 1], customers=7)
+    ]
+    first = {"steps": 5, "start_time": None, "updated_at_hours": 2, "crews": [], "outage_hours": {}}
+    first |= {"load_profiles": {}, "generator_profiles": {}, "buses": [], "lines": []}
+    past = {
+        "hours": 2,
+        "outages": [{"load": "a", "from_hours": -3, "to_hours": -1}],
+        "interruption_costs": {"a": 20, "b": 40},
+        "switch_operations": 1,
+        "under_way": {},
+        "running": [],
+        "switched_off": [],
+        "assumptions": ["The job on line s-b is taken to need 2 h more."],
+        "first": first | {"damage": [{"line": "s-a", "repair_hours": 1, "ticket": "T1"}]},
+        "log": [{"at_hours": 0.75, "event": "repaired", "subject": "s-a"}],
+        "edits": [],
+    }
+    loads.append(load("b", 20, outage_hours=3, customers=3))
+    case = make_case(lines, loads, damage={"s-b": 2}, past=past, start_time="2026-01-31T08:00")
+    prices = {"job_change_price": 50, "later_customer_price": 2}
+    plan = make_plan(
+        {"b": 3},
+        [step(["s-a"]), step(["s-a"]), step(["s-a", "s-b"])],
+        updated={"changes": changes, "published_hours": {"b": 2}} | prices,
+    )
+    return case, priced(case, plan)
+
+
+def test_an_update_says_what_moved_and_counts_the_whole_storm(visit):
+    later = {"change": "later", "subject": "b", "before": "09:00", "after": "10:00", "customers": 3}
+    page = visit(*updated([later]))
+    assert page.inner_text("#out .value") == "3" and "Back so far: 7." in page.inner_text("#out")
+    assert page.locator("#moved summary").all_inner_texts() == [
+        "3 customers (1 load) planned later",
+        "1 assumption, where the log is silent",
+    ]
+    assert "b: Was 09:00, now 10:00." in page.text_content("#moved")
+    assert page.inner_text("#cost .value") == "104"  # 62 so far, 40 at b and one more switch
+    assert facts(page, "customer")["Customer-minutes"] == f"{60 * (7 * 2 + 3 * 5):,}"
+    assert facts(page, "step")["Surging"] == "1 load"
+    find(page, "a")
+    shown = facts(page, "card")
+    assert (shown["Status"], shown["Cost"]) == ("Back since 2026-01-31 07:00", "20")
+    assert shown["Step 1"].startswith("1.56 × normal (decay)")
+    find(page, "b")
+    assert facts(page, "card")["Moved"] == "Planned before this update: 09:00."
+    assert find(page, "T1") and facts(page, "card")["Logged"] == "Repaired, 2026-01-31 06:45"
+
+    assert "Nothing. Every crew keeps its list" in visit(*updated([])).inner_text("#moved")
+    page = visit(*updated([later | {"change": "time lost", "after": None}]))
+    assert page.inner_text("#moved.bad .warning").endswith("lost their restoration time")
+    assert page.is_visible("#moved li a")

@@ -3,35 +3,33 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from relight._case import Load
 from relight._replay import Replay
-from relight._report.analysis.reasons import reasons
-from relight._report.analysis.restoration import customer_loads, spells
 from relight._report.layout import Layout, lay_out
 from relight._report.layout.routing import Point
 from relight._report.page import customers, news
 from relight._report.page.common import (
     Facts,
-    head_count,
     sentence,
     steps_past,
     time_ticks,
 )
+from relight._report.page.loads import load_data
 from relight._report.page.phases import bus_phases
 from relight._report.page.sheets import TASKS
 from relight._report.page.steps import step_data
-from relight._words import duration, money, named, start_of, tenths, time_at
+from relight._words import named, start_of, time_at
+
+_LOGGED_WORK = ("damaged", "started", "cleared", "repaired")
 
 
 def page_data(run: Replay) -> dict[str, Any]:
     """Plain data: the feeder's drawing, all that has an id, and each step's state."""
-    case, layout, moved = run.case, lay_out(run.case), news.moved_loads(run)
+    case, layout = run.case, lay_out(run.case)
     index = {bus.id: position for position, bus in enumerate(case.buses)}
     buses = [
         {"id": x.id, "at": _rounded(layout.buses[x.id]), "limits": (x.v_min, x.v_max), **phases}
         for x, phases in zip(case.buses, bus_phases(run), strict=True)
     ]
-    served = {load.id for load in customer_loads(run)}
     limits = Counter((bus.v_min, bus.v_max) for bus in case.buses)
     return {
         "bounds": layout.bounds(),
@@ -43,11 +41,7 @@ def page_data(run: Replay) -> dict[str, Any]:
         "buses": buses,
         "substations": [index[substation.bus] for substation in case.substations],
         "lines": _lines(run, layout, index),
-        "loads": [
-            _load(run, load)
-            | {"bus": index[load.bus], "customer": load.id in served, "moved": moved.get(load.id)}
-            for load in case.loads
-        ],
+        "loads": load_data(run, index),
         "tickets": _tickets(run),
         "crews": _crews(run),
         "sources": [
@@ -97,6 +91,11 @@ def _damage_facts(run: Replay) -> dict[str, Facts]:
     case, facts = run.case, defaultdict[str, Facts](list)
     for item in case.damage:
         facts[item.line] += [("Remark", item.remark)] if item.remark else []
+    for event in case.past.log if case.past else ():
+        if case.past and event.event in _LOGGED_WORK:
+            by = f" by {named('crew', event.crew)}" if event.crew else ""
+            text = f"{event.event}{by}, {time_at(case, event.at_hours - case.past.hours)}"
+            facts[event.subject or ""].append(("Logged", sentence(text)))
     for task in run.tasks:
         start, end = time_at(case, task.start_hours), time_at(case, task.end_hours)
         text = f"{sentence(named('crew', task.crew))}, {start} to {end}"
@@ -105,21 +104,20 @@ def _damage_facts(run: Replay) -> dict[str, Facts]:
         after = item.repaired_after_step
         whole = customers.NEVER if after is None else start_of(case, after + 1)
         facts[item.line].append(("Usable from", whole))
-        if note := _order(run, "line", item.line):
+        if note := news.order_text(run, "line", item.line):
             facts[item.line].append(("Order", note))
     return facts
 
 
-def _order(run: Replay, kind: str, name: str) -> str | None:
-    text, missed = news.order_notes(run).get((kind, name), (None, False))
-    return f"Missed. {text}" if missed else text
-
-
 def _tickets(run: Replay) -> list[dict[str, Any]]:
-    position, lines = {x.id: n for n, x in enumerate(run.case.lines)}, defaultdict(list)
-    for item in run.case.damage:
-        if item.ticket:
-            lines[item.ticket].append(position[item.line])
+    """After an update, those of finished jobs too: callers go on quoting them."""
+    case, past = run.case, run.case.past
+    pairs = [(x.ticket, x.line) for x in (*case.damage, *(past.first.damage if past else ()))]
+    pairs += [(event.ticket, event.subject or "") for event in (past.log if past else ())]
+    position, lines = {x.id: n for n, x in enumerate(case.lines)}, defaultdict(list)
+    for ticket, line in dict.fromkeys(pairs):
+        if ticket and line in position:
+            lines[ticket].append(position[line])
     return [{"id": ticket, "lines": own} for ticket, own in lines.items()]
 
 
@@ -133,40 +131,3 @@ def _crews(run: Replay) -> list[dict[str, Any]]:
         {"id": crew.id, "facts": tasks[crew.id], "sheet": run.verdict.ok and f"crew {crew.id}"}
         for crew in run.case.crews
     ]
-
-
-def _load(run: Replay, load: Load) -> dict[str, Any]:
-    outage, why, surge = run.outage(load), reasons(run).get(load.id), None
-    length = None if outage.hours is None else duration(outage.hours)
-    times = dict(customers.when(run, customers.return_hours(run, load)))
-    if not outage.spells:
-        ended = spells(run).get(load.id)
-        back = ended and f"Back since {time_at(run.case, ended[-1].to_hours)}"
-        times = {"Status": back or "Stays in service"}
-    elif not outage.pickup_step:
-        times, length = {"Planned": customers.NEVER}, f"{length} or more"
-    if len(outage.spells) > 1:
-        length = f"{length}, in {len(outage.spells)} outages"
-    states = [state.loads[load.id] for state in run.verdict.steps]
-    if outage.pickup_step and outage.surge_hours:
-        peak_kw = states[outage.pickup_step - 1].demand_kva.real
-        lasting = "to the plan's end"
-        if states[-1].phase == "normal":
-            lasting = f"normal after {duration(outage.surge_hours)}"
-        surge = f"{outage.peak_factor:.2f} × ({tenths(peak_kw)} kW), {lasting}"
-    explanation = why and f"{sentence(why.kind)}. {why.text}"
-    return {
-        "id": load.id,
-        "class": load.customer_class,
-        "customers": head_count([load]),
-        "normal": f"{tenths(load.p_kw)} kW",
-        "rank": outage.pickup_step or run.case.steps + 1,
-        "times": times,
-        "outage": length,
-        "cost": money(run.case, outage.cost),
-        "surge": surge,
-        "why": explanation if run.verdict.ok else "The plan is rejected. Give out no time from it.",
-        "order": _order(run, "load", load.id),
-        "phases": "".join(state.phase[0] for state in states),
-        "factors": [round(state.factor, 2) for state in states],
-    }

@@ -70,7 +70,7 @@ def moved_loads(run: Replay) -> dict[str, str]:
 
 
 @once
-def order_notes(run: Replay) -> dict[tuple[str, str], tuple[str, bool]]:
+def _order_notes(run: Replay) -> dict[tuple[str, str], tuple[str, bool]]:
     """For each load and line with an order: the order and its outcome, and if it is missed."""
     case, missed, found = run.case, set(run.plan.missed_orders), {}
     for load in case.loads:
@@ -96,9 +96,15 @@ def order_notes(run: Replay) -> dict[tuple[str, str], tuple[str, bool]]:
     return found
 
 
+def order_text(run: Replay, kind: str, name: str) -> str | None:
+    """The order on a load or a line, if it has one."""
+    text, missed = _order_notes(run).get((kind, name), (None, False))
+    return f"Missed. {text}" if missed else text
+
+
 def dispatchers_orders(run: Replay) -> dict[str, Any] | None:
     """The orders that are missed, those that are kept, and what they cost."""
-    if not (notes := order_notes(run)):
+    if not (notes := _order_notes(run)):
         return None
     cost, free = "", run.plan.objective_without_orders
     if free is not None and run.verdict.ok:

@@ -9,6 +9,7 @@ from relight._orders.actions import tap_position
 from relight._replay import Replay, multiplier, number_islands
 from relight._report.analysis.restoration import customer_loads
 from relight._report.page.common import Facts, customers_in, head_count, sentence
+from relight._report.page.loads import demands
 from relight._report.page.movers import crews_in, sources_in
 from relight._report.page.phases import phase_volts
 from relight._verify.result import Island, PhaseState, StepState
@@ -33,7 +34,7 @@ class _Steps:
         self.lines = {line.id: position for position, line in enumerate(run.case.lines)}
         self.loads = customer_loads(run)
         self.spells = [(load, x) for load in self.loads for x in run.outage(load).spells]
-        self.regulators = regulators(run.case)
+        self.regulators, self.demands = regulators(run.case), demands(run)
         self.let_pass: dict[tuple[int | None, str], set[str]] = defaultdict(set)
         for fault in run.verdict.waived:
             self.let_pass[fault.step, fault.rule].add(fault.subject)
@@ -76,9 +77,10 @@ class _Steps:
         run, damaged = self.run, self.run.verdict.steps[step - 1].damaged
         before = run.verdict.steps[max(0, step - 2)].damaged
         fuses = {x for x in opening | closing if self.case.lines[self.lines[x]].switch == "fuse"}
+        blown = run.blown_fuses if step == 1 and not self.case.past else frozenset()
         cuts = run.cuts.keys() | {line.id for line in self.case.lines if line.cut_clear}
         for verb, noun, lines in (
-            ("Blown by the storm:", "fuse", run.blown_fuses if step == 1 else frozenset()),
+            ("Blown by the storm:", "fuse", blown),
             ("Newly damaged:", "line", damaged - before),
             ("Repaired:", "line", before - damaged),
             ("Cut open:", "line", opening.intersection(cuts)),
@@ -106,7 +108,7 @@ class _Steps:
 
     def _running(self, step: int) -> set[str]:
         if not step:
-            return set()
+            return set(self.case.past.running if self.case.past else ())
         outputs = self.run.verdict.steps[step - 1].output_kva
         giving = {source for source, kva in outputs.items() if abs(kva) >= 0.05}
         return giving.union(self.run.plan.steps[step - 1].references)
@@ -122,7 +124,8 @@ class _Steps:
 
     def _facts(self, step: int, state: StepState) -> Facts:
         dark = [load for load in self.loads if state.loads[load.id].phase == "off"]
-        surging = sum(state.loads[load.id].phase in ("peak", "decay") for load in self.loads)
+        phases = (self.demands[load.id][step - 1][0] for load in self.loads)
+        surging = sum(phase in ("peak", "decay") for phase in phases)
         return [
             ("Customers out", head_count(dark)),
             ("Dark loads", f"{len(dark):,} of {len(self.loads):,}"),

@@ -70,7 +70,7 @@ const FACTS = {
     ...(line.facts ?? []),
   ],
   ticket: (ticket) => ticket.lines.flatMap((index) =>
-    [["Line", [link(data.lines[index])]], ...data.lines[index].facts]),
+    [["Line", [link(data.lines[index])]], ...(data.lines[index].facts ?? [])]),
   crew: (crew) => [
     ...crew.facts,
     ["Sheet", crew.sheet && [html("a", { href: `#${new URLSearchParams({ sheet: crew.sheet })}` }, "Open its sheet")]],
