@@ -31,5 +31,5 @@ def kept_while(*fields: str) -> Callable[[Callable[[Case], T]], Callable[[Case],
 
 
 def islands_kept(case: Case) -> int:
-    """How many traced or solved islands of this feeder to remember."""
-    return min(512, _BUSES_KEPT // len(case.buses))
+    """How many traced or solved islands to remember. Each substation has its share of buses."""
+    return min(512, _BUSES_KEPT * len(case.substations) // len(case.buses))

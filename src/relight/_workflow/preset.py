@@ -15,7 +15,7 @@ from relight._workflow.switches import secondary_buses
 # No source gives the time to cut a fault clear. Half an hour is what RelDist.jl's examples take
 # to work a switch by hand.
 _ANY_FEEDER = {"switchable_loads": "none", "fuses": "laterals", "clear_hours": 0.5}
-_IMPORTED = {"v_min": 0.9, "v_max": 1.06}  # ANSI C84.1's range B, from 108 V to 127 V on 120 V
+_IMPORTED = {"v_min": 0.9, "v_max": 1.06}  # 108 V to 127 V at a socket of 120 V
 _THREE_PHASE = {"ratings": "emergency", "secondaries": "report"}
 _COLD_LOAD_PU = 0.01  # the least room below the lowest voltage of the normal state
 

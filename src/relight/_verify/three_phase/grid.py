@@ -94,7 +94,7 @@ class PhaseGrid(Grid):
         readings = self._islands.solved(tree, feed, demand_va.tobytes(), served.tobytes())
         state.meters.islands.append(readings)
         self._phases.islands.append(readings)
-        given_kva = self._given_kva(root, feed, readings.volts)
+        given_kva = self._given_kva(root, feed, readings.volts())
         supply_kva = sum(given_kva.values())
         loss_kw = (supply_kva + (sum(feed.injected_va) - readings.drawn_va) / 1000).real
         state.islands.append(Island(root.bus, root.source, tree.names, supply_kva, loss_kw))

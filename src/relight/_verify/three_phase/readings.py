@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from relight._circuit import LIVE_PU, PHASE_NAMES
-from relight._verify.network import Flags, Numbers, Reals
+from relight._verify.network import Flags, Numbers, Phasors, Reals
 from relight._verify.result import CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_PU, Extremes, Fault
 from relight._verify.three_phase.circuit import GAUGE_NAMES, Circuit
 from relight._verify.three_phase.flow import Solution
@@ -16,7 +16,7 @@ class Readings:
     """`faults` bind and `waived` are only listed; neither has its step yet.
 
     `following` are the gauges at which a source follows the grid. Many of these are remembered,
-    so each keeps few arrays, and builds a dictionary only when it is read.
+    so each keeps just its own island's values, and builds the rest when it is read.
     """
 
     def __init__(
@@ -34,8 +34,9 @@ class Readings:
             live,
             closed,
         )
-        self.volts, self.drawn_va, self.solved = solution.volts, solution.drawn_va, solution.solved
-        self._amps = np.abs(solution.amps[circuit.meter])
+        self.drawn_va, self.solved = solution.drawn_va, solution.solved
+        self._live_volts = solution.volts[:-1][live[circuit.node_bus]]
+        self._live_amps = np.abs(solution.amps[circuit.meter[self._meters()]])
         self._tapped_amps = {k: -solution.amps[side] for k, (side, _, _) in circuit.tapped.items()}
         self.faults: list[Fault] = []
         self.waived: list[Fault] = []
@@ -43,9 +44,21 @@ class Readings:
         self._check_lines()
         self.faults += self._load_faults(served[circuit.leg_load] & live[circuit.leg_bus])
 
+    def volts(self) -> Phasors:
+        """By node, and last of earth; 0 outside the island."""
+        volts = np.zeros(len(self._circuit.node_bus) + 1, complex)
+        volts[:-1][self._live[self._circuit.node_bus]] = self._live_volts
+        return volts
+
+    def _amps(self) -> Reals:
+        """By meter; 0 outside the island."""
+        amps = np.zeros(len(self._circuit.meter))
+        amps[self._meters()] = self._live_amps
+        return amps
+
     def _gauges(self) -> tuple[Numbers, Reals, Reals]:
         """The live gauges; and by gauge, its voltage and how far that is past a limit."""
-        circuit, volts = self._circuit, self.volts
+        circuit, volts = self._circuit, self.volts()
         pu = np.abs(volts[circuit.gauge_from] - volts[circuit.gauge_to]) / circuit.gauge_volts
         excess = np.maximum(circuit.gauge_low - pu, pu - circuit.gauge_high)
         return np.flatnonzero(self._live[circuit.gauge_bus]), pu, excess
@@ -72,10 +85,10 @@ class Readings:
             (self.faults if bus.enforced or number in stalled else self.waived).append(fault)
 
     def _check_lines(self) -> None:
-        circuit = self._circuit
-        over = np.flatnonzero(self._amps > circuit.meter_amps * (1 + CURRENT_TOLERANCE))
-        over = over[np.argsort(self._amps[over] / circuit.meter_amps[over])]
-        columns = circuit.meter_line, circuit.meter_element, circuit.meter_phase, self._amps
+        circuit, currents = self._circuit, self._amps()
+        over = np.flatnonzero(currents > circuit.meter_amps * (1 + CURRENT_TOLERANCE))
+        over = over[np.argsort(currents[over] / circuit.meter_amps[over])]
+        columns = circuit.meter_line, circuit.meter_element, circuit.meter_phase, currents
         found: dict[tuple[int, bool], Fault] = {}
         for number, part, phase, amps in zip(*(x[over].tolist() for x in columns), strict=True):
             line, element = circuit.lines[number], circuit.elements[part]
@@ -94,7 +107,7 @@ class Readings:
 
     def _load_faults(self, served: Flags) -> Iterator[Fault]:
         """The lower limit also holds across each leg, which may lie between two phases."""
-        circuit, volts = self._circuit, self.volts
+        circuit, volts = self._circuit, self.volts()
         legs = np.flatnonzero(served & (circuit.leg_nominal > 0))
         across = np.abs(volts[circuit.leg_from[legs]] - volts[circuit.leg_to[legs]])
         pu, buses = across / circuit.leg_nominal[legs], circuit.leg_bus[legs]
@@ -110,7 +123,7 @@ class Readings:
 
     def by_hand(self, taps: dict[str, float]) -> Iterator[str]:
         """A control is content within its band, and at the end of its range."""
-        circuit = self._circuit
+        circuit, volts = self._circuit, self.volts()
         for name, (_, line, element) in circuit.tapped.items():
             assert element.regulator is not None
             item, bus = element.regulator, circuit.lines[line].to_bus
@@ -119,7 +132,7 @@ class Readings:
             if (control := item.control) is None:
                 yield from [name] * (taps[name] != item.tap_pu)
                 continue
-            first, second = self.volts[circuit.at(bus, control.across)]
+            first, second = volts[circuit.at(bus, control.across)]
             amps = self._tapped_amps[name][element.to_nodes.index(control.across[0])]
             off = abs(first - second - complex(control.r_ohm, control.x_ohm) * amps) - control.volts
             off -= control.z_ohm * abs(amps)
@@ -137,11 +150,11 @@ class Readings:
     @property
     def worst_kva(self) -> dict[str, float]:
         """By line, what all its phases would carry at its highest current."""
-        circuit, network = self._circuit, self._network
-        worst = _highest(self._meters(), circuit.meter_line, self._amps)
+        circuit, network, amps = self._circuit, self._network, self._amps()
+        worst = _highest(self._meters(), circuit.meter_line, amps)
         lines = circuit.meter_line[worst]
         volts = circuit.bus_volts[network.from_bus[lines]] * np.bincount(circuit.meter_line)[lines]
-        kva = self._amps[worst] * volts / 1000
+        kva = amps[worst] * volts / 1000
         return dict(zip(network.line_ids[lines], kva.tolist(), strict=True))
 
     @property
@@ -154,24 +167,23 @@ class Readings:
     def to_earth_pu(self) -> dict[str, dict[str, float]]:
         circuit = self._circuit
         nodes = np.flatnonzero(self._live[circuit.node_bus] & circuit.node_is_phase)
-        buses, pu = circuit.node_bus[nodes], np.abs(self.volts[nodes])
+        buses, pu = circuit.node_bus[nodes], np.abs(self.volts()[nodes])
         names = [PHASE_NAMES[phase] for phase in circuit.node_number[nodes].tolist()]
         return _nested(self._network.bus_ids[buses], names, pu / circuit.bus_volts[buses])
 
     @property
     def amps(self) -> dict[str, dict[str, float]]:
         circuit, meters = self._circuit, self._meters()
-        ranks = self._amps[meters], circuit.meter_phase[meters], circuit.meter_line[meters]
+        amps = self._amps()
+        ranks = amps[meters], circuit.meter_phase[meters], circuit.meter_line[meters]
         meters = meters[np.lexsort(ranks)]  # of two on one phase, the higher current comes last
         names = [PHASE_NAMES[phase] for phase in circuit.meter_phase[meters].tolist()]
-        return _nested(
-            self._network.line_ids[circuit.meter_line[meters]], names, self._amps[meters]
-        )
+        return _nested(self._network.line_ids[circuit.meter_line[meters]], names, amps[meters])
 
     @property
     def loading(self) -> dict[str, float]:
         circuit, meters = self._circuit, self._meters()
-        share = self._amps / circuit.meter_amps
+        share = self._amps() / circuit.meter_amps
         worst = _highest(meters[np.isfinite(circuit.meter_amps[meters])], circuit.meter_line, share)
         names = self._network.line_ids[circuit.meter_line[worst]]
         return dict(zip(names, share[worst].tolist(), strict=True))
