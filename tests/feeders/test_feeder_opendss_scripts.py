@@ -143,6 +143,19 @@ def test_the_default_emergency_rating_is_none(sample, stated, amps):
     assert feeder.line("mid").elements[0].max_amps == amps
 
 
+@pytest.mark.parametrize(("stated", "amps"), [("", 200), ("emergamps=300", 300)])
+def test_nor_is_that_of_a_wire(sample, stated, amps):
+    wires = "".join(f" cond={n} wire=w x={n} h=10 units=m" for n in (1, 2, 3))
+    geometry = (
+        f"New Wiredata.w rac=.3 runits=km gmr=.5 radius=.7 gmrunits=cm radunits=cm normamps=200\n"
+        f"~ {stated}\nNew LineGeometry.g nconds=3 nphases=3{wires}\n"
+        "New Line.mid bus1=a bus2=b geometry=g"
+    )
+    change = "New Line.mid bus1=a bus2=b linecode=c", geometry
+    feeder = sample("emerg_default", change, ratings="emergency")
+    assert feeder.line("mid").elements[0].max_amps == amps
+
+
 def test_a_saved_circuit_gains_no_emergency_rating(sample, imported, tmp_path):
     sample("emerg_default")
     dss = opendss.NewContext()
@@ -204,7 +217,7 @@ def test_a_line_is_read_up_to_an_empty_value(sample, tmp_path, written):
     assert bool(feeder.note("rest of line 4 of feeder.dss")) == bool(written)
 
 
-@pytest.mark.parametrize("text", [CROSSING, "! The master\nRedirect feeder.dss\n"])
+@pytest.mark.parametrize("text", [CROSSING, "! The master\rRedirect feeder.dss\r"])
 def test_a_master_script_may_be_named_txt(script, imported, tmp_path, text):
     expected = script(CROSSING).case
     (tmp_path / "Master.TXT").write_text(text)

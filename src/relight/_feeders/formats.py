@@ -19,7 +19,7 @@ SUFFIXES = {
     "tables": (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"),
 }
 _OPENDSS_LINE = re.compile(
-    r"""(?im)^[ \t]*(new\s+(object\s*=\s*)?["']?circuit\.|(redirect|compile) +\S)"""
+    r"""(?i)(^|[\r\n])[ \t]*(new\s+(object\s*=\s*)?["']?circuit\.|(redirect|compile) +\S)"""
 )
 
 

@@ -14,6 +14,7 @@ from relight._feeders.opendss.elements import bus_of, is_open, phases_at, rated_
 from relight._feeders.opendss.script import DEFAULT_AMPS
 
 _SPLIT_PHASE_DEGREES = 150
+_WIRE_EMERGENCY = 1.5  # by default, a wire's emergency rating over its normal one
 
 Angles = dict[tuple[str, int], float]  # of the solution's voltages, in degrees, by bus and phase
 
@@ -36,6 +37,8 @@ def rated_amps(dss: Any, rating: str = "normamps") -> float:
     amps = dss.CktElement.NormalAmps() if rating == "normamps" else dss.CktElement.EmergAmps()
     if not dss.CktElement.Name().lower().startswith("line."):
         return amps if rating in stated(dss) else 0
+    if rating == "emergamps" and amps == _WIRE_EMERGENCY * dss.CktElement.NormalAmps():
+        return 0
     if amps == DEFAULT_AMPS[rating] and not stated(dss).keys() & {"geometry", "spacing"}:
         return 0
     return round(amps, 6)

@@ -17,7 +17,7 @@ from relight._files import read_text
 
 _MOST_FILES = 10_000
 DEFAULT_AMPS = {"normamps": 400, "emergamps": 600}
-_STATED = 1e-7  # added to a stated rating that equals the default, so that lines inherit the mark
+_STATED = 1e-7  # added to a stated rating to tell it from a default; lines inherit the mark
 _PARAMETER = re.compile(
     r"""(?:([^\s,=]+)\s*=\s*)?("[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|[^\s,]+)"""
 )
@@ -226,10 +226,9 @@ def _properties(
             script.unused[f"{script.kind}.{unused}"] = None
         if name.startswith(("deb", "memory")) or _is_idle_action(script, name, value):
             continue
-        amps = DEFAULT_AMPS.get(_spelled_out(name, tuple(DEFAULT_AMPS)) or "")
-        if len(name) > 4 and amps and _number(value) == amps:
+        if len(name) > 4 and _could_be_default(name, amps := _number(value)):
             before = [other for other in names[:index] if other not in DEFAULT_AMPS]
-            if before[-2:] == ["linecode", "ratings"]:
+            if before[-2:] == ["linecode", "ratings"] and amps in DEFAULT_AMPS.values():
                 continue  # Save Circuit repeats the line code's ratings, stated or not
             value = str(amps + _STATED)
         if script.kind == "generator" and name == "kw":
@@ -241,6 +240,13 @@ def _properties(
             if script.kind not in words.SHAPES:
                 raise
             script.lacking[script.element] = str(error)
+
+
+def _could_be_default(name: str, amps: float) -> bool:
+    """A wire's default emergency rating follows from its normal one, so it may be any number."""
+    if "emergamps".startswith(name):
+        return amps > 0
+    return "normamps".startswith(name) and amps == DEFAULT_AMPS["normamps"]
 
 
 def _number(value: str) -> float:
