@@ -2,13 +2,14 @@
 
 import json
 import warnings
+from functools import cache
 
 import pytest
 from support import line, load, make_case
 
 from relight._errors import InputError
 from relight._records import parse_record
-from relight._workflow.cases import unfitted_case
+from relight._workflow import cases
 from relight._workflow.settings import CaseSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::relight._errors.RelightWarning")
@@ -34,7 +35,9 @@ def script(tmp_path_factory):
     pytest.importorskip("opendssdirect")
     path = tmp_path_factory.mktemp("feeder") / "master.dss"
     path.write_text(SCRIPT + "".join(map(HOUSE.format, "bpq")) + BASES)
-    return path
+    with pytest.MonkeyPatch.context() as patch:  # each way to import it takes a second
+        patch.setattr(cases, "import_feeder", cache(cases.import_feeder))
+        yield path
 
 
 @pytest.fixture
@@ -49,7 +52,7 @@ def ready(tmp_path):
 def scenario(feeder, *jobs, **keys):
     damage = [{"line": job, "repair_hours": 1} if isinstance(job, str) else job for job in jobs]
     data = {"feeder": str(feeder), "damage": damage, "steps": 3} | keys
-    return unfitted_case("mine", parse_record(CaseSettings, data, "mine"))
+    return cases.unfitted_case("mine", parse_record(CaseSettings, data, "mine"))
 
 
 def fuses(case):
@@ -71,6 +74,7 @@ def out(case):
         ("dropb", {"transformer.tb"}, "b", 0.5),
     ],
 )
+@pytest.mark.slow
 def test_damage_puts_out_only_what_lies_behind_its_fuse(
     script, power_flow, job, fused, dark, clear_hours
 ):
@@ -81,6 +85,7 @@ def test_damage_puts_out_only_what_lies_behind_its_fuse(
     assert case.replace() == case
 
 
+@pytest.mark.slow
 def test_lines_are_named_as_fuses_remote_or_locked(script):
     case = scenario(script, "spur", fuses=["spur"], remote_lines="head")
     assert (fuses(case), out(case)) == ({"spur"}, "q")
@@ -89,6 +94,7 @@ def test_lines_are_named_as_fuses_remote_or_locked(script):
     assert (fuses(case), out(case)) == (set(), "bpq")
 
 
+@pytest.mark.slow
 def test_a_jobs_own_time_to_cut_clear_stands(script):
     own = {"line": "spur", "repair_hours": 1, "clear_hours": 0}
     given = {"line": "dropb", "repaired_after_step": 1}
@@ -96,6 +102,7 @@ def test_a_jobs_own_time_to_cut_clear_stands(script):
     assert [item.clear_hours for item in case.damage] == [0, 2, None]
 
 
+@pytest.mark.slow
 def test_each_key_overrides_the_preset(script):
     case = scenario(script, "dropb", preset="field")
     assert (case.power_flow, out(case), case.damage[0].clear_hours) == ("three_phase", "b", 0.5)
@@ -117,6 +124,7 @@ def test_each_key_overrides_the_preset(script):
         ({"preset": "field"}, set()),
     ],
 )
+@pytest.mark.slow
 def test_a_scenario_is_pointed_to_the_preset_for_keys_that_it_leaves_out(script, keys, named):
     with warnings.catch_warnings(record=True, action="always") as caught:
         scenario(script, "spur", power_flow="three_phase", **keys)
