@@ -50,7 +50,7 @@ def test_a_locked_switch_cannot_be_worked(script, power_flow, name):
     lock = f"New SwtControl.k switchedobj=Line.{name} lock=yes\n"
     feeder = script(SCRIPT + lock, power_flow=power_flow)
     line = feeder.line(name.replace("p2", "p1"))
-    assert (line.closed, line.switchable, line.switch) == (True, False, "manual")
+    assert (line.closed, line.switchable, line.locked) == (True, False, True)
 
 
 @pytest.mark.slow

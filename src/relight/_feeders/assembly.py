@@ -77,6 +77,7 @@ def _line(branch: Branch) -> dict[str, Any]:
         "closed": branch.closed,
         "switchable": branch.switchable,
         "switch": branch.switch if branch.switchable else "manual",
+        "locked": branch.locked and not branch.switchable,
         "feeds_only": branch.feeds_only,
     }
 

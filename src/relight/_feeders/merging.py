@@ -93,6 +93,7 @@ def in_series(first: Branch, second: Branch, kv: Levels) -> Branch:
         ratio=first.ratio * second.ratio,
         switchable=first.switchable or second.switchable,
         switch=first.switch if first.switchable else second.switch,
+        locked=first.locked or second.locked,
         wires=tuple(wires),
     )
 
