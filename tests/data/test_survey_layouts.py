@@ -33,11 +33,13 @@ MEASURES = (
 )
 LAYOUTS = {
     "classes across": down("Duration,Residential ($/kW),Large C&I ($/kW)", "{h} h,{h},{kw}"),
-    "measure first": down("minutes,Cost per kWh: Large C&I,Remark", "{m},{kwh},checked"),
+    "measure first": down("minutes,Cost per kWh: Large C&I,Year", "{m},{kwh},2013"),
     "measure in the title": down("Cost per average kW\nhours,large_ci", "{h},{kw}"),
     "two measures across": down("hours,large_ci_per_kwh,large_ci_per_kw", "{h},{kwh},{kw}"),
     "printed": f"Interruption Cost,{ACROSS}\n{LONG_NAME},,,,,\n{MEASURES}",
     "printed under a title": f"Table 1\n,Duration\n,{ACROSS}\n{LONG_NAME}\n{MEASURES}Source: x\n",
+    "printed with a note": f"Note,Cost,{ACROSS}\nsee text,{LONG_NAME},,,,,\n"
+    + MEASURES.replace("Cost", ",Cost"),
     "printed under class": f"Sector,{ACROSS}\n{LONG_NAME},,,,,\n{MEASURES}",
     "printed without per kW": f"Cost,Momentary,{ACROSS}\nLarge C&I,,,,,,\n"
     f"Cost per event,12952,{cells(PER_EVENT)}\nCost per unserved kWh,190.7,{cells(PER_KWH)}\n",

@@ -81,21 +81,20 @@ class Layout(NamedTuple):
 
 
 def read_layout(path: StrPath) -> Layout:
-    table, measures = _open(path), None
+    table, measures, label = _open(path), None, None
     if table.has("duration_hours") and not table.has("class"):
         columns = _classes_across(table)
         names = [part.class_name or "" for part in columns]
         classes = read_classes(table, np.repeat(np.array(names, dtype=object), len(table)))
     else:
-        label = "class" if table.has("class") else 0
-        if not table.has("duration_hours") and _is_printed(table, label):
+        if (label := _label_column(table)) is not None:
             names, measures = _sections(table, label)
         else:
             names = _class_column(table)
         own = read_classes(table, np.array(names, dtype=object))
         columns = [_down_the_rows(table)] if table.has("duration_hours") else _across_columns(table)
         classes = Classes(np.tile(own.numbers, len(columns)), own.names)
-    used = {part.column for part in columns} | ({0} if measures is not None else set())
+    used = {part.column for part in columns} | {label}
     table.warn_unused([i for i in table.others if i not in used])
     if measures is None and table.has("measure") and not all(part.measure for part in columns):
         measures = table.convert("measure", _measure_in_cell)
@@ -116,7 +115,7 @@ def _open(path: StrPath) -> Table:
         with suppress(InputError):
             table = read_table(path, _ROUND_HOURS, rest, others="keep")
             table.release("round hours")
-            if not table.has("class") and _is_printed(table, 0):
+            if not table.has("class") and _label_column(table) is not None:
                 return table
         raise
 
@@ -147,16 +146,22 @@ def _class_column(table: Table) -> list[str]:
     return names.where(names != "").ffill().tolist()
 
 
-def _is_printed(table: Table, label: str | int) -> bool:
-    return any(map(_measure_named, set(table.text(label, default=""))))
+def _label_column(table: Table) -> str | int | None:
+    """The column in which a printed table has both its classes and its measures."""
+    if table.has("duration_hours"):
+        return None
+    columns: list[str | int] = ["class"] if table.has("class") else [*range(len(table.row(0)[1]))]
+    labelled = (x for x in columns if any(map(_measure_named, set(table.convert(x, as_text)))))
+    return next(labelled, None)
 
 
 def _sections(table: Table, label: str | int) -> tuple[list[str], np.ndarray]:
     """Each row's class and measure, once the rows that only name a class are dropped."""
     names, measures, headings, name = [], [], [], ""
+    costs = [i for i in table.others if _duration_header(table, i)]
     for row, text in enumerate(table.text(label)):
-        measure = _measure_named(text)
-        if not measure and set(table.row(row)[1]) <= {text, ""}:
+        measure, cells = _measure_named(text), table.row(row)[1]
+        if not measure and not any(cells[i] for i in costs):
             name = text
             headings.append(row)
         elif measure and name:
@@ -174,11 +179,13 @@ def _sections(table: Table, label: str | int) -> tuple[list[str], np.ndarray]:
 
 
 def _classes_across(table: Table) -> list[Answers]:
-    """Each further column that holds a number is a class."""
+    """The classes are the headers that name a measure, or else all that stand over a number."""
     hours, columns = read_hours(table, "duration_hours"), []
-    for i in table.others:
-        if any(value is not None for x in set(table.convert(i, as_text)) for value in readings(x)):
-            name, measure = _class_header(table.header(i))
+    headers = {i: _class_header(table.header(i)) for i in table.others}
+    stated = any(measure for _, measure in headers.values())
+    for i, (name, measure) in headers.items():
+        numbers = (x for cell in set(table.convert(i, as_text)) for x in readings(cell))
+        if measure or (not stated and any(x is not None for x in numbers)):
             costs = table.numbers(i, default=np.nan, minimum=0)
             columns.append(Answers(i, hours, costs, measure, name))
     if not columns:
