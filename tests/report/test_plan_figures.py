@@ -97,9 +97,13 @@ def test_load_phases_flag_all_but_homes():
     assert [list(flags.get_ydata()) for flags in figure.axes[0].lines] == [[0, 3], [2]]
 
 
-def test_restored_loads_run_from_early_to_late():
-    early, late = figures.restored_loads(replay(*small_storm())).axes
-    assert stairs(early)[-1] == pytest.approx([1.5, 1.25, 1, 1, 1])
+def test_restored_loads_are_of_one_class_and_run_from_early_to_late():
+    case, plan = small_storm()
+    (home,) = figures.restored_loads(replay(case, plan)).axes
+    assert stairs(home)[-1] == pytest.approx([1.5, 1.25, 1, 1, 1])
+    shops = case.replace(loads=[load.replace(customer_class="shop") for load in case.loads])
+    early, late = figures.restored_loads(replay(shops, plan)).axes
+    assert stairs(early)[-1] == pytest.approx([1.3, 1.15, 1, 1, 1])
     assert stairs(late)[-1] == pytest.approx([0, 1.3, 1.15, 1, 1])
 
 

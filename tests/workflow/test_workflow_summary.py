@@ -53,12 +53,12 @@ def test_savings_stand_beside_the_papers(tmp_path):
 
 def test_a_sweep_of_the_rival_fleet_gives_the_range_of_the_saving(tmp_path):
     (sweep := tmp_path / "fleet/sweep.csv").parent.mkdir()
-    rows = "a,north,optimal,125\nb,south,optimal,400\nc,east,no_plan,\n"
+    rows = "a,north,optimal,125\nb,south,feasible,400\nc,east,no_plan,\n"
     sweep.write_text(f"folder,storage,status,interruption_cost\n{rows}")
     table, text = summarise(tmp_path, [None] * 3, [sweep])
     assert table.loc["fleet", ["least_saving", "most_saving"]].tolist() == [0.2, 0.75]
     assert "runs from 20.0 % to 75.0 %" in text
-    assert "| `storage: south` | 75.0 % |" in text
+    assert "| `storage: south (NOT PROVEN)` | 75.0 % |" in text
 
 
 def test_the_price_of_true_physics(tmp_path):

@@ -122,6 +122,7 @@ def _swept_savings(
             saving = _saving(main.plan.interruption_cost, float(point["interruption_cost"] or 0))
             if saving is not None:
                 label = "; ".join(f"{key}: {point[key]}" for key in keys)
+                label += " (NOT PROVEN)" * (point["status"] != "optimal")
                 found.setdefault(name, {})[label] = saving
     return found
 
