@@ -48,8 +48,8 @@ def write_update(case: Case, plan: Plan, folder: StrPath) -> None:
 
 
 def writing_seconds(case: Case) -> float:
-    """About what the verifier's replay, the switching order, the report and the tables take."""
-    return 0.5 + 2e-5 * len(case.buses) * case.steps
+    """What the switching order, the report and the tables take; 7 s for 4,900 buses, 36 steps."""
+    return 0.5 + len(case.buses) * (6e-4 + 2e-5 * case.steps)
 
 
 def _keep_earlier(folder: Path) -> None:

@@ -1,0 +1,151 @@
+"""Whole storms in a simulated field: Relight beside a dispatcher who follows the priority list.
+
+    python benchmarks/storm_desk.py [CASE.json ...] [--seeds 1 2 3] [--no-cuts]
+
+Jobs take a drawn multiple of their hours, crews sometimes take their last job first, and new damage
+appears. Both desks meet the same draws, and update every few hours from the field's log. The
+dispatcher ranks the open jobs anew each time, lets crews finish what they began, and cuts nothing
+clear. Relight plans that list's switching too, so only the crews' lists differ.
+
+Without a case, the storms are simulated on random feeders. A case that is given loses its
+generators and storage, which the simulated field does not have.
+"""
+
+import argparse
+import sys
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+from relight import Case, Plan, RelightWarning, load_case, solve, verify
+from relight._crews import customers, with_repair_times
+from relight._errors import guarded
+from relight._optimize.crews.priority import by_customers
+from relight._optimize.problem import Problem
+from relight._optimize.run import Settings
+from relight._report.analysis.spread import Draws, case_spread
+from relight._update import Options, Running, Situation, replanned, situation
+from relight._update.told import Told, commitments, news
+from relight._workflow.markdown import markdown_table, money, percent
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.field import Field, simulated_storm
+
+Solver = dict[str, float]
+Desk = Callable[[Situation, Solver], tuple[Case, Plan]]
+
+LONGEST_HOURS = 200
+HEADER = [
+    *("Storm", "Desk", "Realised cost", "Customer-hours", "Updates", "Waiting jobs given away"),
+    *("Next jobs changed", "First times met", "All times met"),
+]
+
+
+def relight_desk(state: Situation, solver: Solver) -> tuple[Case, Plan]:
+    return replanned(state, Settings(**solver))
+
+
+def list_desk(state: Situation, solver: Solver) -> tuple[Case, Plan]:
+    case = state.cases[0]
+    plan = listed_plan(case, state.told, solver)
+    updated = news(case, plan, state.told, commitments(case, state.told))
+    return case, plan.model_copy(update={"updated": updated})
+
+
+def listed_plan(case: Case, told: Told | None, solver: Solver) -> Plan:
+    """The best switching that is found for the repair times of the priority list."""
+    problem = Problem(case)
+    roster, ranked = problem.roster, by_customers(problem)
+    if told is not None:
+        begun = roster.order({crew: [task] for crew, task in told.under_way.items()})
+        turns = [roster.number[x.line, False] for x in roster.stated(ranked)[0]]
+        ranked = roster.assigned((x for x in turns if (x,) not in begun), begun)
+    repairs, clearings = roster.stated(ranked)
+    plan = solve(with_repair_times(case, repairs, clearings), **solver)
+    tasks = {"repairs": repairs, "clearings": clearings, "bound": None, "status": "feasible"}
+    plan = plan.model_copy(update=tasks)
+    assert verify(case, plan).ok
+    return plan
+
+
+def play(first: Case, seed: int, desk: Desk, options: argparse.Namespace) -> Counter[str]:
+    """One storm to its end. A published time counts once for each of its customers."""
+    solver = {"time_limit": options.time_limit, "gap": options.gap, "threads": options.threads}
+    case = first
+    plan = solve(case, **solver) if desk is relight_desk else listed_plan(case, None, solver)
+    field = Field(first, seed, case_spread(first), options.disobedience, options.new_faults)
+    times = Draws(case, plan, case_spread(case)).published_hours()
+    count, promises = Counter[str](), {}
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log.csv")
+        while not field.over:
+            if field.now > LONGEST_HOURS:
+                raise SystemExit(f"{first.name}: some are still out after {LONGEST_HOURS} h.")
+            for load, hours in times.items():
+                outage = load, len(field.returns[load])
+                promises.setdefault(outage, {})[round(field.now + hours, 4)] = None
+            field.follow(plan, options.every)
+            field.write_log(log)
+            state = situation(Running(case, plan), log, f"{field.now} h", Options())
+            case, plan = desk(state, solver)
+            times = plan.updated.published_hours
+            waiting = [
+                [task for task in tasks if task != state.told.under_way.get(crew)]
+                for crew, tasks in state.told.lists.items()
+            ]
+            count.update(updates=1, waiting=sum(map(len, waiting)), lists=sum(map(bool, waiting)))
+            count.update(x.change for x in plan.updated.changes if x.before is not None)
+    meters = {load.id: customers(load)[0] for load in first.loads}
+    for (load, number), promised in promises.items():
+        met = [field.returns[load][number] <= hours + 1e-3 for hours in promised]
+        count.update({"first": meters[load], "first met": meters[load] * met[0]})
+        count.update({"all": meters[load] * len(met), "all met": meters[load] * sum(met)})
+    count.update({"cost": field.cost, "hours": field.customer_hours})
+    return count
+
+
+def row(storm: str, desk: str, count: Counter[str]) -> list[str]:
+    shares = [("other crew", "waiting"), ("next job", "lists")]
+    shares += [("first met", "first"), ("all met", "all")]
+    return [
+        *(storm, desk, money(count["cost"]), money(count["hours"]), str(count["updates"])),
+        *(percent(count[part] / count[whole] if count[whole] else None) for part, whole in shares),
+    ]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
+    option = parser.add_argument
+    option("cases", nargs="*", metavar="CASE.json")
+    option("--seeds", nargs="+", type=int, default=list(range(1, 13)))
+    option("--size", nargs=3, type=int, default=[40, 12, 3], metavar=("BUSES", "JOBS", "CREWS"))
+    option("--every", type=float, default=3, help="hours between updates")
+    option("--publish-share", type=float, default=0.9)
+    option("--disobedience", type=float, default=0.1, help="the share of jobs taken out of turn")
+    option("--new-faults", type=int, default=2)
+    option("--no-cuts", action="store_true", help="no line can be cut clear")
+    option("--time-limit", type=float, default=15)
+    option("--gap", type=float, default=0.01)
+    option("--threads", type=int, default=2)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", RelightWarning)
+    given = [load_case(path).replace(generators=[], storage=[]) for path in options.cases]
+    rows, totals = [], {"Relight": Counter[str](), "priority list": Counter[str]()}
+    for seed in options.seeds:
+        for case in given or [simulated_storm(seed, *options.size)]:
+            cuts = {"clear_hours": None} if options.no_cuts else {}
+            damage = [item.to_dict() | cuts for item in case.damage]
+            case = case.replace(damage=damage, publish_share=options.publish_share)
+            for name, desk in zip(totals, (relight_desk, list_desk), strict=True):
+                count = play(case, seed, desk, options)
+                totals[name].update(count)
+                rows.append(row(f"{case.name}, seed {seed}", name, count))
+                print(*rows[-1], sep="  ", file=sys.stderr, flush=True)
+    print(markdown_table(HEADER, rows + [row("all", *pair) for pair in totals.items()]))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(guarded(main))
