@@ -40,9 +40,10 @@ rule rebuild_first_case:
 
 
 # The case and plan are no outputs, which Snakemake would delete: the update starts from them.
-# Nor are they inputs, or a change to a table would replace the plan that crews are working to.
+# Nor are they inputs once they exist, or a change to a table would replace the first plan.
 rule update_plan:
     input:
+        lambda wildcards: [x for x in plans([wildcards.scenario]) if not Path(x).exists()],
         first="results/{scenario}/update/first_case.json",
         field_log=lambda wildcards: as_given([scenario(wildcards).log_table]),
     output:

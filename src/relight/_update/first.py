@@ -39,7 +39,7 @@ def first_case(case: Case) -> Case:
         return case
     was = past.first
     buses, lines = {x.id: x for x in was.buses}, {x.id: x for x in was.lines}
-    switched = {x.subject for x in past.log if x.event in ("opened", "closed")}
+    switched = {x.subject for x in past.log if x.event == "opened"}
     for line in case.lines:
         if line.id not in lines and (line.normally_closed is not None or line.id in switched):
             normal = {"closed": line.closed_before_storm, "normally_closed": None}
