@@ -16,19 +16,24 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser, tmp_path):
-    """Opens a report. Every test also fails on a script error, or a request for anything else."""
-    page, path = browser.new_page(offline=True), tmp_path / "report.html"
-    requests, errors = set(), []
+def tab(browser):
+    """A test fails on a script error, or on a request for anything but one report."""
+    page, requests, errors = browser.new_page(offline=True), set(), []
     page.on("request", lambda request: requests.add(request.url.partition("#")[0]))
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda message: errors.append(message.text))
+    yield page
+    page.close()
+    assert (len(requests), errors) == (1, [])
+
+
+@pytest.fixture
+def visit(tab, tmp_path):
+    """Writes a report and opens it."""
 
     def open_report(case, plan, **options):
-        write_report(case, plan, path, **options)
-        page.goto(path.as_uri())
-        return page
+        write_report(case, plan, path := tmp_path / "report.html", **options)
+        tab.goto(path.as_uri())
+        return tab
 
-    yield open_report
-    page.close()
-    assert (requests, errors) == ({path.as_uri()}, [])
+    return open_report

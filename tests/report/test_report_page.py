@@ -47,6 +47,7 @@ def test_the_verdict_on_a_linear_plan_says_whether_it_holds_under_ac(visit):
     assert page.inner_text("#verdict .value") == "⚠ Fails under AC"
     assert "Under AC it has 1 fault." in page.inner_text("#verdict")
     assert "G delivers 102.1 kW" in page.inner_text("#faults") and not page.locator(".good").count()
+    assert page.locator("#out").bounding_box()["y"] < page.locator("#faults").bounding_box()["y"]
     assert page.is_visible("#order .warning") and page.locator(".action").count()
 
 

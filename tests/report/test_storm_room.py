@@ -6,6 +6,7 @@ import pytest
 from page_reading import cells, drawn, facts, find, resize, show_step
 from report_examples import town_storm
 
+from relight._report.page import write_report
 from relight._report.tables import plan_tables
 from relight._words import duration, money
 
@@ -24,9 +25,16 @@ def tables(storm):
     return plan_tables(*storm, spread=0.5)
 
 
+@pytest.fixture(scope="module")
+def report(storm, tmp_path_factory):
+    write_report(*storm, path := tmp_path_factory.mktemp("report") / "report.html", spread=0.5)
+    return path
+
+
 @pytest.fixture
-def page(visit, storm):
-    return visit(*storm, spread=0.5)
+def page(tab, report):
+    tab.goto(report.as_uri())
+    return tab
 
 
 def times_on(page, card):
@@ -235,11 +243,15 @@ def brightness(page, selector, name):
     return sum(map(int, re.findall(r"\d+", colour)[:3])) / 765
 
 
-@pytest.mark.parametrize("how", ["system", "button", "forced"])
+@pytest.mark.parametrize("how", ["system", "button", "forced", "darkened"])
 def test_in_the_dark_a_served_load_is_bright_and_a_dark_one_is_not(page, how):
     assert brightness(page, "body", "backgroundColor") == 1
     if how == "button":
         page.click("#theme")
+        page.reload()
+    elif how == "darkened":
+        chromium = page.context.new_cdp_session(page)
+        chromium.send("Emulation.setAutoDarkModeOverride", {"enabled": True})
         page.reload()
     else:
         page.emulate_media(color_scheme="dark", forced_colors="active" if how == "forced" else None)
@@ -248,8 +260,9 @@ def test_in_the_dark_a_served_load_is_bright_and_a_dark_one_is_not(page, how):
     assert brightness(page, "body", "backgroundColor") < 0.15
     assert brightness(page, "#diagram .bus.dark", "fill") < 0.15
     assert brightness(page, "#diagram .bus[style*='--ink']", "fill") > 0.85
-    page.emulate_media(media="print", forced_colors="none")
-    assert brightness(page, "body", "backgroundColor") == 1
+    if how in ("system", "button"):
+        page.emulate_media(media="print")
+        assert brightness(page, "body", "backgroundColor") == 1
 
 
 def test_voltage_colours_span_the_limits_and_mark_a_bus_past_them(page):

@@ -2,7 +2,7 @@
 // {step, colourBy, selected}. Symbols are sized in pixels, so they stay legible at any zoom.
 
 const [INK, DEAD_COLOUR] = ["var(--ink)", "var(--dead)"];
-const ISLAND_COLOURS = ["#1f87c9", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"]; // as in the figures
+const ISLAND_COLOURS = ["#1f87c9", "#cc79a7", "#009e73", "#8a6fd1", "#56b4e9"]; // no amber, which marks a surge
 const PHASE_COLOURS = { abc: INK, a: "#e69f00", b: "#1f87c9", c: "#009e73", two: "#cc79a7", secondary: "#8c8c8c" };
 const VOLTAGE_BANDS = 5; // between the limits that most buses have
 const MOST_IDLE_SWITCHES = 150; // in view; past it, those that the plan leaves closed would hide the feeder
@@ -273,7 +273,7 @@ function legendItems(scene, { state, devices, crowded }) {
   ];
   if (movers.some((thing) => entryOf(thing, scene.step).road)) items.push(["On the road", shape("path", { class: "road", d: "M3 8H23" })]);
   return [
-    ...items.map(([label, symbol]) => html("li", {}, shape("svg", { width: 24, height: 16, "aria-hidden": true }, symbol), label)),
+    ...items.map(([label, symbol]) => html("li", {}, html("span", { "aria-hidden": true }, shape("svg", {}, symbol)), label)),
     ...(crowded ? [html("li", { class: "quiet" }, "Switches and fuses that stay closed appear on zooming in.")] : []),
   ];
 }

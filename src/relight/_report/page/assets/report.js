@@ -86,10 +86,19 @@ function showStep(step) {
   }
 }
 
-const isDark = () => (scene.theme ? scene.theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches);
+// A browser that darkens light pages by itself would give dark and served loads one colour, so it
+// gets the dark theme instead. It shows itself in what it makes of a light page's background.
+const DARKENED = (() => {
+  const probe = document.body.appendChild(html("div", { hidden: "", style: "color-scheme: light; background: canvas" }));
+  const colour = getComputedStyle(probe).backgroundColor;
+  probe.remove();
+  return colour !== "rgb(255, 255, 255)" && !matchMedia("(forced-colors: active)").matches;
+})();
+const themeOf = () => scene.theme ?? (DARKENED ? "dark" : "");
+const isDark = () => (themeOf() ? themeOf() === "dark" : matchMedia("(prefers-color-scheme: dark)").matches);
 
 function show() {
-  document.documentElement.dataset.theme = scene.theme ?? "";
+  document.documentElement.dataset.theme = themeOf();
   byId("theme").setAttribute("aria-pressed", isDark());
   for (const radio of colours) radio.checked = radio.value === scene.colourBy;
   showSheet(sheets.get(scene.sheet));
