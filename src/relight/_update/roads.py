@@ -48,4 +48,4 @@ def with_new_places(case: Case, stops: list[str]) -> tuple[list[Road], list[str]
         how = "a straight line at the pace of the other roads"
     else:
         how = f"{duration(usual)} from {'any other' if alike else 'the nearest'} known place"
-    return roads, [f"No road led to {listed('bus', new)}. The drive is estimated as {how}."]
+    return roads, [f"No road led to {listed('site', new)}. The drive is estimated as {how}."]
