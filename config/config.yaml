@@ -67,19 +67,19 @@ scenarios:
     # The paper does not say which island gets which of its fixed batteries, so all ways are solved.
     sweep:
       storage:
-        buses 8, 8, 8:
+        at 8, 8, 8:
           - {id: M1, start: 8, mobile: false}
           - {id: M2, start: 8, mobile: false}
           - {id: M3, start: 8, mobile: false}
-        buses 8, 8, 29:
+        at 8, 8, 29:
           - {id: M1, start: 8, mobile: false}
           - {id: M2, start: 8, mobile: false}
           - {id: M3, start: 29, mobile: false}
-        buses 8, 29, 29:
+        at 8, 29, 29:
           - {id: M1, start: 8, mobile: false}
           - {id: M2, start: 29, mobile: false}
           - {id: M3, start: 29, mobile: false}
-        buses 29, 29, 29:
+        at 29, 29, 29:
           - {id: M1, start: 29, mobile: false}
           - {id: M2, start: 29, mobile: false}
           - {id: M3, start: 29, mobile: false}

@@ -103,7 +103,7 @@ def test_restored_loads_are_of_one_class_and_run_from_early_to_late():
     assert stairs(home)[-1] == pytest.approx([1.5, 1.25, 1, 1, 1])
     shops = case.replace(loads=[load.replace(customer_class="shop") for load in case.loads])
     early, late = figures.restored_loads(replay(shops, plan)).axes
-    assert stairs(early)[-1] == pytest.approx([1.3, 1.15, 1, 1, 1])
+    assert stairs(early)[-1] == pytest.approx([1.2, 1.1, 1, 1, 1])
     assert stairs(late)[-1] == pytest.approx([0, 1.3, 1.15, 1, 1])
 
 

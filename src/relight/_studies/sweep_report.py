@@ -64,7 +64,7 @@ def sweep_figure(frame: pd.DataFrame, keys: list[str]) -> Figure:
             if cost == "objective":
                 axes.vlines(x, rows["bound"].astype(float), y, color=style.GREY, lw=4, zorder=1)
         if not numeric:
-            room = 48 // len(labels)  # characters under each tick
+            room = 52 // len(labels)  # characters under each tick
             upright = room < 8
             texts = [
                 style.shorten(x) if upright else textwrap.fill(x, room, max_lines=3) for x in labels
