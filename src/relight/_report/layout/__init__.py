@@ -89,11 +89,12 @@ def _neighbours(case: Case) -> dict[str, list[tuple[str, Line]]]:
 
 def _map(case: Case, known: dict[str, Point]) -> Layout:
     xs, ys = zip(*known.values(), strict=True)
-    extent = max(max(xs) - min(xs), max(ys) - min(ys))
+    left, top = min(xs), min(ys)
+    extent = max(max(xs) - left, max(ys) - top)
     pairs = [(known.get(line.from_bus), known.get(line.to_bus)) for line in case.lines]
     lengths = [math.dist(a, b) for a, b in pairs if a and b and a != b]
     unit = max(statistics.median(lengths or [extent]), extent / 200)
-    buses = {bus: ((x - min(xs)) / unit, (y - min(ys)) / unit) for bus, (x, y) in known.items()}
+    buses = {bus: ((x - left) / unit, (y - top) / unit) for bus, (x, y) in known.items()}
     stacked: Counter[Point] = Counter()
     for item in case.buses:  # buses in one place spiral out from it
         x, y = buses.get(item.id, (0.0, -1.0))

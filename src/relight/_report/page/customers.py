@@ -93,7 +93,7 @@ def _out_now(run: Replay) -> Headline:
         if any(x.from_hours <= now + 1e-9 and now <= x.to_hours for x in run.outage(load).spells)
     ]
     detail = (
-        f"At {start_of(case, past + 1)}, of {head_count(everyone)} in all. "
+        f"Just before {start_of(case, past + 1)}, of {head_count(everyone)} in all. "
         f"Dark loads: {len(out):,} of {len(everyone):,}."
     )
     out_now, waiting = ({load.id for load in loads} for loads in (out, _waiting(run)))
