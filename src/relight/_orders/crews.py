@@ -15,7 +15,6 @@ from relight._crews import (
     shifts,
 )
 from relight._replay import Replay, Task, once
-from relight._words import named
 
 
 @dataclass(frozen=True)
@@ -119,26 +118,14 @@ def timeline(run: Replay) -> tuple[float, dict[str, list[Span]]]:
     return end, found
 
 
-def crews_at(run: Replay, step: int) -> dict[str, tuple[str, str]]:
-    """Each crew's bus in a step, and what it does during that step, in words."""
+def crews_at(run: Replay, step: int) -> dict[str, str]:
+    """Each crew's bus in a step: that of its first job in the step, or else the last it reached."""
     start, end = (step - 1) * run.case.step_hours, step * run.case.step_hours
     found = {}
     for crew in run.case.crews:
-        spans = sorted(timeline(run)[1][crew.id])
-        spans = [
-            x for x in spans if x.from_hours < end - SAME_HOURS and x.to_hours > start + SAME_HOURS
-        ]
-        jobs = work_lists(run)[crew.id]
-        reached = [job for job in jobs if job.start_hours < end - SAME_HOURS]
+        reached = [job for job in work_lists(run)[crew.id] if job.start_hours < end - SAME_HOURS]
         here = next((job for job in reached if job.end_hours > start + SAME_HOURS), None)
-        bus = here.site if here else reached[-1].site if reached else crew.start
-        verbs = {"Driving": "drives to", "Repairing": "repairs", "Off duty": "off duty"}
-        verbs["Cutting clear"] = "cuts clear"
-        doing = [
-            f"{verbs[x.doing]} {named('line', x.line)}" if x.line else verbs[x.doing] for x in spans
-        ]
-        text = ", then ".join(dict.fromkeys(doing)) or "waits"
-        found[crew.id] = bus, text[0].upper() + text[1:]
+        found[crew.id] = here.site if here else reached[-1].site if reached else crew.start
     return found
 
 

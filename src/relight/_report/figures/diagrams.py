@@ -123,8 +123,7 @@ def _state(
     _buses(canvas, legend, "Load dark", sorted(dark), 1.1, **hollow)
     _damage(canvas, legend, sorted(state.damaged))
     roles = {str(island.reference): f" (ref. {number})" for number, island in numbered.items()}
-    crews = {crew: bus for crew, (bus, _) in crews_at(run, step).items()}
-    _equipment(canvas, legend, case, run.places(step), roles, crews)
+    _equipment(canvas, legend, case, run.places(step), roles, crews_at(run, step))
     if roles:
         legend["(ref. n): sets island n's voltage"] = Line2D([], [], ls="")
 
