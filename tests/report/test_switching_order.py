@@ -127,6 +127,17 @@ def test_each_transfer_is_finished_before_the_next_begins():
     assert [row.subject for row in order_of(case, plan) if row.subject != "s"] == there + back
 
 
+def test_loads_that_a_transfer_cuts_off_come_back_before_others_are_picked_up():
+    lines = [line("s", "a"), line("a", "x"), line("a", "b"), line("b", "c")]
+    lines.append(line("a", "c", closed=False))
+    sources = [generator("a", 50)]
+    case = make_case(lines, [load("x", 10), load("c", 10)], generators=sources, steps=2)
+    steps = [step(["a-c"], {"G": 1}, {"G": 10}), step(["s-a", "a-x", "a-b", "b-c"], {}, {"G": 0})]
+    rows = order_of(case, priced(case, make_plan({"x": 2, "c": 1}, steps)))
+    closings = [row.subject for row in rows if row.step == 2 and row.action == "close"]
+    assert closings == ["s-a", "a-b", "b-c", "a-x"]
+
+
 def test_pickups_and_set_points_alternate_to_spare_a_small_reference():
     case = make_case(
         [line("s", "a")],

@@ -80,11 +80,11 @@ class Position(State):
 class Moves:
     """The moves toward one goal."""
 
-    def __init__(self, trials: Trials, goal: Goal, *, in_runs: bool) -> None:
+    def __init__(self, trials: Trials, goal: Goal, start: Position, *, in_runs: bool) -> None:
         self.trials, self.goal, self.section = trials, goal, trials.run.sections
         self.in_runs, self._tries = in_runs, _TRIES_IN_RUNS if in_runs else _TRIES
         self._known: dict[Hashable, float] = {(trials.live_part(goal.state), frozenset()): 0}
-        self._stride = 1
+        self._stride, self._were_live = 1, trials.live(start)
 
     def overload(self, now: Position) -> float:
         """How badly a position breaks the limits; 0 if it keeps them all."""
@@ -166,9 +166,14 @@ class Moves:
         return run
 
     def _feeds(self, now: Position, settled: set[str]) -> Iterator[Change]:
-        live, goal = self.trials.live(now), self.goal.state
-        for line in self.switches(goal.closed - now.closed):
-            ends = set(self.trials.switches[line])
+        """The feeds that can start: first those toward what this step has cut off."""
+        live, goal, switches = self.trials.live(now), self.goal.state, self.trials.switches
+        cut_off = self.trials.spread(
+            self._were_live - live, lambda x: x in goal.closed and live.isdisjoint(switches[x])
+        )
+        closings = self.switches(goal.closed - now.closed)
+        for line in sorted(closings, key=lambda line: cut_off.isdisjoint(switches[line])):
+            ends = set(switches[line])
             # Between two settled sections it can only be another phase of the same feed.
             if ends <= settled or (ends & settled and ends - live):
                 yield Change("close", line)

@@ -139,7 +139,7 @@ class _Book:
 
     def _points(self, work: str, held: _Isolation, now: Position) -> str:
         if work in held.lines:
-            return f"that {device(self.lines[work])} is open at both ends and tagged"
+            return f"that {named('line', work)} is open at both ends and tagged"
         parts = []
         if lines := [self.lines[name] for name in held.lines]:
             names = [f"{device(line)} at {named('bus', line.from_bus)}" for line in lines]

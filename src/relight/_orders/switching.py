@@ -83,7 +83,7 @@ class _Dispatcher:
         self.overloaded = False
 
     def carry_out(self, goal: Goal, at_work: list[Action]) -> None:
-        self.goal, self.moves = goal, Moves(self.trials, goal, in_runs=self.in_runs)
+        self.goal, self.moves = goal, Moves(self.trials, goal, self.now, in_runs=self.in_runs)
         self.dark |= {x.load for x in self.run.plan.later_outages if x.after_step == goal.step - 1}
         self.preparations = len(self.actions)  # where a load that must stay off is disconnected
         if goal.step == 1 or goal.damaged - self.damaged:
