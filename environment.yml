@@ -11,6 +11,7 @@ dependencies:
       - jinja2>=3.1
       - matplotlib>=3.9
       - networkx>=3.3
+      - numba>=0.62
       - numpy>=2.0
       - pandas>=2.2
       - pulp>=3.3.2,<3.4
@@ -20,3 +21,4 @@ dependencies:
       - scikit-learn>=1.5
       - scipy>=1.13
       - snakemake>=9.27
+      - tzdata

@@ -19,11 +19,10 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from relight._optimize.crews.priority import by_customers
-
 from relight import Case, Plan, RelightWarning, load_case, solve, verify
 from relight._crews import customers, with_repair_times
 from relight._errors import guarded
+from relight._optimize.crews.priority import by_customers
 from relight._optimize.problem import Problem
 from relight._optimize.run import Settings
 from relight._report.analysis.spread import Draws, case_spread

@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+from relight._optimize.search.greedy import greedy
 
 from relight._case import Case
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Problem
-from relight._optimize.search.greedy import greedy
 from relight._optimize.solvers import find_solver
 from relight._plan import Progress, load_plan
 from relight._records import Record, parse_record, read_json

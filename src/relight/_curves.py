@@ -6,6 +6,8 @@ from bisect import bisect_left
 from relight._case import SHUNT_CLASS, Case, ColdLoad, CostRate, Curve
 from relight._errors import warn
 
+_NOTABLE_PEAK = 1.05  # a lower surge is within the error of the loads themselves
+
 
 def cost_rate(rate: CostRate, hours: float, floor: float) -> float:
     """Cost per kWh after `hours` without power; the paper's (2b) and (2c)."""
@@ -36,6 +38,26 @@ def warn_on_floor(case: Case) -> None:
                 "its cost_rate `pieces` for those hours: fit the survey again, with the form "
                 "piecewise if the quadratic dips within the survey."
             )
+
+
+def warn_on_lost_surges(case: Case) -> None:
+    """Name each class with a surge that is shorter than the steps can show, and so is left out."""
+    waiting = {(x.customer_class, x.outage_hours) for x in case.loads if x.outage_hours is not None}
+    lost = {
+        name
+        for name, hours in waiting
+        for cold_load in [case.classes[name].cold_load]
+        for off in (hours + step * case.step_hours for step in range(case.steps))
+        if saturating(cold_load.peak_factor, off) > _NOTABLE_PEAK
+        and saturating(cold_load.peak_hours, off) + saturating(cold_load.decay_hours, off) > 0
+        and not surge(case, cold_load, off, 1)
+    }
+    if lost:
+        warn(
+            f"{case.name}: steps of {case.step_hours:g} h round away the cold load surge of class "
+            f"{', '.join(map(repr, sorted(lost)))}, so a plan may overload what it picks up. Set "
+            "min_peak_steps to 1, or use shorter steps."
+        )
 
 
 def saturating(curve: Curve, hours: float) -> float:

@@ -5,15 +5,15 @@ from random import Random
 import networkx as nx
 import numpy as np
 import pytest
+from relight._optimize.search.greedy import greedy
+from relight._optimize.search.loops import Loops
+from relight._optimize.search.rationing import Rationing, can_ration
 from support import line, load, make_case
 
 from relight import verify
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Problem
-from relight._optimize.search.greedy import greedy
-from relight._optimize.search.loops import Loops
-from relight._optimize.search.rationing import Rationing, can_ration
 from relight._optimize.solvers import find_solver
 
 

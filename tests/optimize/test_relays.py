@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from relight._optimize.search.greedy import greedy
+from relight._optimize.search.relays import Relays
 from support import generator, line, load, make_case, storage
 
 from relight._optimize.dispatch.passive import waiting_for_the_grid
@@ -9,8 +11,6 @@ from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Problem
 from relight._optimize.search.completion import by_relays
-from relight._optimize.search.greedy import greedy
-from relight._optimize.search.relays import Relays
 from relight._optimize.solvers import find_solver
 from relight._optimize.solvers.request import Request
 

@@ -6,6 +6,13 @@ from functools import cache
 from itertools import permutations, product
 
 import pytest
+from relight._optimize.repairs.congestion import Congestion
+from relight._optimize.repairs.deadlines import Scheduler
+from relight._optimize.repairs.estimate import Estimate
+from relight._optimize.repairs.pricing import Pricing
+from relight._optimize.repairs.relaxation import Relaxation
+from relight._optimize.repairs.roster import Roster
+from relight._optimize.repairs.zones import Zones
 from support import generator, line, load, make_case, optimum, random_case, storage
 
 from relight import InputError, RelightWarning, replan, solve, verify
@@ -14,13 +21,6 @@ from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.effort import Meter
 from relight._optimize.problem import Past, Problem
-from relight._optimize.repairs.congestion import Congestion
-from relight._optimize.repairs.deadlines import Scheduler
-from relight._optimize.repairs.estimate import Estimate
-from relight._optimize.repairs.pricing import Pricing
-from relight._optimize.repairs.relaxation import Relaxation
-from relight._optimize.repairs.roster import Roster
-from relight._optimize.repairs.zones import Zones
 from relight._optimize.solvers import find_solver
 from relight._optimize.solvers.request import Request
 from relight._studies.storms import solve_additions, storm_case

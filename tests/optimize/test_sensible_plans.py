@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
+from relight._optimize.dispatch.powerflow import tree_of
+from relight._optimize.search.greedy import greedy
 from support import FLAVOURS, generator, line, load, make_case, random_case, storage
 
 from relight import NoPlanError, solve, verify
 from relight._optimize.bound.cutsets import learn_cutsets
 from relight._optimize.dispatch.passive import waiting_for_the_grid
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.powerflow import tree_of
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.model.cuts import Cuts
 from relight._optimize.problem import Problem
-from relight._optimize.search.greedy import greedy
 from relight._optimize.solvers import Solver
 from relight._verify.result import CLAIMS
 

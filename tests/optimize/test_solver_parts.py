@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pulp
 import pytest
+from relight._optimize.dispatch.powerflow import tree_of
 from support import generator, line, load, make_case, random_case, storage
 
 from relight import import_feeder
 from relight._graphs import dominators
 from relight._optimize import paper
-from relight._optimize.dispatch.powerflow import tree_of
 from relight._optimize.model import build
 from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.state import Model, plates

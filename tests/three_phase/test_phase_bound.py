@@ -4,14 +4,14 @@ from random import Random
 
 import numpy as np
 import pytest
-from support.dss_feeders import CONNECTIONS, cut_off, generator, seeded_feeder
-
-from relight import solve
-from relight._optimize.problem import Problem
 from relight._optimize.three_phase.circuit import ALWAYS
 from relight._optimize.three_phase.enclosure import Enclosure
 from relight._optimize.three_phase.island import Root
 from relight._optimize.three_phase.phase_draw import PhaseDraw
+from support.dss_feeders import CONNECTIONS, cut_off, generator, seeded_feeder
+
+from relight import solve
+from relight._optimize.problem import Problem
 
 pytestmark = pytest.mark.slow
 

@@ -8,6 +8,9 @@ from traceback import walk_stack
 
 import numpy as np
 import pytest
+from relight._optimize.dispatch.powerflow import tree_of
+from relight._optimize.three_phase.circuit import LOW, OVER
+from relight._optimize.three_phase.island import Root
 from support.dss_feeders import (
     assert_same_voltages,
     cut_off,
@@ -21,13 +24,10 @@ from relight._cli import main
 from relight._feeders.normal_state import replay_normal_state
 from relight._optimize import effort
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.powerflow import tree_of
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Problem
 from relight._optimize.search.improvement import Search
 from relight._optimize.solvers import find_solver
-from relight._optimize.three_phase.circuit import LOW, OVER
-from relight._optimize.three_phase.island import Root
 from relight._studies.replay import replay
 from relight._workflow.cases import unfitted_case
 from relight._workflow.config import load_config

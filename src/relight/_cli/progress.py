@@ -1,5 +1,6 @@
 """A solve's progress: one line rewritten on a terminal, plain lines in a log."""
 
+from contextlib import suppress
 from typing import TextIO
 
 from relight._plan import Progress, relative_gap
@@ -27,13 +28,17 @@ class ProgressLine:
         if self._latest and self._latest is not self._shown:
             self._show(self._latest)
         if self._terminal and self._shown:
-            print(file=self._stream)
+            self._write("\n")
 
     def _show(self, now: Progress) -> None:
         self._shown = now
         text = f"{now.seconds:7.1f} s  {_figures(now)}"
         start, end = ("\r", "\x1b[K") if self._terminal else ("", "\n")
-        print(start + text, end=end, file=self._stream, flush=True)
+        self._write(start + text + end)
+
+    def _write(self, text: str) -> None:
+        with suppress(OSError):  # the terminal may be gone, and the plan must still be written
+            print(text, end="", file=self._stream, flush=True)
 
 
 def _worth_a_line(shown: Progress, now: Progress) -> bool:
@@ -45,6 +50,6 @@ def _worth_a_line(shown: Progress, now: Progress) -> bool:
 def _figures(now: Progress) -> str:
     best, bound = ("-" if x is None else f"{x:,.0f}" for x in (now.objective, now.bound))
     gap = "-"
-    if now.objective is not None and now.bound is not None:
+    if now.objective is not None and now.bound is not None and now.bound >= now.objective / 100:
         gap = percent_up(relative_gap(now.objective, now.bound))
     return f"best {best:>11}  bound {bound:>11}  gap {gap:>7}"

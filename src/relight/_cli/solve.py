@@ -2,11 +2,12 @@
 
 import argparse
 import os
-import signal
 import sys
 from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING
 
+from relight._cli.options import SOLVER_OPTIONS, add_solver_options
 from relight._errors import InputError, NoPlanError
 
 if TYPE_CHECKING:
@@ -25,21 +26,8 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         "--after", type=int, required=True, metavar="STEP", help="the last step carried out"
     )
     for parser, seconds in ((solve, 60.0), (replan, 8.0)):
-        option = parser.add_argument
-        option("--out", required=True, metavar="PLAN.json")
-        option(
-            "--time-limit",
-            type=float,
-            default=seconds,
-            metavar="SECONDS",
-            help="for the whole command (default: %(default)g)",
-        )
-        option(
-            "--gap", type=float, default=0.01, help="stop when proven this close (default: 0.01)"
-        )
-        option("--solver", default="highs", help="highs (default), cbc, or another that PuLP finds")
-        option("--formulation", default="default", choices=("default", "paper", "one-piece"))
-        option("--threads", type=int, metavar="N", help="default: the cores there are, up to 4")
+        parser.add_argument("--out", required=True, metavar="PLAN.json")
+        add_solver_options(parser, seconds)
         parser.set_defaults(run=_run, inputs=("case",))
 
 
@@ -47,30 +35,29 @@ def _run(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from relight._case import load_case
     from relight._cli.progress import ProgressLine
-    from relight._optimize.problem import Problem
     from relight._optimize.run import Settings, best_plan
     from relight._optimize.run.replanning import resumed
+    from relight._optimize.run.signals import stopping_on
     from relight._plan import load_plan
+    from relight._update.dispatcher import plan_with_cost_of_orders
 
     case, line = load_case(arguments.case), ProgressLine(sys.stderr)
-    options = ("time_limit", "gap", "solver", "formulation", "threads")
-    given = {name: getattr(arguments, name) for name in options}
+    given = {name: getattr(arguments, name) for name in SOLVER_OPTIONS}
     settings = Settings(**given, progress=line, started=arguments.started)
-    if arguments.old_plan is None:
-        problem, old = Problem(case), None
-    else:
+    search = partial(plan_with_cost_of_orders, settings, case)
+    if arguments.old_plan is not None:
         old = load_plan(arguments.old_plan)
         try:
-            problem = resumed(case, old, arguments.after)
+            search = partial(best_plan, settings, resumed(case, old, arguments.after), old)
         except InputError as error:
             raise InputError(f"{arguments.case} and {arguments.old_plan}: {error}") from None
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with closing(line):
-            plan = best_plan(settings, problem, old)
-    except NoPlanError as error:
-        raise NoPlanError(f"{arguments.case}: {error}") from None
-    plan.save(arguments.out)
+    with stopping_on("SIGINT", "SIGTERM", "SIGHUP"):
+        try:
+            with closing(line):
+                plan = search()
+        except NoPlanError as error:
+            raise NoPlanError(f"{arguments.case}: {error}") from None
+        plan.save(arguments.out)
     print(f"{arguments.out}: {_summary(plan)}")
     return 0
 
@@ -78,7 +65,11 @@ def _run(arguments: argparse.Namespace) -> int:
 def _summary(plan: "Plan") -> str:
     from relight._words import percent_up
 
-    proof = "no bound was proven" if plan.gap is None else f"proven within {percent_up(plan.gap)}"
+    proof = (
+        "no useful bound was proven"
+        if plan.gap is None
+        else f"proven within {percent_up(plan.gap)}"
+    )
     given = " of the best that keeps the past" if plan.replanned and plan.gap is not None else ""
     return (
         f"{plan.status}, verified; objective {plan.objective:,.2f} "

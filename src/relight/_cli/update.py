@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import signal
 import sys
 from collections import Counter
 from contextlib import closing
@@ -47,6 +46,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from relight._case import load_case
     from relight._cli.progress import ProgressLine
     from relight._optimize.run import Settings
+    from relight._optimize.run.signals import stopping_on
     from relight._plan import load_plan
     from relight._update import Options, Running, replanned, situation
     from relight._update.folder import write_update, writing_seconds
@@ -61,14 +61,14 @@ def _run(arguments: argparse.Namespace) -> int:
     first = load_case(arguments.first_case) if arguments.first_case else None
     options = Options(first, arguments.corrected, _fields(arguments))
     state = situation(running, arguments.log, arguments.at, options)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     started = arguments.started - writing_seconds(state.cases[0])
-    try:
-        with closing(line):
-            case, plan = replanned(state, replace(settings, started=started))
-    except NoPlanError as error:
-        raise NoPlanError(f"{arguments.log} at {arguments.at}: {error}") from None
-    write_update(case, plan, arguments.out)
+    with stopping_on("SIGINT", "SIGTERM", "SIGHUP"):
+        try:
+            with closing(line):
+                case, plan = replanned(state, replace(settings, started=started))
+        except NoPlanError as error:
+            raise NoPlanError(f"{arguments.log} at {arguments.at}: {error}") from None
+        write_update(case, plan, arguments.out)
     print(f"{arguments.out}: {_summary(case, plan)}")
     return 0
 

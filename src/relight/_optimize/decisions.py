@@ -4,10 +4,13 @@ from collections import Counter
 from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, field
 
-from relight._optimize.network.grid import Lines
+from relight._optimize.crews.roster import Order
+from relight._optimize.grid import Lines
+from relight._optimize.physics.tree import Placed, Powers
 from relight._optimize.problem import Problem
 
 Key = tuple[int, int]  # (unit or generator, step)
+Forests = dict[int, Lines]  # by step, the lines that may carry power: one or more trees
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Decisions:
     discharge: dict[Key, complex] = field(default_factory=dict)
     closed: dict[int, Lines] = field(default_factory=dict)  # as far as the model decided them
     references: dict[int, list[int]] = field(default_factory=dict)  # their buses, likewise
-    work_lists: dict[str, list[str]] = field(default_factory=dict)  # an earlier plan's, by crew
+    order: Order | None = None  # the crews' lists, where they differ from the problem's
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,38 @@ def shifted(problem: Problem, decisions: Decisions, sooner: int, later: int) -> 
         load: (max(problem.steps.start, step - sooner), min(problem.never, step + later))
         for load, step in decisions.pickup.items()
     }
+
+
+def net_demand(problem: Problem, decisions: Decisions) -> Powers:
+    """Loads less sources, by bus; the column is the step's number."""
+    demand = problem.steady_demand.copy()
+    for load, pickup in decisions.pickup.items():
+        if pickup < problem.never:
+            demand[problem.load_bus[load]] += problem.normal[load] * problem.factors(load, pickup)
+    for (generator, step), power in decisions.generation.items():
+        demand[problem.generator_bus[generator], step] -= power
+    for (unit, step), power in decisions.discharge.items():
+        demand[decisions.place[unit, step], step] -= power
+    return demand
+
+
+def placed_sources(problem: Problem, decisions: Decisions, step: int) -> list[Placed]:
+    """The generators, the largest first, and then the storage units that are parked."""
+    generators = [
+        Placed(item, problem.generator_bus[n], decisions.generation.get((n, step), 0j))
+        for n, item in enumerate(problem.case.generators)
+    ]
+    return sorted(generators, key=lambda placed: -placed.source.p_max_kw) + [
+        Placed(unit, site, decisions.discharge.get((n, step), 0j))
+        for n, unit in enumerate(problem.case.storage)
+        if (site := decisions.place[n, step]) is not None
+    ]
+
+
+def dark_until(problem: Problem, decisions: Decisions) -> list[int]:
+    """By bus: the first step in which it may be live, given the loads without a switch."""
+    first = {block: decisions.pickup[loads[0]] for block, loads in problem.block_loads.items()}
+    return [first.get(section, 0) for section in problem.grid.section]
 
 
 def unit_counts(decisions: Decisions) -> Counter[Key]:

@@ -9,7 +9,8 @@ millisecond on one core; an error in them leaves one worker waiting for another,
 PER_CALL = 1.0  # any call of a solver, so that a loop of trivial ones still ends its round
 PER_COEFFICIENT = 0.006  # building a model and handing it over
 PER_CELL = 0.002  # a bus or a load in one step, while a model is built
-PER_CHECKED_CELL = 0.012  # the same, while a plan is assembled and verified
+PER_PLANNED_CELL = 0.004  # the same, while a plan is assembled
+PER_VERIFIED_CELL = 0.002  # and while it is verified
 PER_ROOT_ROW, PER_ROOT_COEFFICIENT = 0.007, 0.0008  # a round of cuts at the root
 PER_NODE_ROW, PER_NODE_COEFFICIENT = 0.0005, 0.00025  # a node of branch and bound
 _MANY_ROWS = 2000  # past these, presolve removes ever more, and an iteration touches ever fewer
@@ -119,6 +120,11 @@ def first_share(pickups: int) -> float:
     return min(1.0, _SMALL_CELLS / max(pickups, 1)) ** 0.5
 
 
+def list_share(tasks: int) -> float:
+    """How many moves' work one annealing of the crews' lists gets."""
+    return min(tasks / 60, 2.0)
+
+
 class Meter:
     """The ticks spent on one problem."""
 
@@ -131,3 +137,7 @@ class Meter:
     def after(self, ticks: float) -> float:
         """The reading at which so much more work will have been done."""
         return self.ticks + ticks
+
+
+PER_VISIT = 1.5e-5
+LEAST_TEMPERATURES = 10

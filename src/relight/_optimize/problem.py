@@ -1,45 +1,30 @@
 """A case made ready for solving: where it starts from, and cost and surge for every pickup."""
 
+import copy
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, groupby
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from relight._case import Case, Generator, Load, Storage
-from relight._crews import with_repair_times
 from relight._curves import cost_rate, saturating, surge
 from relight._graphs import Groups
+from relight._optimize.crews.roster import Order, Roster, Times
 from relight._optimize.effort import Meter
-from relight._optimize.network.grid import Area, Grid, Lines
-from relight._plan import LaterOutage, Repair, Step
+from relight._optimize.grid import Area, Lines, LineTimes
+from relight._optimize.past import Past
+from relight._optimize.physics import physics_of
+from relight._plan import LaterOutage, Step
 
-if TYPE_CHECKING:
-    from relight._optimize.three_phase.feeder import Feeder
-
-_LOW_COST_SHARE = 0.02
-_ONE_OF_MANY_SHARE = 0.01
+_LOW_COST_SHARE = 0.02  # of the costliest load's cost and cost rate: a load below both is minor
+_ONE_OF_MANY_SHARE = 0.01  # and so is one that bears less than this share of its class's cost
 # Stated outputs are rounded. Without this much back for each step, a unit that was planned to end
 # empty could not finish its island's supply. The most is a fifth of the verifier's tolerance.
 _ROUNDING_KWH, _MOST_ROUNDING_KWH = 0.002, 0.1
-
-
-@dataclass(frozen=True)
-class Past:
-    """Steps already carried out, the first pickups made in them, and the outages begun since.
-
-    `repairs` are those that are settled. `crews` says where and when a crew is next free.
-    """
-
-    steps: tuple[Step, ...] = ()
-    pickup_step: dict[str, int] = field(default_factory=dict)
-    outages: tuple[LaterOutage, ...] = ()
-    repairs: tuple[Repair, ...] = ()
-    crews: dict[str, tuple[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -56,35 +41,45 @@ def shape(item: Load | Generator, step: int) -> float:
     return 1.0 if item.profile is None else item.profile[step - 1]
 
 
-class Problem:
-    """Loads, units and buses go by their place in the case. Step `never` means no pickup.
+def drawn_kwh(unit: Storage, kw: Sequence[float], step_hours: float) -> NDArray[np.float64]:
+    """What a unit has taken from its charge by the end of each step, given its outputs."""
+    rate = np.where(np.array(kw) > 0, 1 / unit.discharge_efficiency, unit.charge_efficiency)
+    return np.cumsum(kw * rate * step_hours)
 
-    `case` is the `given` one with no job left open, and with each load in its latest outage. That
-    of a load put out later begins at negative `outage_hours`. In three phases `case` is then
-    reduced to its sections, and `feeder` holds its physics.
+
+class Problem:
+    """Loads, units and buses go by their place in `case`. Step `never` means no pickup.
+
+    `case` is the `given` one as the physics presents it to the MILP, with each load in its latest
+    outage. That of a load put out later begins at negative `outage_hours`. A line that can be cut
+    clear counts as a switch in it.
+
+    No open job is done until the problem is `scheduled` or `timed`.
     """
 
-    def __init__(self, case: Case, past: Past | None = None) -> None:
-        self.given, self.past, self.meter = case, past or Past(), Meter()
+    def __init__(
+        self,
+        case: Case,
+        past: Past | None = None,
+        model: Case | None = None,
+        roster: Roster | None = None,
+    ) -> None:
+        """`model` is a relaxation to be solved in the place of the case, with the same `roster`."""
+        self.given, self.past, self.bounds_only = case, past or Past(), model is not None
         self._latest = {outage.load: outage for outage in self.past.outages}
-        self.case = case = with_repair_times(case, self.past.repairs)
-        if self._latest:
-            loads = [self._in_outage(load, self._latest.get(load.id)) for load in case.loads]
-            self.case = case = case.model_copy(update={"loads": loads})
-        self.feeder: Feeder | None = None
-        self.bounds_only = False  # whether it is a relaxation, whose solutions are no plans
-        if case.power_flow == "three_phase":
-            from relight._optimize.three_phase import feeder
-
-            self.feeder = feeder.Feeder(case, lambda ticks: self.meter.spend(ticks))
-            self.case = case = self.feeder.sections.case
-            small = map(self.feeder.sections.small_step, self.past.steps)
-            self.past = replace(self.past, steps=tuple(small))
-        self.grid = grid = Grid(case)
-        self.ac = case.power_flow == "ac"
+        self.roster = roster or Roster(case, self.past)
+        self.physics = physics = physics_of(model or self._with_cuts_and_outages())
+        self.case, self.grid = case, grid = physics.case, physics.grid
+        self.past = replace(self.past, steps=tuple(map(physics.model_step, self.past.steps)))
         self.never = case.steps + 1
         self.steps = range(len(self.past.steps) + 1, self.never)
-        self.stages = [list(run) for _, run in groupby(self.steps, grid.damaged)]
+        self.order: Order | None = ((),) * len(case.crews)
+        self._set_times(self.roster.times(self.order), optional=True)
+        self._closed_first = grid.normal - {grid.line[name] for name in _tripped(self.given)}
+        self._relaxed: list[Problem] = []  # made once, and shared with the problems of other times
+        by_hand = (x.id for x in self.given.lines if x.switchable and x.switch != "remote")
+        self.manual = frozenset(grid.line[name] for name in by_hand)
+        self.load_blocks = grid.load_blocks
         self.load_bus = [grid.bus[load.bus] for load in case.loads]
         self.generator_bus = [grid.bus[generator.bus] for generator in case.generators]
         self.interrupted = [n for n, load in enumerate(case.loads) if load.outage_hours is not None]
@@ -98,9 +93,57 @@ class Problem:
         self.closed_before, self.sunk_cost = self.operating_cost(self.past.steps)
         self._surge = cache(self._tabulate_surge)
         self._factors = cache(self._tabulate_factors)
-        self.trees: dict[Area, Any] = {}  # a cache for the power flow
         self.open_pickups = len(self.cost) * len(self.steps)
         self.cells = (grid.size + len(case.loads)) * len(self.steps)
+
+    def _with_cuts_and_outages(self) -> Case:
+        case, cut = self.given, self.roster.cuttable
+        lines = [
+            x.model_copy(update={"switchable": True}) if x.id in cut else x for x in case.lines
+        ]
+        loads = [self._in_outage(load, self._latest.get(load.id)) for load in case.loads]
+        return case.model_copy(update={"lines": lines, "loads": loads})
+
+    def _set_times(self, times: Times, optional: bool) -> None:
+        number, self.times = self.grid.line, times
+        repaired, switch = self.roster.line_times(times)
+        cuts = (line for line, clearing in self.roster.tasks if clearing and line in switch)
+        self.grid = self.grid.with_times(
+            LineTimes(
+                {number[x.line]: x.found_after_step + 1 for x in self.given.damage},
+                {number[name]: step for name, step in repaired.items()},
+                {number[name]: step for name, step in switch.items()},
+                frozenset(number[line] for line in cuts if optional),
+            )
+        )
+        self.stages = [list(run) for _, run in groupby(self.steps, self.grid.usable)]
+
+    def timed(self, times: Times) -> "Problem":
+        """The problem in which the tasks are done by these steps, whether crews can do so or not.
+
+        A plan for it may leave out a clearing, so that an earlier time never costs more.
+        """
+        other = copy.copy(self)
+        other.order = None
+        other._set_times(times, optional=True)
+        return other
+
+    def scheduled(self, order: Order) -> "Problem":
+        """The problem in which the crews follow these lists."""
+        other = copy.copy(self)
+        other.order = order
+        other._set_times(self.roster.times(order), optional=False)
+        return other
+
+    def for_worker(self, meter: Meter) -> "Problem":
+        """A copy that shares no memory of past flows, and counts its work on this meter."""
+        other = copy.copy(self)
+        other.physics, other._relaxed = self.physics.for_worker(meter), []
+        return other
+
+    @property
+    def meter(self) -> Meter:
+        return self.physics.meter
 
     @cached_property
     def normal(self) -> NDArray[np.complex128]:
@@ -183,21 +226,18 @@ class Problem:
         return dict(blocks)
 
     @cached_property
-    def load_blocks(self) -> set[int]:
-        """The sections that cannot be live without picking up a load."""
-        return set(self.block_loads)
-
-    @cached_property
     def sections_in_service(self) -> set[int]:
         return {self.grid.section[b] for n, b in enumerate(self.load_bus) if n not in self.cost}
 
     def relaxed(self) -> "Problem":
-        """The problem whose bounds hold for this one: itself, unless it has three phases."""
-        if self.feeder is None:
+        """The problem whose bounds hold for this one: itself, if the MILP can state its flow."""
+        if self.physics.exact:
             return self
-        other = Problem(self.feeder.relaxation(), self.past)
-        other.cost, other.sunk_cost, other.bounds_only = self.cost, self.sunk_cost, True
-        return other
+        if not self._relaxed:
+            other = Problem(self.given, self.past, self.physics.relaxation(), self.roster)
+            other.cost, other.sunk_cost = self.cost, self.sunk_cost
+            self._relaxed.append(other.for_worker(self.meter))
+        return self._relaxed[0].timed(self.times)
 
     def interruption_cost(self, pickup: dict[int, int]) -> float:
         return sum(self.cost[load][step] for load, step in pickup.items())
@@ -209,14 +249,13 @@ class Problem:
         made = later.pickup_step if later else self.past.pickup_step.get(name)
         return (self.steps.start, self.never) if made is None else (made, made)
 
-    def names(self, load: int) -> list[str]:
-        """The ids of the given loads that one of `case` stands for."""
-        name = self.case.loads[load].id
-        return [x.id for x in self.feeder.sections.loads[name]] if self.feeder else [name]
-
     def stated(self, pickup: dict[int, int]) -> tuple[dict[str, int | None], list[LaterOutage]]:
         """A plan's `pickup_step` and `later_outages`."""
-        steps = {k: s if s < self.never else None for n, s in pickup.items() for k in self.names(n)}
+        steps = {
+            load.id: step if step < self.never else None
+            for number, step in pickup.items()
+            for load in self.physics.real_loads(number)
+        }
         later = [
             x.model_copy(update={"pickup_step": steps.pop(x.load)})
             if x is self._latest[x.load]
@@ -260,7 +299,7 @@ class Problem:
 
     def consumes_kvar(self, area: Area) -> bool:
         """Whether no line yields kvar, as a series capacitor does under AC."""
-        return not self.ac or self.grid.capacitive.isdisjoint(area.lines)
+        return not self.physics.lossy or self.grid.capacitive.isdisjoint(area.lines)
 
     def sites(self, unit: int) -> set[int]:
         """The buses at which a unit could ever stand."""
@@ -298,19 +337,18 @@ class Problem:
         return factors
 
     def _origin(self, unit: Storage) -> Origin:
-        site, road_steps, energy = unit.start, 0, unit.soc_start * unit.energy_kwh
-        for step in self.past.steps:
-            state = step.storage[unit.id]
+        site, road_steps, states = unit.start, 0, [x.storage[unit.id] for x in self.past.steps]
+        for state in states:
             site, road_steps = (site, road_steps + 1) if state.at is None else (state.at, 0)
-            rate = 1 / unit.discharge_efficiency if state.p_kw > 0 else unit.charge_efficiency
-            energy -= state.p_kw * rate * self.case.step_hours
+        drawn = drawn_kwh(unit, [0.0, *(state.p_kw for state in states)], self.case.step_hours)
+        energy = unit.soc_start * unit.energy_kwh - float(drawn[-1])
         energy += min(_ROUNDING_KWH * len(self.past.steps), _MOST_ROUNDING_KWH)
         return Origin(self.grid.bus[site], road_steps, energy)
 
     def operating_cost(self, steps: Iterable[Step]) -> tuple[Lines, float]:
         """The lines closed after these first steps, and what they and the ended outages cost."""
         grid, prices = self.grid, self.case.prices
-        closed, cost = grid.normal - (grid.damaged(1) & grid.switches), 0.0
+        closed, cost = self._closed_first, 0.0
         for step in steps:
             before, closed = closed, frozenset(grid.line[name] for name in step.closed)
             kwh = sum(output.p_kw for output in step.generators.values()) * self.case.step_hours
@@ -322,3 +360,23 @@ class Problem:
             for outage in (outage for outage in ended if outage.load == load.id):
                 cost += self._costs(self._in_outage(load, outage))[outage.pickup_step or 0]
         return closed, cost
+
+
+def _tripped(case: Case) -> set[str]:
+    """Open before step 1: damaged switches, and fuses that are the nearest switch above damage."""
+    damaged = {x.line for x in case.damage if not x.found_after_step and x.repaired_after_step != 0}
+    tripped = {line.id for line in case.lines if line.switchable and line.id in damaged}
+    touching = defaultdict(list)
+    for line in (line for line in case.lines if line.closed):
+        touching[line.from_bus].append((line.to_bus, line))
+        touching[line.to_bus].append((line.from_bus, line))
+    for station in case.substations:
+        queue, fuse_above = [station.bus], {station.bus: ""}
+        for bus in queue:
+            for other, line in (pair for pair in touching[bus] if pair[0] not in fuse_above):
+                own = line.id if line.switch == "fuse" else ""
+                fuse_above[other] = own if line.switchable else fuse_above[bus]
+                queue.append(other)
+                if line.id in damaged and fuse_above[other]:
+                    tripped.add(fuse_above[other])
+    return tripped

@@ -1,14 +1,14 @@
 """A plan under curves that it was not made for: what it costs, and whether it holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from relight._case import Case
 from relight._crews import with_repair_times
-from relight._optimize import effort
+from relight._optimize.dispatch.forests import spanning
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
-from relight._optimize.dispatch.topology import choose_forests, stepwise_forests
 from relight._optimize.run.replanning import remainder, resumed
+from relight._optimize.search.trees import TreeChooser
 from relight._optimize.solvers import find_solver
 from relight._plan import Plan, relative_gap
 from relight._verify import Fault, Verdict, verify
@@ -73,14 +73,12 @@ def share(amount: float | None, whole: float | None) -> float | None:
 
 def _redispatched(case: Case, plan: Plan, solver: str) -> Plan | None:
     """A verified plan with the same pickups and routes, on the plan's own trees or on new ones."""
-    problem = resumed(with_repair_times(case, plan.repairs), plan, 0)
-    wanted = remainder(problem, plan)
-    shared = SharedState(0.0)
-    planner = Planner(problem, find_solver(solver), shared)
-    planner.inserts = False
-    planner.dispatch(wanted, stepwise_forests(problem, wanted, None))
-    if shared.incumbent is None:
-        planner.dispatch(wanted, choose_forests(problem, wanted, effort.LONGEST_MOVE)[0])
+    shared, case = SharedState(0.0), with_repair_times(case, plan.repairs, plan.clearings)
+    problem = resumed(case, plan, 0).for_worker(shared)
+    wanted, planner = remainder(problem, plan), Planner(problem, find_solver(solver), shared)
+    if not planner.dispatch(wanted, spanning(problem, wanted)):
+        closed = TreeChooser(problem).choose(problem, wanted)[0]
+        planner.dispatch(wanted, spanning(problem, replace(wanted, closed=closed, references={})))
     return shared.incumbent.plan if shared.incumbent else None
 
 

@@ -50,7 +50,7 @@ def runs_code(stage: str) -> dict[str, Any]:
 @cache
 def code_digest(stage: str) -> str:
     """Changes with any file of the package that the stage may use."""
-    unused = (*LATER_CODE.get(stage, ()), "_template/*", "*__pycache__/*")
+    unused = (*LATER_CODE.get(stage, ()), "_template/*", "*__pycache__/*", "*/compiled/*")
     names = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("[!.]*.*"))
     return files_digest(PACKAGE / x for x in names if not any(fnmatch(x, no) for no in unused))
 

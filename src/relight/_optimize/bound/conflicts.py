@@ -14,12 +14,12 @@ from relight._optimize.bound.snapshot import Demands, choice, like_steps, snapsh
 from relight._optimize.decisions import Decisions, Scope
 from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.relief import strained_areas
+from relight._optimize.grid import Area
 from relight._optimize.model import pickups
 from relight._optimize.model.cuts import Conflict
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model, plates
-from relight._optimize.network.grid import Area
+from relight._optimize.search.trees import TreeChooser
 from relight._optimize.solvers.request import Request
 
 _MOST_LOOPS, _MOST_BUSES = 15, 600  # past these a snapshot takes too long
@@ -28,7 +28,8 @@ _MOST_LOOPS, _MOST_BUSES = 15, 600  # past these a snapshot takes too long
 class Conflicts:
     """Adds what it proves to the planner's cuts."""
 
-    def __init__(self, planner: Planner) -> None:
+    def __init__(self, planner: Planner, trees: TreeChooser) -> None:
+        self._trees = trees
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
         self._unrefuted: dict[tuple[Area, int], list[Demands]] = defaultdict(list)
         self._end = 0.0
@@ -37,7 +38,7 @@ class Conflicts:
         """Whether some area is proven unable to carry the loads that are in service."""
         problem, self._end = self.problem, self.shared.after(effort.CONFLICTS)
         none = replace(fewest_pickups(problem), pickup=dict.fromkeys(problem.cost, problem.never))
-        strained = strained_areas(problem, none, None)
+        strained = self._trees.choose(problem, none)[1]
         first = [x for x in strained if x[0].fed and x[1] == min(step for _, step in strained)]
         return any(self._too_much(*x, {}) for x in sorted(first, key=lambda x: min(x[0].buses)))
 
@@ -55,46 +56,6 @@ class Conflicts:
             conflicts.append(conflict)
             pickup = self._cheapest(target, costly)
         return len(conflicts) > known
-
-    def with_switching(self, target: Decisions, strained: set[tuple[Area, int]]) -> Decisions:
-        """The same, with switch states that carry its costly loads on the least stored energy."""
-        problem, costly = self.problem, self._costly(target)
-        closed, references = dict(target.closed), dict(target.references)
-        for steps in problem.stages:
-            for area in (area for area, step in strained if step == steps[0] and _small(area)):
-                factors = {
-                    load: [problem.factor(load, target.pickup[load], step) for step in steps]
-                    for load in costly
-                    if problem.load_bus[load] in area.buses
-                }
-                surging = {load: max(values) for load, values in factors.items()}
-                settled = {load: min(factor, 1.0) for load, factor in surging.items()}
-                found = self._switching(area, steps[-1], surging)
-                found = found or self._switching(area, steps[-1], settled)
-                if found is None:
-                    continue
-                for step in steps:
-                    closed[step] = closed[step] - area.lines | found[0]
-                    references[step] = [*(set(references[step]) - area.buses), *found[1]]
-        return replace(target, closed=closed, references=references)
-
-    def _switching(
-        self, area: Area, step: int, demands: Demands
-    ) -> tuple[set[int], set[int]] | None:
-        """Closed lines and the buses of references."""
-        model = snapshot(self.problem, area, step, demands)
-        for unit in model.fleets:
-            model.program.costs += [(kw, 1.0) for kw, _ in model.discharge[unit, 1].values()]
-            model.program.costs += [(at, 10.0) for at in model.at[unit, 1].values()]
-        request = Request(effort.SNAPSHOT, 0.2, aim="plan")
-        if (values := self.planner.solve(model.program, request).values) is None:
-            return None
-        found = read(model, values)
-        lines, buses = (
-            sorted(area.lines),
-            sorted(area.buses | self.problem.grid.feeding(area.lines)),
-        )
-        return {lines[n] for n in found.closed[1]}, {buses[n] for n in found.references[1]}
 
     def _costly(self, target: Decisions) -> list[int]:
         """The loads whose delay could move the cost by a good part of the gap."""
@@ -119,7 +80,7 @@ class Conflicts:
         """Snapshots are spent only where branch exchange finds no tree for the costly loads."""
         problem, grid, pickup = self.problem, self.problem.grid, target.pickup
         fewer = dict.fromkeys(pickup, problem.never) | {load: pickup[load] for load in costly}
-        strained = strained_areas(problem, replace(target, pickup=fewer), self.shared.forests)
+        strained = self._trees.choose(problem, replace(target, pickup=fewer))[1]
         for step in problem.steps:
             for area in filter(_small, grid.areas(grid.usable(step))):
                 on = [n for n in costly if problem.load_bus[n] in area.buses and pickup[n] <= step]

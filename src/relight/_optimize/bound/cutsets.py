@@ -7,10 +7,10 @@ import numpy as np
 
 from relight._graphs import Groups
 from relight._optimize import effort
-from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.powerflow import Powers, net_demand
+from relight._optimize.decisions import Decisions, net_demand
+from relight._optimize.grid import Area
 from relight._optimize.model.cuts import Cuts, Cutset
-from relight._optimize.network.grid import Area
+from relight._optimize.physics.tree import Powers
 from relight._optimize.problem import Problem
 
 _VIOLATED = 1.005  # a set less overloaded than this would hardly move the bound

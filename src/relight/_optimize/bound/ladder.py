@@ -14,16 +14,15 @@ from relight._optimize.bound.conflicts import Conflicts
 from relight._optimize.bound.cutsets import learn_cutsets
 from relight._optimize.bound.separation import learn_circles, learn_currents, outside_circles
 from relight._optimize.decisions import Decisions, Key, Scope
+from relight._optimize.dispatch.forests import spanning
 from relight._optimize.dispatch.passive import waiting_for_the_grid
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.relief import strained_areas
 from relight._optimize.dispatch.shared import Relaxed
-from relight._optimize.dispatch.topology import stepwise_forests
-from relight._optimize.model import build
+from relight._optimize.grid import Area
 from relight._optimize.model.cuts import Exclusion
 from relight._optimize.model.reading import read
 from relight._optimize.model.state import Model, plates
-from relight._optimize.network.grid import Area
+from relight._optimize.search.trees import TreeChooser
 from relight._optimize.solvers.program import Values
 from relight._optimize.solvers.request import Outcome, Request
 
@@ -39,19 +38,11 @@ class _Level(IntEnum):
     WHOLE = 4
 
 
-def linear_bound(planner: Planner) -> float:
-    """That of the first level, with nothing whole."""
-    problem = planner.problem
-    scope = Scope(divisible=problem.low_cost_loads)
-    program = build(Model(problem, plates(problem), planner.cuts, True, scope, pooled=True)).program
-    program.relax()
-    return planner.solve(program, Request()).bound
-
-
 class Ladder:
     """With `whole` it starts on the last level.
 
     `complete` makes a plan of a solution of that level which does not hold as it stands.
+    `trees` works on the relaxed problem.
     """
 
     def __init__(
@@ -59,16 +50,19 @@ class Ladder:
         planner: Planner,
         build: Callable[[Model], Model],
         complete: Callable[[Relaxed], None],
-        whole: bool,
+        trees: TreeChooser,
+        whole: bool = False,
     ) -> None:
         self._phases = None
-        if planner.problem.feeder:
+        if not planner.problem.physics.exact:
             from relight._optimize.bound.phases import Phases
 
             self._phases = Phases(planner.problem)
-            planner = Planner(planner.problem.relaxed(), planner.solver, planner.shared)
+        problem, threads = planner.problem.relaxed(), planner.threads
+        planner = Planner(problem, planner.solver, planner.shared, planner.penalties, threads)
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
-        self._build, self._complete, self._conflicts = build, complete, Conflicts(planner)
+        self._build, self._complete, self._trees = build, complete, trees
+        self._conflicts = Conflicts(planner, trees)
         self._detailed: set[tuple[Area, int]] = set()
         self._gap_share, self._exhausted = _GAP_SHARE, False
         self._last: tuple[tuple[float, ...], Outcome] | None = None
@@ -76,17 +70,19 @@ class Ladder:
         self._ticks = math.inf if planner.solver.streams or whole else effort.FIRST_BLIND_RUN
         self._level = _Level.WHOLE if whole else _Level.DIVISIBLE
 
-    def climb(self) -> None:
+    def climb(self, after_solve: Callable[[], None] = lambda: None) -> None:
         """Until the incumbent is proven, or the whole problem has been solved."""
         if self._level < _Level.WHOLE:
             soonest = waiting_for_the_grid(self.problem)
             learn_cutsets(self.problem, self.planner.cuts, soonest)
             if self._conflicts.hopeless():
                 self.shared.post(math.inf)
-        while not self.shared.proven and not self._exhausted:
-            self._solve_level()
+        while self.shared.bound < self.shared.cutoff and not (
+            self.shared.proven or self._exhausted
+        ):
+            self._solve_level(after_solve)
 
-    def _solve_level(self) -> None:
+    def _solve_level(self, after_solve: Callable[[], None]) -> None:
         shared, model = self.shared, self._model()
         streamed: list[Values] = []
 
@@ -113,7 +109,8 @@ class Ladder:
                 self._use(model, outcome.values)
         self._last = (shape, outcome) if outcome.finished else None
         shared.spend(0.0)
-        if shared.proven:
+        after_solve()
+        if shared.proven or shared.bound >= shared.cutoff:
             return
         if not outcome.finished and self._ticks < effort.LONGEST_BLIND_RUN:
             self._ticks *= effort.BLIND_GROWTH
@@ -179,9 +176,9 @@ class Ladder:
         if not model.exact or problem.bounds_only:
             self.shared.post(relaxed)
         elif (
-            problem.ac
+            problem.physics.lossy
             or outside_circles(model, values)
-            or not planner.post(target, stepwise_forests(problem, target, None), target.closed)
+            or not planner.post(target, spanning(problem, target), target.closed)
         ):
             self._complete(relaxed)
 
@@ -194,9 +191,7 @@ class Ladder:
         if self._phases and self._phases.learn(model, values):
             return
         strained = (
-            set()
-            if model.exact
-            else strained_areas(self.problem, target, shared.forests) - self._detailed
+            set() if model.exact else self._trees.choose(self.problem, target)[1] - self._detailed
         )
         far = outcome.objective < shared.cutoff * (1 - _FAR)
         if strained and learn_cutsets(self.problem, cuts, target):
@@ -212,7 +207,9 @@ class Ladder:
         ):
             return
         self._drop_exclusions()
-        if self.problem.ac and self._level == _Level.UNITS:  # islands pay for their losses
+        if (
+            self.problem.physics.lossy and self._level == _Level.UNITS
+        ):  # islands pay for their losses
             strained |= {
                 (a, t)
                 for t, parts in model.layout.items()
@@ -220,7 +217,7 @@ class Ladder:
                 if a.lines and not a.fed and detail != "network"
             }
         if strained and self._level >= (_Level.POOLED if far else _Level.UNITS):
-            self._add_detail(target, outcome.objective, strained, far)
+            self._add_detail(strained, far)
         elif self._level < _Level.UNITS:
             self._level = _Level(self._level + 1)
         elif currents or (circles and (model.exact or far)):
@@ -232,12 +229,9 @@ class Ladder:
         else:
             self._exhausted = True
 
-    def _add_detail(
-        self, target: Decisions, objective: float, strained: set[tuple[Area, int]], far: bool
-    ) -> None:
+    def _add_detail(self, strained: set[tuple[Area, int]], far: bool) -> None:
         """The first strained stage only, since the later ones may then fall into place."""
         if far and not self._detailed:
-            self.shared.post(Relaxed(self._conflicts.with_switching(target, strained), objective))
             self._level = _Level.DIVISIBLE
         self._level = min(self._level, _Level.UNITS)
         first = min(step for _, step in strained)

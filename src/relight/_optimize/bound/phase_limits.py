@@ -11,17 +11,18 @@ import numpy as np
 
 from relight._case import Generator, Storage
 from relight._optimize import effort
-from relight._optimize.dispatch.phase_tree import ratings
+from relight._optimize.grid import Area
 from relight._optimize.model.cuts import PhaseLimits, PhaseRow
 from relight._optimize.model.phases import weighed
 from relight._optimize.model.state import Model
-from relight._optimize.network.grid import Area
+from relight._optimize.physics.three_phase.circuit import ALWAYS
+from relight._optimize.physics.three_phase.enclosure import Enclosure
+from relight._optimize.physics.three_phase.feeder import ThreePhase
+from relight._optimize.physics.three_phase.island import Phasors, Reals
+from relight._optimize.physics.three_phase.phase_draw import Least, PhaseDraw
+from relight._optimize.physics.three_phase.tree import ratings
 from relight._optimize.problem import Problem
 from relight._optimize.solvers.program import Values, value
-from relight._optimize.three_phase.circuit import ALWAYS
-from relight._optimize.three_phase.enclosure import Enclosure
-from relight._optimize.three_phase.island import Phasors, Reals
-from relight._optimize.three_phase.phase_draw import Least, PhaseDraw
 
 Floats = tuple[float, ...]
 
@@ -47,8 +48,8 @@ class RootedTree:
         tree: tuple[tuple[int, int, int], ...],
         occupied: frozenset[int],
     ) -> None:
-        grid, case, feeder = problem.grid, problem.case, problem.feeder
-        assert feeder is not None
+        grid, case, feeder = problem.grid, problem.case, problem.physics
+        assert isinstance(feeder, ThreePhase)
         self.problem, self._feeder, ports = problem, feeder, feeder.sections.ports
         into = {grid.section[root]: ALWAYS} | {section: line for line, _, section in tree}
         buses = [bus for bus in sorted(area.buses) if grid.section[bus] in into]

@@ -7,9 +7,10 @@ import networkx as nx
 
 from relight._graphs import Groups
 from relight._optimize.bound.phase_limits import RootedTree
+from relight._optimize.grid import Area
 from relight._optimize.model.cuts import PhaseRow
 from relight._optimize.model.state import Model
-from relight._optimize.network.grid import Area
+from relight._optimize.physics.three_phase.feeder import ThreePhase
 from relight._optimize.problem import Problem
 from relight._optimize.solvers.program import Values, total, value
 
@@ -55,8 +56,8 @@ class Phases:
 
     def _switches(self, area: Area, root: int, island: Area) -> tuple[tuple[int, int, int], ...]:
         """A tree through the island's switches, and on through others."""
-        grid, feeder = self.problem.grid, self.problem.feeder
-        assert feeder is not None
+        grid, feeder = self.problem.grid, self.problem.physics
+        assert isinstance(feeder, ThreePhase)
         sections, graph, reached = feeder.sections, nx.MultiGraph(), {grid.section[root]}
         graph.add_nodes_from(reached)
         for line in sorted(area.lines & grid.switches):

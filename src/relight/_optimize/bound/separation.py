@@ -25,8 +25,7 @@ def outside_circles(model: Model, values: Values) -> list[tuple[str | int, float
     ]
     for (line, _, _), branch in model.branches.items():
         power = complex(*(value(part, values) for part in branch.sent))
-        rating = case.lines[line].s_max_kva
-        if rating is not None and abs(power) > rating + _TOLERANCE_KVA:
+        if abs(power) > model.problem.grid.rating[line] + _TOLERANCE_KVA:
             found.append((line, cmath.phase(power)))
     return sorted({(name, round(angle, 4)) for name, angle in found}, key=str)
 
@@ -42,7 +41,7 @@ def learn_circles(model: Model, values: Values) -> bool:
 def learn_currents(model: Model, values: Values) -> bool:
     """Under AC, add a tangent wherever a line's loss was put too low. True if one was."""
     learnt = False
-    for key, branch in model.branches.items() if model.problem.ac else ():
+    for key, branch in model.branches.items() if model.problem.physics.lossy else ():
         power = complex(*(value(part, values) for part in branch.sent))
         squared = max(value(branch.at_tail, values) / SCALE, 0.01)
         due = abs(model.problem.grid.impedance[key[0]]) * abs(power) ** 2 / squared

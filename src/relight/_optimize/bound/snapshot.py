@@ -2,10 +2,10 @@
 
 from relight._case import Case, ColdLoad, Curve, Generator, Load, Storage, Travel
 from relight._optimize.decisions import Scope
+from relight._optimize.grid import Area
 from relight._optimize.model import build
 from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.state import Layout, Model, plates
-from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem, shape
 from relight._optimize.solvers.program import Term
 
@@ -17,12 +17,12 @@ _NO_SURGE = ColdLoad(peak_factor=_FLAT, peak_hours=_FLAT, decay_hours=_FLAT)
 
 def like_steps(problem: Problem, step: int) -> tuple[int, ...]:
     """The steps with the same damage and the same profiles."""
-    case, damaged = problem.case, problem.grid.damaged
+    case, usable = problem.case, problem.grid.usable
     profiles = [ld.profile for ld in case.loads] + [g.profile for g in case.generators]
     return tuple(
         other
         for other in problem.steps
-        if damaged(other) == damaged(step)
+        if usable(other) == usable(step)
         and all(profile[other - 1] == profile[step - 1] for profile in profiles if profile)
     )
 
@@ -49,8 +49,7 @@ def snapshot(problem: Problem, area: Area, step: int, demands: Demands) -> Model
 
 def _model(problem: Problem, case: Case, divisible: int) -> Model:
     """The case's first `divisible` loads may be served in part."""
-    small = Problem(case)
-    small.meter = problem.meter
+    small = Problem(case).for_worker(problem.meter)
     roots = small.grid.substations.keys()
     layout: Layout = {
         1: [(part, "plate" if part.buses <= roots else "network") for part, _ in plates(small)[1]]
@@ -77,6 +76,9 @@ def _case(problem: Problem, area: Area, step: int, demands: Demands) -> Case:
         "substations": [item for item in case.substations if grid.bus[item.bus] in buses],
         "lines": [case.lines[line] for line in sorted(area.lines)],
         "damage": [],
+        "crews": [],
+        "crew_travel": [],
+        "manual_operations": None,
         "loads": [
             part
             for load, bus in enumerate(problem.load_bus)

@@ -1,21 +1,17 @@
 """Turn decisions that hold into a plan: which lines stay closed, and who sets the voltage."""
 
-import math
 from collections import Counter
+from itertools import pairwise
 
-import numpy as np
-
+from relight._case import Generator
+from relight._circuit import regulators
 from relight._graphs import Groups
-from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.powerflow import Powers, net_demand, tree_of
-from relight._optimize.dispatch.tangents import Forests
-from relight._optimize.dispatch.topology import dark_until
-from relight._optimize.network.grid import Area, Lines
-from relight._optimize.problem import Problem
-from relight._plan import LaterOutage, Output, Plan, Step, StorageState
-from relight._verify import verify
-
-IDLE_KVA = 1e-4
+from relight._optimize.decisions import Decisions, Forests, dark_until, net_demand, placed_sources
+from relight._optimize.dispatch.flows import formers_in, pattern
+from relight._optimize.grid import Lines
+from relight._optimize.physics.tree import IDLE_KVA, Placed, Powers
+from relight._optimize.problem import Problem, drawn_kwh, shape
+from relight._plan import Output, Plan, Step, StorageState
 
 
 def least_switching(problem: Problem, decisions: Decisions, forests: Forests) -> Forests:
@@ -24,63 +20,41 @@ def least_switching(problem: Problem, decisions: Decisions, forests: Forests) ->
     result: Forests = {}
     before = problem.closed_before
     for step, forest in forests.items():
-        busy = _busy_buses(problem, decisions, step)
+        sources = placed_sources(problem, decisions, step)
+        busy, damaged = _busy_buses(problem, decisions, sources, step), grid.damaged(step)
         kept = busy | set(grid.substations)
         for area in grid.areas(forest):
             if not area.fed and not busy.isdisjoint(area.buses):
                 # An island needs a reference even where none of its running sources can be one.
-                formers = _formers(problem, decisions, step, area).values()
+                formers = (placed.bus for placed in formers_in(area, sources))
                 if busy.isdisjoint(able := [bus for bus in formers if dark[bus] <= step]):
                     kept.update(able[:1])
         closed = set(grid.solid | _connecting(problem, forest, kept))
-        groups = Groups[int]()
-        for first, second in [grid.ends[line] for line in closed] + [
-            (min(grid.substations), bus) for bus in grid.substations
-        ]:
-            groups.join(first, second)
-        live = {groups.find(bus) for bus in kept}
-        dead = grid.dead_sections(step)
-        barred = {
-            groups.find(b) for b in range(grid.size) if dark[b] > step or grid.section[b] in dead
-        }
-        for line in sorted(
-            before - closed - grid.damaged(step), key=lambda n: (n not in forest, n)
-        ):
-            ends = {groups.find(bus) for bus in grid.ends[line]}
-            if ends <= live or (ends & live and ends & barred):
+        groups = Groups(grid.section_ends[line] for line in sorted(closed - grid.solid))
+        for bus in grid.substations:
+            groups.join(grid.section[min(grid.substations)], grid.section[bus])
+        live = {groups.find(grid.section[bus]) for bus in kept}
+        unlit = (x for x, loads in problem.block_loads.items() if decisions.pickup[loads[0]] > step)
+        barred = {groups.find(section) for section in (*unlit, *grid.dead_sections(step))}
+        spare = before - closed - grid.forced_open(step)
+        for line in sorted(spare, key=lambda n: (n not in damaged, n not in forest, n)):
+            ends = {groups.find(section) for section in grid.section_ends[line]}
+            if ends <= live or (ends & live and (ends & barred or line in damaged)):
                 continue
             closed.add(line)
-            groups.join(*grid.ends[line])
-            for marked in (live, barred):
-                if ends & marked:
-                    marked.add(groups.find(grid.ends[line][0]))
+            groups.join(*grid.section_ends[line])
+            if ends & live or ends & barred or line in damaged:
+                (live if ends & live else barred).add(groups.find(grid.section_ends[line][0]))
         result[step] = before = frozenset(closed)
     return result
 
 
-def _busy_buses(problem: Problem, decisions: Decisions, step: int) -> set[int]:
+def _busy_buses(
+    problem: Problem, decisions: Decisions, sources: list[Placed], step: int
+) -> set[int]:
     """Buses with a served load or a running source."""
     busy = {bus for n, bus in enumerate(problem.load_bus) if decisions.pickup.get(n, 0) <= step}
-    for number, bus in enumerate(problem.generator_bus):
-        if abs(decisions.generation.get((number, step), 0)) > IDLE_KVA:
-            busy.add(bus)
-    for unit in range(len(problem.origins)):
-        site = decisions.place[unit, step]
-        if site is not None and abs(decisions.discharge.get((unit, step), 0)) > IDLE_KVA:
-            busy.add(site)
-    return busy
-
-
-def _formers(problem: Problem, decisions: Decisions, step: int, area: Area) -> dict[str, int]:
-    """The buses of the sources that could be an island's reference, the most suitable first."""
-    placed = zip(problem.case.generators, problem.generator_bus, strict=True)
-    by_size = sorted(placed, key=lambda pair: -pair[0].p_max_kw)
-    formers = {g.id: bus for g, bus in by_size if g.grid_forming and bus in area.buses}
-    for unit, storage in enumerate(problem.case.storage):
-        site = decisions.place[unit, step]
-        if storage.grid_forming and site is not None and site in area.buses:
-            formers[storage.id] = site
-    return formers
+    return busy | {placed.bus for placed in sources if abs(placed.output) > IDLE_KVA}
 
 
 def _connecting(problem: Problem, forest: Lines, kept: set[int]) -> Lines:
@@ -98,56 +72,54 @@ def _connecting(problem: Problem, forest: Lines, kept: set[int]) -> Lines:
     return frozenset(lines)
 
 
-def verified_plan(
-    problem: Problem, decisions: Decisions, closed: Forests, worth: float = math.inf
-) -> Plan | None:
-    """The plan, with its costs as the verifier finds them; None if it has a fault.
+def keeps_switching_limit(problem: Problem, closed: Forests) -> bool:
+    """Whether no step works more switches by hand than the case allows."""
+    most, states = problem.case.manual_operations, [problem.closed_before, *closed.values()]
+    counts = (len((a ^ b) & problem.manual) for a, b in pairwise(states))
+    return most is None or max(counts) <= most
 
-    A three-phase plan that costs `worth` or more is only priced.
-    """
+
+def draft_plan(problem: Problem, decisions: Decisions, closed: Forests) -> Plan:
+    """With its objective by the model's own arithmetic, and no proof yet."""
     demand, steps = net_demand(problem, decisions), list(problem.past.steps)
-    for step in problem.steps:
-        before = steps[-1].references if steps else {}
-        steps.append(_step(problem, decisions, step, closed[step], demand[:, [step]], before))
-    plan = draft_plan(problem, steps, *problem.stated(decisions.pickup))
-    if problem.feeder:
-        from relight._optimize.dispatch.unbalanced import whole_plan
-
-        return whole_plan(problem, decisions, closed, plan, worth)
-    return accepted(problem, plan)
-
-
-def draft_plan(
-    problem: Problem,
-    steps: list[Step],
-    pickup_step: dict[str, int | None],
-    later_outages: list[LaterOutage],
-) -> Plan:
-    """With the problem's repairs, and no costs or proof yet."""
+    taps = {name: item.tap_pu for name, item in regulators(problem.given).items()}
+    for step in problem.steps:  # a dead regulator stays where it is
+        before = (steps[-1].references, taps | steps[-1].taps) if steps else ({}, taps)
+        steps.append(_step(problem, decisions, step, closed[step], demand, steps, *before))
+    pickup_step, later_outages = problem.stated(decisions.pickup)
+    repairs, clearings = problem.roster.stated(problem.order or ())
     return Plan(
         format="plan/1",
         case=problem.case.name,
         status="feasible",
-        objective=0.0,
+        objective=problem.interruption_cost(decisions.pickup) + problem.operating_cost(steps)[1],
         bound=None,
         interruption_cost=0.0,
         pickup_step=pickup_step,
         steps=steps,
-        repairs=list(problem.past.repairs),
+        repairs=repairs,
+        clearings=clearings,
         later_outages=later_outages,
+        step_hours=problem.case.step_hours,
+        start_time=problem.case.start_time,
     )
 
 
-def accepted(problem: Problem, plan: Plan) -> Plan | None:
-    verdict = verify(problem.given, plan)
-    if any(fault.rule != "stated_cost" for fault in verdict.faults):
-        return None
-    costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}
-    return plan.model_copy(update=costs)
-
-
-def stated(power: complex) -> dict[str, float]:
+def _stated(power: complex) -> dict[str, float]:
     return {"p_kw": round(power.real, 5) + 0.0, "q_kvar": round(power.imag, 5) + 0.0}
+
+
+def _spare_kw(problem: Problem, decisions: Decisions, placed: Placed, done: list[Step]) -> float:
+    """What a source can give beyond its output in the next step, and still do the same later."""
+    source, step, hours = placed.source, len(done) + 1, problem.case.step_hours
+    if isinstance(source, Generator):
+        return source.p_max_kw * shape(source, step) - placed.output.real
+    unit, first = problem.case.storage.index(source), problem.steps.start
+    kw = [x.storage[source.id].p_kw for x in done[first - 1 :]]
+    kw += [decisions.discharge.get((unit, t), 0j).real for t in range(step, problem.never)]
+    spare = problem.origins[unit].energy_kwh - source.soc_min * source.energy_kwh
+    spare -= drawn_kwh(source, kw, hours)[step - first :].max()
+    return max(float(spare), 0.0) * source.discharge_efficiency / hours
 
 
 def _step(
@@ -156,38 +128,33 @@ def _step(
     step: int,
     closed: Lines,
     demand: Powers,
+    done: list[Step],
     before: dict[str, float],
+    taps: dict[str, float],
 ) -> Step:
-    case, grid = problem.case, problem.grid
-    output = {g.id: decisions.generation.get((n, step), 0j) for n, g in enumerate(case.generators)}
-    output |= {s.id: decisions.discharge.get((n, step), 0j) for n, s in enumerate(case.storage)}
-    busy, references = _busy_buses(problem, decisions, step), {}
-    for area in () if problem.feeder else grid.areas(closed | grid.solid):
-        if area.fed or busy.isdisjoint(area.buses) or len(area.lines) >= len(area.buses):
-            continue
-        formers = _formers(problem, decisions, step, area)
-        if not formers:
-            continue
-        name = min(formers, key=lambda name: name not in before)
-        tree = tree_of(problem, area)
-        flow = tree.flow(demand[tree.buses], problem.ac)
-        output[name] += complex(demand[tree.buses].sum() + flow.loss[0])
-        level = flow.squared[tree.buses.index(formers[name]), 0]
-        if not problem.ac:  # without losses height gains nothing, so leave the setting alone
-            lowest = level - max(0.0, float(np.min(flow.squared - tree.lowest)))
-            usual = before.get(name, 1.0) ** 2
-            level = usual if lowest <= usual <= level else (lowest + level) / 2
-        references[name] = round(math.sqrt(max(level, 1e-6)), 8)
-
+    case, grid, sources = problem.case, problem.grid, placed_sources(problem, decisions, step)
+    output = {placed.source.id: placed.output for placed in sources}
+    busy, references = _busy_buses(problem, decisions, sources, step), {}
+    for area in grid.areas(closed | grid.solid):
+        formers = [] if area.fed else formers_in(area, sources)
+        live = bool(area.lines) if area.fed else formers and not busy.isdisjoint(area.buses)
+        if live and len(area.lines) < len(area.buses) + area.fed:
+            tree = problem.physics.tree(area, formers)
+            spare = {x.source.id: _spare_kw(problem, decisions, x, done) for x in formers}
+            found = tree.settings(pattern(tree, demand, [step])[:, 0], formers, before, spare)
+            taps = taps | found.taps
+            if found.reference:
+                references[found.reference], output[found.reference] = found.v_pu, found.output
     sites = [decisions.place[unit, step] for unit in range(len(case.storage))]
     return Step(
         closed=[case.lines[line].id for line in sorted(closed | grid.solid)],
         references=references,
-        generators={g.id: Output(**stated(output[g.id])) for g in case.generators},
+        generators={g.id: Output(**_stated(output[g.id])) for g in case.generators},
         storage={
             unit.id: StorageState(
-                at=None if site is None else case.buses[site].id, **stated(output[unit.id])
+                at=None if site is None else case.buses[site].id, **_stated(output.get(unit.id, 0j))
             )
             for unit, site in zip(case.storage, sites, strict=True)
         },
+        taps=taps,
     )

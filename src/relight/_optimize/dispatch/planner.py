@@ -1,40 +1,58 @@
 """From decisions to verified plans: solve on fixed trees, learning each limit that breaks."""
 
+import copy
+import math
 from dataclasses import replace
+from itertools import pairwise
 
 from relight._optimize import effort
-from relight._optimize.decisions import Decisions, Scope, around, shifted
-from relight._optimize.dispatch.assemble import least_switching, verified_plan
-from relight._optimize.dispatch.insertion import sooner
-from relight._optimize.dispatch.shared import Candidate, SharedState
-from relight._optimize.dispatch.tangents import Forests, learn
-from relight._optimize.dispatch.topology import around_the_dark
+from relight._optimize.decisions import Decisions, Forests, Scope, around, placed_sources, shifted
+from relight._optimize.dispatch.assemble import draft_plan, keeps_switching_limit, least_switching
+from relight._optimize.dispatch.forests import around_the_dark
+from relight._optimize.dispatch.shared import Candidate, Refusal, SharedState
+from relight._optimize.dispatch.tangents import learn
 from relight._optimize.model import build
 from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.reading import read, start_values
-from relight._optimize.model.sources import stay_near
+from relight._optimize.model.sources import stay_near, stay_steady
 from relight._optimize.model.state import Layout, Model, plates
-from relight._optimize.problem import Problem
+from relight._optimize.penalties import Penalties
+from relight._optimize.problem import Problem, drawn_kwh
 from relight._optimize.solvers import Solver
 from relight._optimize.solvers.program import Program
 from relight._optimize.solvers.request import Outcome, Request
-from relight._plan import relative_gap
+from relight._plan import Plan, relative_gap
+from relight._verify import verify
+from relight._verify.result import POWER_TOLERANCE, Fault
 
-_MOST_DISPATCHES = 25
-_CAUTIONS_KW = (0.0, 0.0, 0.5, 1.5, 4.0, 10.0, 30.0)  # one for each try
+_MOST_DISPATCHES = 25  # linear programmes, each with further tangents, for one set of decisions
+_CAUTIONS_KW = (0.0, 0.0, 0.5, 1.5, 4.0, 10.0, 30.0)  # kept clear of the tangents, in each try
 
 
 class Planner:
-    """Every plan found is posted to the shared state, which also counts the problem's work."""
+    """Every plan found is posted to the shared state.
+
+    For a problem whose times no crews' lists stand behind, plans are priced but not verified.
+    """
 
     def __init__(
-        self, problem: Problem, solver: Solver, shared: SharedState, threads: int = 1
+        self,
+        problem: Problem,
+        solver: Solver,
+        shared: SharedState,
+        penalties: Penalties | None = None,
+        threads: int = 1,
     ) -> None:
         self.problem, self.solver, self.shared, self.threads = problem, solver, shared, threads
-        problem.meter = shared
-        self.cuts = Cuts()
-        self.inserts = True  # whether a plan gains the loads that can return sooner
-        self.latest: Candidate | None = None
+        self.penalties, self.cuts = penalties or Penalties(problem), Cuts()
+        self.latest: Candidate | None = None  # the last plan that held, even if it was no better
+        self.overloads: list[Fault] = []  # in the last plan: lines overloaded even without surges
+
+    def under(self, problem: Problem, shared: SharedState | None = None) -> "Planner":
+        """The same for other repair times. It keeps the tangents, which hold for any."""
+        other = copy.copy(self)
+        other.problem, other.shared, other.latest = problem, shared or self.shared, None
+        return other
 
     def solve(self, program: Program, request: Request) -> Outcome:
         """Call the solver, and count the work."""
@@ -55,57 +73,113 @@ class Planner:
         )
         return self.solver(program, request)
 
-    def post(self, decisions: Decisions, forests: Forests, *as_chosen: Forests) -> Candidate | None:
-        """Post decisions that hold, with all that can return sooner on these forests.
+    def post(self, decisions: Decisions, forests: Forests, *as_chosen: Forests) -> bool:
+        """Post decisions that hold on these forests, with the least switching or that chosen.
 
-        The switching is the least that they need, or as chosen.
+        False if no plan comes of them.
         """
-        problem, better = self.problem, self._sooner(decisions, forests)
-        found = [self._verified(better, forests, least_switching(problem, better, forests))]
-        gain = problem.interruption_cost(decisions.pickup) - problem.interruption_cost(
-            better.pickup
+        problem, grid = self.problem, self.problem.grid
+        choices = [
+            {
+                t: x - grid.forced_open(t) | grid.solid | grid.uncut(t) & grid.normal
+                for t, x in closed.items()
+            }
+            for closed in (least_switching(problem, decisions, forests), *as_chosen)
+        ]
+        choices = [closed for closed in choices if keeps_switching_limit(problem, closed)]
+        if not choices or self._overfills(decisions):
+            return False
+        problem.meter.spend(effort.PER_PLANNED_CELL * problem.cells)
+        closed = min(choices, key=lambda closed: _operations(problem, closed))
+        plan = draft_plan(problem, decisions, closed)
+        references = {
+            t: [
+                x.bus
+                for x in placed_sources(problem, decisions, t)
+                if x.source.id in plan.steps[t - 1].references
+            ]
+            for t in problem.steps
+        }
+        decisions = replace(decisions, closed=closed, references=references, order=problem.order)
+        found = Candidate(plan, decisions, self.penalties.of_plan(plan, decisions.pickup))
+        if problem.order is None:
+            found = replace(found, penalty=0.0)
+        elif found.score < self.shared.score - 1e-6:
+            if not (verified := self.verified(plan)):
+                return False
+            found = replace(found, plan=verified)
+        self.latest = found
+        self.shared.post(found)
+        return True
+
+    def verified(self, draft: Plan) -> Plan | None:
+        """The real feeder's plan, with its costs as the verifier finds them; None if it is refused.
+
+        Each disagreement is posted, since it shows a rule that the model or the search lacks.
+        """
+        problem, steps = self.problem, list(map(self.problem.physics.plan_step, draft.steps))
+        plan = draft.model_copy(
+            update={"steps": steps, "missed_orders": self.penalties.missed_orders(draft)}
         )
-        moved = sum(better.pickup[load] != step for load, step in decisions.pickup.items())
-        if moved and (not found[0] or gain < 2 * moved * problem.case.prices.switch_operation):
-            as_chosen += (least_switching(problem, decisions, forests),)
-        for closed in as_chosen:  # the pickups may not be worth their switching
-            live = self._sooner(decisions, closed)
-            found.append(
-                self._verified(live, forests, closed) or self._verified(decisions, forests, closed)
+        cells = (len(problem.given.buses) + len(problem.given.loads)) * len(steps)
+        problem.meter.spend(effort.PER_VERIFIED_CELL * cells)
+        verdict = verify(problem.given, plan)
+        faults = [fault for fault in verdict.faults if fault.rule != "stated_cost"]
+        # The model grants the overload to any demand. Only the verifier knows if surges cause it.
+        granted = problem.given.surge_overload > 0
+        self.overloads = [fault for fault in faults if granted and fault.rule == "line_rating"]
+        refusals = {x.rule: str(x) for x in reversed(faults) if x not in self.overloads}
+        if not faults and not math.isclose(
+            verdict.objective, plan.objective, rel_tol=1e-6, abs_tol=0.01
+        ):
+            refusals["stated_cost"] = (
+                f"the model priced {verdict.objective:,.2f} at {plan.objective:,.2f}"
             )
-        best = min(filter(None, found), key=lambda item: item.plan.objective, default=None)
-        if best:
-            self.latest = best
-            self.shared.post(best)
-        return best
+        for rule, message in refusals.items():
+            self.shared.post(Refusal(rule, message))
+        costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}
+        return None if faults else plan.model_copy(update=costs)
 
-    def _sooner(self, decisions: Decisions, forests: Forests) -> Decisions:
-        return sooner(self.problem, self.cuts, decisions, forests) if self.inserts else decisions
+    def _overfills(self, decisions: Decisions) -> bool:
+        """A model can burn energy by charging and discharging at once, which no plan can state."""
+        problem = self.problem
+        for number, (unit, origin) in enumerate(
+            zip(problem.case.storage, problem.origins, strict=True)
+        ):
+            kw = [decisions.discharge.get((number, step), 0j).real for step in problem.steps]
+            fullest = origin.energy_kwh - drawn_kwh(unit, kw, problem.case.step_hours).min()
+            if fullest > unit.soc_max * unit.energy_kwh + POWER_TOLERANCE / 2:
+                return True
+        return False
 
-    def _verified(
-        self, decisions: Decisions, forests: Forests, closed: Forests
-    ) -> Candidate | None:
-        self.shared.spend(effort.PER_CHECKED_CELL * self.problem.cells)
-        plan = verified_plan(self.problem, decisions, closed, self.shared.objective)
-        bare = replace(decisions, closed={}, references={})
-        return Candidate(plan, bare, forests) if plan else None
+    def dispatch(
+        self, decisions: Decisions, forests: Forests, *as_chosen: Forests, support: bool = False
+    ) -> bool:
+        """Keep pickups and routes, and post a plan with outputs that hold; False if there is none.
 
-    def dispatch(self, decisions: Decisions, forests: Forests) -> bool:
-        """Keep pickups and routes, and find outputs that hold; False if there are none."""
-        scope = around(self.problem, decisions)
+        `support`: where no limit is known yet, sources under a substation keep the given outputs.
+        """
+        scope, given = around(self.problem, decisions), decisions if support else Decisions({}, {})
         for attempt in range(_MOST_DISPATCHES):
             model = self._model(forests, scope)
             earlier = decisions if attempt else Decisions({}, {})  # at first, as quiet as can be
             stay_near(model, earlier, min(1e-4 * 3**attempt, 1.0) if attempt else 1e-6)
+            stay_steady(model, 1e-6)
             values = self.solve(model.program, Request(effort.LONGEST_MOVE)).values
             if values is None:
                 return False
-            decisions = read(model, values)
+            found = read(model, values)
+            idle = {
+                key: kva for key, kva in given.discharge.items() if not found.discharge.get(key)
+            }
+            decisions = replace(
+                found,
+                generation=given.generation | found.generation,
+                discharge=found.discharge | idle,
+            )
             if learn(self.problem, self.cuts, forests, decisions):
-                if self.post(decisions, forests):
-                    return True
-                if self.cuts.one_way:
-                    return False
+                if self.cuts.one_way or not self._overfills(decisions):
+                    return self.post(decisions, forests, *as_chosen)
                 self.cuts.one_way = True
         return False
 
@@ -149,7 +223,7 @@ class Planner:
             learn(problem, self.cuts, chosen, found)
             if self.dispatch(found, chosen):
                 return outcome.finished
-            if attempt >= tries - problem.ac:
+            if attempt >= tries - problem.physics.lossy:
                 scope, start = Scope(shifted(problem, found, 0, problem.never), found.place), None
         return False
 
@@ -169,3 +243,7 @@ class Planner:
             inside = frozenset().union(*(area.buses for area, _ in islands))
             layout[step] = islands + [x for x in layout[step] if inside.isdisjoint(x[0].buses)]
         return build(Model(problem, layout, self.cuts, False, scope, caution_kw=caution_kw))
+
+
+def _operations(problem: Problem, closed: Forests) -> int:
+    return sum(len(a ^ b) for a, b in pairwise([problem.closed_before, *closed.values()]))

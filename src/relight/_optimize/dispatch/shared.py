@@ -6,7 +6,6 @@ from typing import Protocol
 
 from relight._optimize import effort
 from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.tangents import Forests
 from relight._plan import Plan
 
 _SMALLEST_GAP = 1e-6  # solvers' tolerances allow no finer proof
@@ -14,11 +13,23 @@ _SMALLEST_GAP = 1e-6  # solvers' tolerances allow no finer proof
 
 @dataclass(frozen=True)
 class Candidate:
-    """A plan that the verifier has accepted, with the spanning forests it was found on."""
+    """A plan that the verifier has accepted. `penalty` prices missed orders and changed lists."""
 
     plan: Plan
     decisions: Decisions
-    forests: Forests
+    penalty: float = 0.0
+
+    @property
+    def score(self) -> float:
+        return self.plan.objective + self.penalty
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The verifier refused a plan that the model took to hold: under this rule, in these words."""
+
+    rule: str
+    message: str
 
 
 @dataclass(frozen=True)
@@ -33,15 +44,15 @@ class Relaxed:
 class Baseline:
     """The cost of the priority list of repairs.
 
-    No proof ends a solve before that and the first better order are `settled`: a wide gap is
-    asked for because the bound is weak, and is no reason to stop at a poor plan.
+    With crews or orders, no proof ends a solve before the search has `settled` on a good plan. A
+    wide gap is then asked for because the bound is weak, and is no reason to stop at a poor one.
     """
 
     objective: float = math.inf
     settled: bool = False
 
 
-News = Candidate | float | Relaxed | Baseline  # a float is a proven bound
+News = Candidate | float | Relaxed | Baseline | Refusal  # a float is a proven bound
 
 
 class Link(Protocol):
@@ -70,7 +81,7 @@ class SharedState(effort.Meter):
         self.relaxed: Relaxed | None = None  # the latest that the search has not yet taken up
         self.baseline = Baseline(settled=True)
         self.link: Link | None = None
-        self.weight = 1.0  # of its ticks; more leaves the others to set the pace
+        self.refusals: tuple[Refusal, ...] = ()
         self._ended = self._read = 0
 
     @property
@@ -78,8 +89,8 @@ class SharedState(effort.Meter):
         return self.incumbent.plan.objective if self.incumbent else math.inf
 
     @property
-    def forests(self) -> Forests | None:
-        return self.incumbent.forests if self.incumbent else None
+    def score(self) -> float:
+        return self.incumbent.score if self.incumbent else math.inf
 
     @property
     def cutoff(self) -> float:
@@ -97,7 +108,9 @@ class SharedState(effort.Meter):
             self.relaxed = news
         elif isinstance(news, Baseline):
             self.baseline = news
-        elif isinstance(news, Candidate) and news.plan.objective < self.objective - 1e-6:
+        elif isinstance(news, Refusal):
+            self.refusals += (news,)
+        elif isinstance(news, Candidate) and news.score < self.score - 1e-6:
             self.incumbent = news
         elif isinstance(news, float) and news > self.bound:
             self.bound = news
@@ -111,7 +124,7 @@ class SharedState(effort.Meter):
 
     def reserve(self, ticks: float) -> None:
         """Count work that is about to be done in one piece, so that no one waits for it."""
-        self.ticks += ticks * self.weight
+        self.ticks += ticks
         while self.link and self._ended < self.ticks // effort.ROUND:
             self._ended += 1
             self.link.end_round()

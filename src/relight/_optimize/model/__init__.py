@@ -45,7 +45,7 @@ def build(model: Model) -> Model:
                 balance.copper_plate(model, area, step)
             elif detail == "sections":
                 sections.section_flows(model, area, step)
-                for tree in model.cuts.islands_within(area) if problem.feeder else ():
+                for tree in model.cuts.islands_within(area) if not problem.physics.exact else ():
                     balance.learnt_limits(model, tree, step)
             elif detail == "tree":
                 balance.fixed_tree(model, area, step)

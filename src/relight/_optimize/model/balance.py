@@ -6,9 +6,9 @@ import numpy as np
 
 from relight._case import Storage
 from relight._optimize import effort
+from relight._optimize.grid import Area
 from relight._optimize.model.cuts import Tangent
 from relight._optimize.model.state import Model
-from relight._optimize.network.grid import Area
 from relight._optimize.solvers.program import Term, extremes, weighted
 
 _LOSS_PRICE = 1e-3  # presses an island's loss onto its estimate where generation costs nothing
@@ -51,7 +51,7 @@ def fixed_tree(model: Model, area: Area, step: int) -> None:
     if area.fed:
         return
     estimates = list(model.cuts.losses(area, step))
-    if model.problem.feeder:
+    if not model.problem.physics.exact:
         _unbalanced_island(model, area, step, [kw for kw, _ in estimates])
         return
     for part, demand in enumerate(model.total_demand(area.buses, step)):
@@ -93,8 +93,7 @@ def _unbalanced_island(model: Model, area: Area, step: int, losses: list[Tangent
 
     Loads that draw less at a lower voltage can make the loss negative.
     """
-    assert model.problem.feeder is not None
-    saved = model.problem.feeder.least_share[area.ordered] - 1
+    saved = model.problem.physics.least_share()[area.ordered] - 1
     surplus = weighted([(model.total_demand(area.buses, step)[0], -1.0)])
     losses = [Tangent(0.0, saved, 0 * saved), *losses]
     for tangent, loss in zip(losses, _evaluated(model, area, step, losses), strict=False):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relight._case import Generator, Storage
-from relight._optimize.network.grid import Area
+from relight._optimize.grid import Area
 
 # The oldest tangents go first: they are the furthest from where the search now is.
 _KEPT_FOR_A_LIMIT = 12

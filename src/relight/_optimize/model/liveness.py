@@ -1,8 +1,8 @@
 """Which sections are live, and that nothing runs in the others: rule 3."""
 
 from relight._graphs import dominators
+from relight._optimize.grid import Area
 from relight._optimize.model.state import Detail, Model
-from relight._optimize.network.grid import Area
 from relight._optimize.solvers.program import Term, is_number, total
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relight._optimize.grid import Area
 from relight._optimize.model.radiality import Arc, Forest, radial_forest
 from relight._optimize.model.ratings import line_rating
 from relight._optimize.model.state import Branch, Model, Span
-from relight._optimize.network.grid import Area
 from relight._optimize.solvers.program import Term, is_number, total, weighted
 
 SCALE = 1000.0  # voltage² is held in thousandths, which keeps coefficients near 1
@@ -47,8 +47,12 @@ def _branch(model: Model, arc: Arc, step: int, forest: Forest, limits: _Limits) 
     relaxation of the exact equations, so its bound is valid.
     """
     problem, program = model.problem, model.program
-    z, rating = problem.grid.impedance[arc.line], problem.case.lines[arc.line].s_max_kva
-    span = limits.bundle[arc.head] if arc.head in forest.twigs and not problem.ac else limits.flow
+    z, rating = problem.grid.impedance[arc.line], problem.grid.rating[arc.line]
+    span = (
+        limits.bundle[arc.head]
+        if arc.head in forest.twigs and not problem.physics.lossy
+        else limits.flow
+    )
     # A twig that is live with its parent takes its flow and voltage from the rows of its buses.
     settled = not model.exact and arc.head in forest.twigs
     kw, kvar, squared = (
@@ -59,7 +63,7 @@ def _branch(model: Model, arc: Arc, step: int, forest: Forest, limits: _Limits) 
     )
     most_kva = float(np.hypot(*np.abs(span).max(axis=0)))
     loss: Term = 0.0  # |z| × current², in kVA
-    if problem.ac and z:
+    if problem.physics.lossy and z:
         loss = _when_used(model, arc.used, 0.0, 2 * most_kva)
         for ratio in model.cuts.currents.get((arc.line, arc.tail, step), ()):
             slopes = [(kw, 2 * ratio.real), (kvar, 2 * ratio.imag)]
@@ -71,7 +75,7 @@ def _branch(model: Model, arc: Arc, step: int, forest: Forest, limits: _Limits) 
     at_head = weighted([(squared, 1), *drop])
     low, high = limits.voltage[arc.head]
     program.between(low * arc.used, at_head, high * arc.used)
-    if rating is not None and rating < most_kva:
+    if rating < most_kva:
         for end in [(kw, kvar)] if is_number(loss) else [(kw, kvar), received]:
             line_rating(model, arc.line, *end, arc.used)
     branch = Branch((kw, kvar), received, loss, squared, at_head)
@@ -133,12 +137,12 @@ def _shared_demand(
             kept = flows[arc].received[part] - passed
             low, high = map(float, limits.bundle[bus][:, part])
             model.program.at_most(low * arc.used, kept)
-            if not model.problem.ac:
+            if not model.problem.physics.lossy:
                 model.program.at_most(kept, high * arc.used)
 
 
 def _limits(model: Model, area: Area, step: int, forest: Forest) -> _Limits:
-    grid, ac = model.problem.grid, model.problem.ac
+    grid, ac = model.problem.grid, model.problem.physics.lossy
     bundle = {bus: model.demand_span([bus], step) for bus in area.buses}
     spans = np.array(list(bundle.values()))
     flow = np.array([spans[:, 0].clip(max=0).sum(axis=0), spans[:, 1].clip(min=0).sum(axis=0)])

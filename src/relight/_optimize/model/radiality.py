@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from relight._optimize.grid import Area
 from relight._optimize.model.state import Model
-from relight._optimize.network.grid import Area
 from relight._optimize.solvers.program import Term, total
 
 

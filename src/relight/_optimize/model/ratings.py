@@ -42,7 +42,7 @@ def source_rating(
 
 def line_rating(model: Model, line: int, kw: Term, kvar: Term, closed: Term) -> None:
     """kW² + kvar² ≤ (rating × closed)², (20h), by tangents; more are learnt where needed."""
-    rating = model.problem.case.lines[line].s_max_kva or 0.0
+    rating = float(model.problem.grid.rating[line])
     usual = [side * math.pi / 6 for side in range(12)]
     for angle in usual + model.cuts.angles.get(line, []):
         side = weighted([(kw, round(math.cos(angle), 12)), (kvar, round(math.sin(angle), 12))])

@@ -1,6 +1,5 @@
 """From a model's variables to decisions, and back."""
 
-from collections import Counter
 from itertools import accumulate
 
 from relight._optimize.decisions import Decisions, Key
@@ -50,13 +49,22 @@ def read(model: Model, values: Values) -> Decisions:
 
 
 def _places(model: Model, first: int, values: Values) -> dict[Key, int | None]:
-    """One unit's route. Of a pool only the number of units at each site holds."""
+    """One unit's route. Of a pool only the number at each site holds: there, the unit that came
+    first leaves first, and a site gets the unit that has been on the road longest.
+    """
     units, steps = model.fleets[first], model.problem.steps
     place: dict[Key, int | None] = {(unit, step): None for unit in units for step in steps}
+    parked, driving = {model.problem.origins[first].site: list(units)}, list[int]()
     for step in steps:
         counts = {site: round(value(at, values)) for site, at in model.at[first, step].items()}
-        sites = Counter(counts).elements()
-        place |= {(unit, step): site for unit, site in zip(units, sites, strict=False)}
+        for site, there in parked.items():
+            while len(there) > counts.get(site, 0):
+                driving.append(there.pop(0))
+        for site, count in counts.items():
+            there = parked.setdefault(site, [])
+            while len(there) < count and driving:
+                there.append(driving.pop(0))
+            place |= {(unit, step): site for unit in there}
     return place
 
 

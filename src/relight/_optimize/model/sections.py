@@ -10,8 +10,8 @@ from functools import lru_cache
 import networkx as nx
 import numpy as np
 
+from relight._optimize.grid import Area, Grid
 from relight._optimize.model.state import Model
-from relight._optimize.network.grid import Area, Grid
 from relight._optimize.solvers.program import Term, total, weighted
 
 
@@ -38,7 +38,7 @@ def section_flows(model: Model, area: Area, step: int) -> None:
         behind = np.array([item in sides[line, tail] for item in members])
         return float(min(given[behind, part].sum(), taken[~behind, part].sum()))
 
-    parts = (0, 1) if problem.consumes_kvar(area) and not problem.feeder else (0,)
+    parts = (0, 1) if problem.consumes_kvar(area) and problem.physics.exact else (0,)
     limited = bool(model.cuts.phase_limited(area))
     parents: dict[int, list[Term]] = defaultdict(list)
     inflow: dict[tuple[int, int], list[Term]] = defaultdict(list)
@@ -75,8 +75,8 @@ def section_flows(model: Model, area: Area, step: int) -> None:
                 program.at_most(chosen, total(model.formers[bus, step]))
                 model.references[bus, step] = chosen
         for part in parts:
-            if problem.feeder:  # at the lowest voltage
-                share = problem.feeder.least_share
+            if not problem.physics.exact:  # at the lowest voltage
+                share = problem.physics.least_share()
                 demand = weighted((model.net_demand(bus, step)[0], share[bus]) for bus in buses)
             else:
                 demand = model.total_demand(buses, step)[part]

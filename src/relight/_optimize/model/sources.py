@@ -113,10 +113,23 @@ def stay_near(model: Model, earlier: Decisions, price: float) -> None:
         outputs += [(pair, earlier.discharge.get(key, 0j)) for pair in sites.values()]
     for pair, before in outputs:
         for term, was in zip(pair, (before.real, before.imag), strict=True):
-            if not is_number(term):
-                moved = model.program.variable(0, abs(was) + max(map(abs, extremes(term))))
-                model.program.between(-moved, term - was, moved)
-                model.program.charge(moved, price)
+            _price_distance(model, term - was, price)
+
+
+def stay_steady(model: Model, price: float) -> None:
+    """Price each kW and kvar by which an output changes from one step to the next."""
+    units = {key: pair for key, sites in model.discharge.items() for pair in sites.values()}
+    for outputs in (model.generation, units):
+        for (source, step), pair in outputs.items():
+            for term, before in zip(pair, outputs.get((source, step - 1), ()), strict=False):
+                _price_distance(model, term - before, price)
+
+
+def _price_distance(model: Model, difference: Term, price: float) -> None:
+    if not is_number(difference):
+        distance = model.program.variable(0, max(map(abs, extremes(difference))))
+        model.program.between(-distance, difference, distance)
+        model.program.charge(distance, price)
 
 
 def _only_when(

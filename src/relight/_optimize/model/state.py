@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relight._optimize.decisions import Key, Scope
+from relight._optimize.grid import Area
 from relight._optimize.model.cuts import Cuts
-from relight._optimize.network.grid import Area
 from relight._optimize.problem import Problem
 from relight._optimize.solvers.program import Program, Term, extremes, is_number, weighted
 
@@ -129,7 +129,7 @@ class Model:
                 )
                 if area.fed and not limited:
                     self.unconstrained[step] |= area.buses
-                elif limited or problem.feeder or not leading.isdisjoint(area.buses):
+                elif limited or not problem.physics.exact or not leading.isdisjoint(area.buses):
                     self.absorbing[step] |= area.buses
 
     def window(self, load: int) -> tuple[int, int]:

@@ -7,23 +7,32 @@ from relight._optimize.solvers.program import Term, extremes, is_number, total, 
 
 
 def every_operation(model: Model) -> None:
-    """operation ≥ |closed[t] − closed[t − 1]|, (22). A line between dead ends may stay closed."""
+    """operation ≥ |closed[t] − closed[t − 1]|, (22); and Σ operations by hand ≤ their limit.
+
+    A line between dead ends may stay closed. One that is not cut clear yet keeps its normal state.
+    """
     problem, program, grid = model.problem, model.program, model.problem.grid
-    for line in sorted(grid.switches):
-        before: Term = float(line in problem.closed_before)
-        for step in problem.steps:
+    before: dict[int, Term] = {line: float(line in problem.closed_before) for line in grid.switches}
+    for step in problem.steps:
+        by_hand, uncut, forced_open = [], grid.uncut(step), grid.forced_open(step)
+        for line in sorted(grid.switches):
             closed = model.closed.get((line, step), 0.0)
             ends = [model.live[grid.section[bus], step] for bus in grid.ends[line]]
-            if line not in grid.damaged(step) and not any(is_number(end, 1) for end in ends):
+            if line in uncut:
+                closed = float(line in grid.normal)
+            elif line not in forced_open and not any(is_number(end, 1) for end in ends):
                 idle = program.binary()
                 for end in ends:
                     program.at_most(idle, 1 - end)
                 closed = total([closed, idle])
-            model.closed[line, step] = closed
             operation = program.variable()
-            program.between(-operation, closed - before, operation)
+            program.between(-operation, closed - before[line], operation)
             program.charge(operation, problem.case.prices.switch_operation)
-            before = closed
+            by_hand += [operation] * (line in problem.manual)
+            model.closed[line, step] = before[line] = closed
+        tripping = step > 1 and step in grid.times.down_from.values()  # switches open by themselves
+        if problem.case.manual_operations is not None and not tripping:
+            program.at_most(total(by_hand), float(problem.case.manual_operations))
 
 
 def unavoidable_operations(model: Model, last: int) -> None:

@@ -20,10 +20,10 @@ def is_as_printed(problem: Problem) -> bool:
     whole, normal = Groups[int](), Groups[int]()
     return (
         len(grid.substations) == 1
-        and not problem.ac
+        and not problem.physics.lossy
         and sum(whole.join(*ends) for ends in grid.ends) == grid.size - 1
         and all(normal.join(*grid.ends[line]) for line in problem.closed_before)
-        and all(line.switchable for line in case.lines)
+        and all(line.switchable for line in problem.given.lines)
         and all(ld.switchable and ld.p_kw > 0 and min(ld.profile or [1]) > 0 for ld in case.loads)
         and all(generator.grid_forming for generator in case.generators)
         and all(unit.grid_forming for unit in case.storage)

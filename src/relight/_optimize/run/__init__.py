@@ -3,22 +3,25 @@
 import math
 import os
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
 from relight._case import Case
 from relight._crews import jobs, undoable_jobs
-from relight._curves import warn_on_floor
+from relight._curves import warn_on_floor, warn_on_lost_surges
 from relight._errors import InputError, NoPlanError, warn
 from relight._optimize import paper
 from relight._optimize.commitments import Commitments
 from relight._optimize.dispatch.shared import Baseline, SharedState
+from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
-from relight._optimize.repairs.roster import Roster
 from relight._optimize.run import diagnosis, workers
 from relight._optimize.run.replanning import remainder, still_holding
 from relight._optimize.run.roles import Job, finishing, roles
+from relight._optimize.run.signals import stopping_on
+from relight._optimize.search.kernel import compiler
 from relight._optimize.solvers import find_solver
 from relight._plan import Plan, Progress, Replanned
 from relight._verify import verify
@@ -26,6 +29,7 @@ from relight._verify import verify
 FORMULATIONS = ("default", "paper", "one-piece")
 _MOST_DEFAULT_THREADS = 4
 _MOST_THREADS = 16  # each holds the case in memory, and further searches find nothing new
+_LEAST_BOUND = 0.01  # of the objective: a lower bound says nothing, and is not stated
 _FINISH_SHARE, _MOST_FINISH_SECONDS = 0.03, 3.0  # of the time limit, kept for the last pickups
 
 
@@ -56,28 +60,30 @@ class Settings:
             raise InputError(f"threads: is {self.threads}. Give 1 or more.")
 
 
+@stopping_on("SIGINT")
 def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> Plan:
     """The best verified plan found in the time, starting from the rest of `old`; or NoPlanError."""
     case, earlier = problem.given, remainder(problem, old) if old else None
-    job = Job(case, problem.past, find_solver(settings.solver), earlier)
+    job = Job(problem, find_solver(settings.solver), settings.commitments, earlier)
     _check_damage(problem, settings)
-    known = still_holding(problem, old, earlier) if old and earlier else None
-    if jobs(case):  # what is impossible even with the earliest repairs is so with any
-        roster = Roster(case, problem.past)
-        problem = roster.problem(roster.earliest())
-    if problem.feeder and settings.formulation != "default":
+    penalties = Penalties(problem, settings.commitments)
+    known = still_holding(penalties, old, earlier) if old and earlier else None
+    problem = problem.timed(problem.roster.earliest())  # no later repair makes a plan possible
+    if not problem.physics.exact and settings.formulation != "default":
         raise InputError(
             f"formulation: {settings.formulation} has no phases. Use default, or power_flow ac."
         )
     if settings.formulation == "paper":
         paper.check(problem.case)
-    if faults := diagnosis.certain_faults(problem.relaxed()):
+    bounding = problem.relaxed() if len(problem.waiting) < len(problem.load_bus) else problem
+    if faults := diagnosis.certain_faults(bounding):
         raise NoPlanError(_explained("No plan exists", faults))
     warn_on_floor(case)
+    warn_on_lost_surges(case)
     already = diagnosis.faults_before_the_storm(problem)
     for fault in already:
         warn(f"Before any damage, in the feeder's normal state, {fault}")
-    if faults := diagnosis.radial_faults(problem.relaxed()):
+    if bounding.physics.exact and (faults := diagnosis.radial_faults(bounding)):
         raise NoPlanError(_explained("No plan exists", _with_earlier(case, faults, already)))
 
     deadline = settings.started + settings.time_limit - _wind_up_seconds(case, settings)
@@ -85,15 +91,25 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
     team, default = roles(job, settings.formulation, threads), settings.formulation == "default"
     last = deadline - min(_FINISH_SHARE * settings.time_limit, _MOST_FINISH_SECONDS) * default
     state = SharedState(settings.gap, last)
-    state.incumbent, state.baseline = known, Baseline(settled=not jobs(case))
+    state.incumbent, state.baseline = (
+        known,
+        Baseline(settled=not default or not (problem.roster.tasks or penalties.any)),
+    )
     ending = workers.run(team, threads, state, history.note)
     state = ending.state
     state.baseline = Baseline(state.baseline.objective, settled=True)
     if state.incumbent is None:
+        _warn_of_refusals(state)
         raise NoPlanError(_failure(problem, ending, already))
     history.keep_up_to(state)
     if default and ending.cause in ("done", "time"):
         ending = _finished(job, state, deadline)
+    _warn_of_refusals(state)
+    if default and ending.cause == "time" and not compiler.is_ready():
+        warn(
+            "The time ran out while the local search was being compiled, so the plan may be poor. "
+            "That takes about half a minute, once for each machine. Run the command again."
+        )
     if ending.cause == "error":
         warn(f"The solve ended early with its best plan so far. {ending.message}")
     if state.bound > state.objective * (1 + 1e-3) + 0.01:
@@ -101,6 +117,21 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
         state.bound, history.entries = -math.inf, []
     history.note(state, final=True)
     return _stated(job, settings, state, history.entries)
+
+
+def _warn_of_refusals(state: SharedState) -> None:
+    counts, first = (
+        Counter(x.rule for x in state.refusals),
+        {x.rule: x for x in reversed(state.refusals)},
+    )
+    if counts:
+        rules = "; ".join(
+            f"{rule}, {count} times ({first[rule].message})" for rule, count in counts.items()
+        )
+        warn(
+            f"The model and the verifier disagree, so better plans may have been lost: {rules}. If "
+            "you added a rule to the verifier, give it to the solver too. If not, report this."
+        )
 
 
 def _check_damage(problem: Problem, settings: Settings) -> None:
@@ -125,7 +156,7 @@ def _finished(job: Job, state: SharedState, deadline: float) -> workers.Ending:
     unproven = SharedState(state.gap, deadline)
     unproven.incumbent = state.incumbent
     ending = workers.run([partial(finishing, job)], 1, unproven, lambda _: None)
-    state.incumbent = ending.state.incumbent
+    state.incumbent, state.refusals = ending.state.incumbent, state.refusals + ending.state.refusals
     return ending
 
 
@@ -169,12 +200,14 @@ class _History:
 def _stated(job: Job, settings: Settings, state: SharedState, history: list[Progress]) -> Plan:
     """A replanned plan's bound holds only given its past, so it proves nothing of the whole."""
     assert state.incumbent is not None
-    bound, kept = history[-1].bound, len(job.past.steps)
+    bound, kept = history[-1].bound, len(job.problem.past.steps)
+    if bound is not None and bound < _LEAST_BOUND * state.objective:
+        bound = None
     listed = state.baseline.objective
     highest = math.inf if bound is None else bound
     plan = state.incumbent.plan.model_copy(
         update={
-            "status": "optimal" if state.proven and not kept else "feasible",
+            "status": "optimal" if state.proven and bound is not None and not kept else "feasible",
             "bound": None if kept else bound,
             "replanned": Replanned(after_step=kept, bound=bound) if kept else None,
             "priority_list_objective": max(listed, state.objective) if listed < math.inf else None,
@@ -187,7 +220,7 @@ def _stated(job: Job, settings: Settings, state: SharedState, history: list[Prog
             ],
         }
     )
-    if faults := verify(job.case, plan).faults:
+    if faults := verify(job.problem.given, plan).faults:
         raise NoPlanError(_explained("The verifier refused the best plan", list(map(str, faults))))
     return plan
 
@@ -206,7 +239,10 @@ def _failure(problem: Problem, ending: workers.Ending, already: list[str]) -> st
 
 def _with_earlier(case: Case, faults: list[str], already: list[str]) -> list[str]:
     earlier = [f"the feeder is out of limits before any damage: {text}" for text in already]
-    return earlier + faults * bool(case.damage) if faults and already else faults
+    if not (faults and already):
+        return faults
+    hint = ["for a utility's feeder, add `preset: field` to the scenario."]
+    return earlier + faults * bool(case.damage) + hint
 
 
 def _explained(verdict: str, reasons: list[str]) -> str:

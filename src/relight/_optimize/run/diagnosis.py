@@ -6,12 +6,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from relight._optimize import effort
+from relight._optimize.decisions import net_demand
+from relight._optimize.dispatch.flows import Loaded
+from relight._optimize.dispatch.forests import spanning
 from relight._optimize.dispatch.passive import fewest_pickups
-from relight._optimize.dispatch.powerflow import Powers, net_demand, tree_of
-from relight._optimize.dispatch.topology import choose_forests
-from relight._optimize.network.grid import Area, Lines
+from relight._optimize.grid import Area, Lines
+from relight._optimize.physics.tree import HIGH, LOW, OVER, Limit, Powers
 from relight._optimize.problem import Problem, shape
+from relight._verify.result import POWER_TOLERANCE, VOLTAGE_TOLERANCE_PU
 
 _MOST_NAMES = 12
 
@@ -19,7 +21,8 @@ _MOST_NAMES = 12
 def certain_faults(problem: Problem) -> list[str]:
     """Reasons for which no plan can exist, found without a solver."""
     found = list(_substation_faults(problem))
-    for step in problem.steps:
+    must_stay_on = len(problem.waiting) < len(problem.load_bus)
+    for step in problem.steps if must_stay_on else ():
         if not found:
             for area in problem.grid.areas(problem.grid.usable(step)):
                 found += _island_faults(problem, area, step)
@@ -61,8 +64,8 @@ def radial_faults(problem: Problem) -> list[str]:
 
 def _serving(problem: Problem, area: Area, demand: Powers) -> Lines:
     """The lines of a tree that lead to some demand."""
-    tree = tree_of(problem, area)
-    carried = tree.flow(np.abs(demand[tree.buses]) + 0j, False).sent.real.max(axis=1)
+    tree = problem.physics.tree(area)
+    carried = tree.below(np.abs(demand[tree.buses])).max(axis=1)
     return frozenset(
         line for line, kva in zip(tree.lines[1:], carried[1:], strict=True) if kva > 1e-6
     )
@@ -73,9 +76,7 @@ def faults_before_the_storm(problem: Problem) -> list[str]:
     grid = problem.grid
     demand = problem.steady_demand.copy()
     for load in problem.interrupted:
-        demand[problem.load_bus[load], 1:] += [
-            problem.normal_demand(load, step) for step in range(1, problem.never)
-        ]
+        demand[problem.load_bus[load]] += problem.normal[load]
     radial = [a for a in grid.areas(grid.normal) if a.fed and len(a.lines) == len(a.buses)]
     faults = list(_broken_limits(problem, radial, np.unique(demand[:, 1:], axis=1)))
     for generator, bus in zip(problem.case.generators, problem.generator_bus, strict=True):
@@ -85,13 +86,13 @@ def faults_before_the_storm(problem: Problem) -> list[str]:
 
 
 def likely_faults(problem: Problem) -> list[str]:
-    """The limits that stay broken with no further pickup, on the best trees found."""
+    """The limits that stay broken with no further pickup, with the least switching."""
     least = fewest_pickups(problem)
     demand, grid = net_demand(problem, least), problem.grid
     found = []
-    forests, _ = choose_forests(problem, least, effort.FIRST_MOVE)
+    forests = spanning(problem, least)
     for steps in problem.stages:
-        areas = [area for area in grid.areas(forests[steps[0]]) if area.lines]
+        areas = [area for area in grid.areas(forests[steps[0]]) if area.lines and area.fed]
         when = f"from step {steps[0]}, with only the loads that must be on, "
         found += [when + text for text in _broken_limits(problem, areas, demand[:, steps])]
         for area in grid.areas(grid.usable(steps[0])):
@@ -103,6 +104,11 @@ def likely_faults(problem: Problem) -> list[str]:
                 )
         if found:
             break
+    if problem.case.manual_operations is not None:
+        found.append(
+            "step 1 must open each switch between damage and the loads in service, which may take "
+            f"more than the {problem.case.manual_operations} of `manual_operations`. Raise it."
+        )
     return found
 
 
@@ -168,38 +174,35 @@ def _island_faults(problem: Problem, area: Area, step: int) -> Iterator[str]:
 
 
 def _broken_limits(problem: Problem, areas: list[Area], demand: Powers) -> Iterator[str]:
-    if problem.feeder:
-        from relight._optimize.dispatch.unbalanced import broken_limits
-
-        yield from broken_limits(problem, areas, demand)
-        return
-    case = problem.case
-    low: dict[str, float] = {}
-    high: dict[str, float] = {}
-    over: dict[str, float] = {}
-    for area in areas:
-        tree = tree_of(problem, area)
-        flow = tree.flow(demand[tree.buses], problem.ac)
-        under, above, overload = (excess.max(axis=1) for excess in tree.excess(flow))
-        volts = np.sqrt(np.maximum(flow.squared, 0))
-        low |= {case.buses[tree.buses[r]].id: volts[r].min() for r in np.flatnonzero(under > 2e-4)}
-        high |= {case.buses[tree.buses[r]].id: volts[r].max() for r in np.flatnonzero(above > 2e-4)}
-        for row in np.flatnonzero(overload > 0.5):
-            over[case.lines[tree.lines[row]].id] = overload[row] + tree.rating[row, 0]
+    worst: dict[int, dict[str, Limit]] = defaultdict(dict)
+    for tree in map(problem.physics.tree, areas):
+        columns = np.unique(demand[tree.buses], axis=1)
+        loaded = Loaded(tree, [], columns, tree.flow(columns))
+        for column in np.argsort(loaded.badness()).tolist():
+            for limit in loaded.broken(column):
+                if abs(limit.value - limit.limit) > (
+                    POWER_TOLERANCE if limit.kind == OVER else VOLTAGE_TOLERANCE_PU
+                ):
+                    worst[limit.kind][limit.subject] = limit
+    low, high, over = (
+        {x.subject: x.value for x in worst[kind].values()} for kind in (LOW, HIGH, OVER)
+    )
+    where = "a phase of " if problem.physics.phases > 1 else ""
     if low:
+        buses = _listed("bus", sorted(low, key=low.__getitem__))
         yield (
-            f"the voltage is below v_min at {_listed('bus', sorted(low, key=low.__getitem__))}, "
+            f"the voltage is below v_min at {where}{buses}, "
             f"down to {min(low.values()):.4f} pu. Lower `v_min` to "
             f"{math.floor(min(low.values()) * 100) / 100:.2f}, or raise the substation's `v_pu`."
         )
     if high:
         yield (
-            f"the voltage is above v_max at {_listed('bus', high)}, up to "
+            f"the voltage is above v_max at {where}{_listed('bus', high)}, up to "
             f"{max(high.values()):.4f} pu. Raise `v_max`, or lower the substation's `v_pu`."
         )
     if over:
         yield (
-            f"the rating is exceeded on {_listed('line', over)}, with up to "
+            f"the rating is exceeded on {where}{_listed('line', over)}, with up to "
             f"{max(over.values()):,.0f} kVA. Raise `s_max_kva`, or lower the demand."
         )
 

@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 from relight._case import Case
-from relight._crews import jobs, work_lists
-from relight._errors import InputError
+from relight._crews import SAME_HOURS
+from relight._errors import InputError, warn
+from relight._optimize.crews.roster import task_lists
+from relight._optimize.crews.underway import underway
 from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.assemble import accepted, draft_plan
 from relight._optimize.dispatch.shared import Candidate
-from relight._optimize.dispatch.topology import stepwise_forests
-from relight._optimize.problem import Past, Problem
-from relight._optimize.repairs.roster import Roster
-from relight._optimize.repairs.underway import underway
+from relight._optimize.past import Past
+from relight._optimize.penalties import Penalties
+from relight._optimize.problem import Problem
+from relight._optimize.run.clock import check_clock
 from relight._plan import LaterOutage, Output, Plan, Step, StorageState
 from relight._verify import verify
 from relight._verify.result import CLAIMS
@@ -21,7 +22,16 @@ _MOST_FAULTS = 10
 
 def resumed(case: Case, old: Plan, after_step: int) -> Problem:
     """The problem that is left after a step of the old plan."""
-    return Problem(case, _carried_out(case, old, after_step))
+    if after_step:
+        check_clock(case, old)
+    past = _carried_out(case, old, after_step)
+    now = after_step * case.step_hours + SAME_HOURS
+    if done := [repr(x.line) for x in past.repairs if x.end_hours <= now]:
+        warn(
+            f"These repairs are taken as done, as the old plan had them: {', '.join(done)}. If one "
+            "is not, use `relight update`, which believes only the field log."
+        )
+    return Problem(case, past)
 
 
 def _carried_out(case: Case, old: Plan, after_step: int) -> Past:
@@ -41,7 +51,7 @@ def _carried_out(case: Case, old: Plan, after_step: int) -> Past:
         for outage in sorted(old.later_outages, key=lambda outage: outage.after_step)
         if outage.after_step < after_step
     )
-    past = Past(steps, made, outages, *underway(case, old, after_step))
+    past = replace(underway(case, old, after_step), steps=steps, pickup_step=made, outages=outages)
     if not steps:
         return past
     _check(case, old, past)
@@ -58,12 +68,12 @@ def _new_outages(problem: Problem) -> tuple[LaterOutage, ...]:
     still_fed = {bus for area in grid.areas(closed - lost) if area.fed for bus in area.buses}
     hit = {bus for area in grid.areas(closed) if area.lines & lost for bus in area.buses}
     return tuple(
-        LaterOutage(load=name, after_step=now - 1, pickup_step=None)
+        LaterOutage(load=load.id, after_step=now - 1, pickup_step=None)
         for n, bus in enumerate(problem.load_bus)
         if bus in hit
         and bus not in still_fed
         and (n not in problem.cost or problem.window(n)[1] < now)
-        for name in problem.names(n)
+        for load in problem.physics.real_loads(n)
     )
 
 
@@ -75,30 +85,36 @@ def remainder(problem: Problem, old: Plan) -> Decisions:
     for load in problem.interrupted:
         (first, last), aim = problem.window(load), meant.get(case.loads[load].id) or never
         pickup[load] = aim if first <= aim <= last else last
-    place, closed = {}, {}
+    place, closed, references = {}, {}, {}
     for number in problem.steps:
         step = _with_new_sources(case, old.steps[min(number, len(old.steps)) - 1])
         closed[number] = frozenset(grid.line[name] for name in step.closed if name in grid.line)
         for unit, storage in enumerate(case.storage):
             place[unit, number] = grid.bus.get(step.storage[storage.id].at or "")
-    return Decisions(pickup, place, closed=closed, work_lists=work_lists(old.repairs))
+        buses = {x.id: x.bus for x in case.generators} | {k: x.at for k, x in step.storage.items()}
+        references[number] = [grid.bus[x] for x in map(buses.get, step.references) if x in grid.bus]
+    order = problem.roster.order(task_lists(old.repairs, old.clearings))
+    return Decisions(pickup, place, closed=closed, references=references, order=order)
 
 
-def still_holding(problem: Problem, old: Plan, meant: Decisions) -> Candidate | None:
+def still_holding(penalties: Penalties, old: Plan, meant: Decisions) -> Candidate | None:
     """The old plan on the updated case, its crews' lists timed anew; None if it has a fault."""
-    case = problem.given
+    case, roster = penalties.problem.given, penalties.problem.roster
     if len(old.steps) != case.steps:
         return None
-    if jobs(case):
-        roster = Roster(case, problem.past)
-        repairs = roster.repairs(roster.filled(roster.order(meant.work_lists)))
-        problem = Problem(case, replace(problem.past, repairs=tuple(repairs)))
-    steps = [_with_new_sources(case, step) for step in old.steps]
-    draft = draft_plan(problem, steps, old.pickup_step, old.later_outages)
-    if (plan := accepted(problem, draft)) is None:
+    repairs, clearings = roster.stated(order := roster.filled(meant.order or ()))
+    plan = old.model_copy(
+        update={"steps": [_with_new_sources(case, step) for step in old.steps], "case": case.name}
+        | {"repairs": repairs, "clearings": clearings}
+        | {"step_hours": case.step_hours, "start_time": case.start_time}
+    )
+    plan = plan.model_copy(update={"missed_orders": penalties.missed_orders(plan)})
+    verdict = verify(case, plan)
+    if any(fault.rule not in CLAIMS for fault in verdict.faults):
         return None
-    forests = stepwise_forests(problem, meant, None)
-    return Candidate(plan, replace(meant, closed={}, work_lists={}), forests)
+    costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}
+    penalty = penalties.of_plan(plan, meant.pickup)
+    return Candidate(plan.model_copy(update=costs), replace(meant, order=order), penalty)
 
 
 def _with_new_sources(case: Case, step: Step) -> Step:
@@ -114,14 +130,19 @@ def _check(case: Case, old: Plan, past: Past) -> None:
     count = len(past.steps)
     waiting = {load.id: None for load in case.loads if load.outage_hours is not None}
     steps = [*past.steps, *[past.steps[-1]] * (case.steps - count)]
-    kept = {"repairs": list(past.repairs), "later_outages": list(past.outages)}
+    kept = {"repairs": list(past.repairs), "clearings": list(past.clearings)}
     draft = old.model_copy(
-        update=kept | {"steps": steps, "pickup_step": waiting | past.pickup_step}
+        update=kept
+        | {
+            "later_outages": list(past.outages),
+            "steps": steps,
+            "pickup_step": waiting | past.pickup_step,
+        }
     )
     faults = [
         str(fault)
         for fault in verify(case, draft).faults
-        if (fault.step or 0) <= count and fault.rule not in CLAIMS
+        if (fault.step or 0) <= count and fault.rule not in (*CLAIMS, "order")
     ]
     if faults:
         more = [f"and {len(faults) - _MOST_FAULTS} more"] * (len(faults) > _MOST_FAULTS)

@@ -1,83 +1,121 @@
 """Who does what: one worker proves and the others search."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
 
-from relight._case import Case
-from relight._crews import jobs
 from relight._optimize import effort, model, paper
+from relight._optimize.bound.branching import OrderProof
 from relight._optimize.bound.ladder import Ladder
+from relight._optimize.commitments import Commitments
+from relight._optimize.crews.priority import by_customers
 from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.flows import broken_limits
+from relight._optimize.dispatch.forests import spanning
+from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
-from relight._optimize.problem import Past, Problem
-from relight._optimize.repairs.branching import OrderProof
-from relight._optimize.repairs.search import OrderSearch
+from relight._optimize.penalties import Penalties
+from relight._optimize.problem import Problem
 from relight._optimize.run.workers import Role
-from relight._optimize.search.completion import complete
 from relight._optimize.search.finish import finish
 from relight._optimize.search.improvement import Search
+from relight._optimize.search.trees import TreeChooser
 from relight._optimize.solvers import Solver
 
-_SPARE_SEED = 1000
+_PROVER_SEED = 1000  # for the search that the proving worker takes up
 
 
 @dataclass(frozen=True)
 class Job:
     """`earlier` holds the decisions of a plan to start from."""
 
-    case: Case
-    past: Past
+    problem: Problem
     solver: Solver
+    told: Commitments = field(default_factory=Commitments)
     earlier: Decisions | None = None
 
     def planner(self, shared: SharedState, threads: int = 1) -> Planner:
-        return Planner(Problem(self.case, self.past), self.solver, shared, threads)
+        problem = self.problem.for_worker(shared)
+        return Planner(problem, self.solver, shared, Penalties(problem, self.told), threads)
+
+    def __reduce__(self) -> Any:
+        """A worker that is spawned builds the problem anew."""
+        problem = self.problem
+        return _job, (problem.given, problem.roster.past, self.solver, self.told, self.earlier)
+
+
+def _job(case: Any, past: Any, *rest: Any) -> Job:
+    return Job(Problem(case, past), *rest)
 
 
 def roles(job: Job, formulation: str, threads: int) -> list[Role]:
     """One thread has the roles of two, and so finds the same plan."""
-    if jobs(job.case):
-        searches = [partial(_search_orders, job, seed) for seed in range(max(1, threads - 1))]
-        return [partial(_prove_orders, job), *searches]
     if formulation != "default":
         return [partial(_prove, job, formulation, threads)]
-    searches = [partial(_search, job, seed) for seed in range(max(1, threads - 1))]
-    return [partial(_prove, job, formulation, 1), *searches]
+    prove = (
+        partial(_prove_orders, job)
+        if job.problem.roster.tasks
+        else partial(_prove, job, formulation, 1)
+    )
+    return [prove, *(partial(_search, job, seed) for seed in range(max(1, threads - 1)))]
 
 
 def finishing(job: Job, shared: SharedState) -> None:
     """The role that follows the others, on their incumbent."""
-    assert shared.incumbent is not None
-    past = replace(job.past, repairs=tuple(shared.incumbent.plan.repairs))
-    finish(replace(job, past=past).planner(shared))
+    finish(job.planner(shared))
+
+
+def _restore_nobody(whole: Planner) -> None:
+    """The plan to fall back on. It needs neither a solver nor the compiled search."""
+    problem = whole.problem.scheduled(by_customers(whole.problem))
+    least, grid = fewest_pickups(problem), problem.grid
+    forests = spanning(problem, least)
+    on = {bus for n, bus in enumerate(problem.load_bus) if least.pickup.get(n, 0) < problem.never}
+    dark = {
+        x for x, loads in problem.block_loads.items() if least.pickup[loads[0]] == problem.never
+    }
+    for step, lines in forests.items():
+        forests[step] = lines - {n for n in lines & grid.switches if dark & {*grid.section_ends[n]}}
+        if any(not area.fed and on & area.buses for area in grid.areas(forests[step])):
+            return
+    if not broken_limits(problem, forests, least):
+        whole.under(problem).post(least, forests)
 
 
 def _prove_orders(job: Job, shared: SharedState) -> None:
+    """In a large storm a good plan comes before a better bound, so this worker searches too."""
     planner = job.planner(shared)
-    OrderProof(planner).run(OrderSearch(planner, _SPARE_SEED))
-
-
-def _search_orders(job: Job, seed: int, shared: SharedState) -> None:
-    search = OrderSearch(job.planner(shared), seed)
-    if seed == 0:
-        search.lead(job.earlier)
-    search.run()
+    proof = OrderProof(planner)
+    proof.bound_by_reach()
+    _restore_nobody(planner)
+    proof.relax()
+    if len(planner.problem.roster.repairs) > effort.MANY_JOBS:
+        Search(planner, _PROVER_SEED).run()
+    else:
+        proof.branch()
 
 
 def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> None:
     planner = job.planner(shared, threads)
+    problem, default = planner.problem, formulation == "default"
+    search = cache(partial(Search, planner, _PROVER_SEED))
+    if default:
+        _restore_nobody(planner)
     build = paper.build if formulation == "paper" else model.build
-    mend = partial(complete, planner, ticks=effort.FIRST_MOVE)
-    Ladder(planner, build, mend, whole=formulation != "default").climb()
-    if planner.problem.feeder:
-        Search(planner, seed=_SPARE_SEED).run()
+    trees = TreeChooser(problem.relaxed())
+    Ladder(planner, build, lambda x: search().complete(x), trees, whole=not default).climb()
+    if not problem.physics.exact:
+        search().run()
+    while not shared.baseline.settled:
+        shared.spend(effort.PER_WAIT)
 
 
 def _search(job: Job, seed: int, shared: SharedState) -> None:
     search = Search(job.planner(shared), seed)
-    search.begin(job.earlier)
-    if search.problem.feeder and seed == 0:
+    if seed == 0:
+        search.lead(job.earlier)
+    if seed == 0 and not (job.problem.physics.exact or job.problem.roster.tasks):
         search.run_until_stalled()
     else:
         search.run()

@@ -24,6 +24,7 @@ from multiprocessing.connection import wait
 from typing import Any, Literal
 
 from relight._optimize.dispatch.shared import News, SharedState
+from relight._optimize.run.signals import asked_to_stop
 from relight._optimize.solvers.request import SolverError
 
 Role = Callable[[SharedState], None]
@@ -82,6 +83,8 @@ class _Relay:
 
     def run(self, pipes: list[Pipe], show: Callable[[SharedState], None]) -> Ending:
         while (left := self.posted.deadline - time.monotonic()) > 0:
+            if asked_to_stop.is_set():
+                return Ending(self.posted, "interrupt")
             ready: list[Pipe] = list(wait(pipes, min(_POLL_SECONDS, left)))
             for pipe in sorted(ready, key=pipes.index):
                 try:

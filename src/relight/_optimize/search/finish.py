@@ -2,26 +2,26 @@
 
 from relight._optimize import effort
 from relight._optimize.decisions import Scope, shifted
-from relight._optimize.dispatch.passive import waiting_for_the_grid
+from relight._optimize.dispatch.forests import spanning
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.topology import choose_forests
+from relight._optimize.search.local import LocalSearch
 from relight._optimize.solvers.request import Request
 
+_HEAT = 1e-5  # of the cost: so cold that only gains are taken
 
-def finish(planner: Planner) -> None:
-    """No load is put off. Sources give what they have to spare; then trees and routes may change.
 
-    Every posted plan already serves all that a substation can take on its trees.
-    """
-    problem, shared = planner.problem, planner.shared
+def finish(whole: Planner) -> None:
+    """The local search fills what room is left. Then sources give what they have to spare."""
+    shared, request = whole.shared, Request(effort.FINISH, aim="quick")
     assert shared.incumbent is not None
-    request, soonest = Request(effort.FINISH, aim="quick"), waiting_for_the_grid(problem)
-    best = shared.incumbent.decisions
-    if any(step > soonest.pickup[load] for load, step in best.pickup.items()):
-        planner.dispatch(best, choose_forests(problem, soonest, effort.FINISH, shared.forests)[0])
-    for reroute in (False, True):
-        best, forests = shared.incumbent.decisions, shared.incumbent.forests
+    best, local = shared.incumbent.decisions, LocalSearch(whole, seed=0)
+    problem = whole.problem.scheduled(best.order or ())
+    if local.adopt(problem, best, keep=True) and not local.make_plan(shared.score - 1e-3):
+        local.anneal(effort.FINISH / 4, _HEAT, lambda: False, lists=False)
+    local.make_plan(shared.score - 1e-3)
+    for reroute in (False, True) if problem.source_buses else ():
+        best = shared.incumbent.decisions
         dark = any(problem.cost[n][-1] and s == problem.never for n, s in best.pickup.items())
         if not reroute or (dark and problem.drives):
             scope = Scope(shifted(problem, best, problem.never, 0), {} if reroute else best.place)
-            planner.optimise(forests, scope, request, best, tries=5)
+            whole.under(problem).optimise(spanning(problem, best), scope, request, tries=5)

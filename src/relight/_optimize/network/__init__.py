@@ -1,1 +1,0 @@
-"""The feeder by number."""

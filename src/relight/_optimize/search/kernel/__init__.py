@@ -1,0 +1,1 @@
+"""The inner loop of the local search. Numba compiles it; see `compiler.py`."""

@@ -1,0 +1,205 @@
+"""The local search: anneal on the linear estimate, then hold the result to the true power flow."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from relight._case import Generator
+from relight._optimize.decisions import Decisions, Forests, net_demand, placed_sources
+from relight._optimize.dispatch.flows import broken_limits
+from relight._optimize.dispatch.planner import Planner
+from relight._optimize.physics.tree import IDLE_KVA, OVER, Limit
+from relight._optimize.problem import Problem, shape
+from relight._optimize.search import margins
+from relight._optimize.search.schedule import Schedule
+
+Broken = dict[int, list[Limit]]
+
+_MOST_LESSONS = 12  # rounds of tightening the estimate for one plan
+_COOLING = 60.0  # the first temperature of a run over its last
+_LIST_HEAT = 0.3  # the first temperature for the lists alone, as a share of the cost per job
+_GAIN_SHARE = 0.1  # of the gap asked for: a smaller gain is not worth a true power flow
+
+
+class LocalSearch:
+    """The planner's problem is the one in which no open job is done."""
+
+    def __init__(self, planner: Planner, seed: int) -> None:
+        self.schedule = Schedule(planner.problem, planner.penalties, seed)
+        self._base, self._times = planner.problem, list[Problem]()
+        self.planner = planner
+
+    def work_for(self, planner: Planner) -> None:
+        """From now on for this planner's repair times, whether crews can keep them or not."""
+        self.planner, self._times = planner, [planner.problem]
+
+    def _timed(self) -> Problem:
+        if self._times:
+            return self._times[0]
+        return self._base.scheduled(self._base.roster.filled(self.schedule.order()))
+
+    def start(self, timed: Problem) -> bool:
+        """The greedy start: each load in turn, the costliest per kVA first, as soon as it fits."""
+        self.schedule.reset(timed)
+        return self.schedule.settle()
+
+    def adopt(self, timed: Problem, decisions: Decisions, keep: bool = False) -> bool:
+        """Start from other decisions. `keep`: they hold, so no load is to be put off for a limit
+        that only the estimate sees broken.
+        """
+        self.schedule.adopt(timed, decisions)
+        self.schedule.fit_trees(keep)
+        return self.schedule.settle()
+
+    def anneal(
+        self, ticks: float, heat: float, stop: Callable[[], bool], lists: bool = True
+    ) -> None:
+        """`heat` is the first temperature, as a share of the cost. The best state is kept."""
+        schedule, before = self.schedule, self.schedule.state()
+        hot = heat * self._scale()
+        schedule.anneal(ticks, hot, hot / _COOLING, stop, lists and not self._times)
+        if not schedule.settle() or schedule.score > before.score:
+            schedule.restore(
+                before, self._times[0] if self._times else self._base.scheduled(before.order)
+            )
+            schedule.settle(fill=False)
+
+    def new_lists(self, ticks: float, trust: float, stop: Callable[[], bool]) -> bool:
+        """Anneal the crews' lists alone, and start anew from them.
+
+        Ties count for the share `trust` of what they would save if they could carry anything.
+        """
+        schedule = self.schedule
+        schedule.now.trust = trust
+        price = min(schedule.anneal_lists(0.0, 1.0, 1.0, stop), self._scale())
+        hot = _LIST_HEAT * price / len(self._base.roster.repairs)
+        schedule.anneal_lists(ticks, hot, hot / _COOLING, stop)
+        return self.start(self._timed())
+
+    def _scale(self) -> float:
+        """The cost without penalties, and without what no plan can save."""
+        problem, pickup = self._base, self.schedule.decisions().pickup
+        cost = sum(
+            problem.cost[n][pickup[n]] - problem.cost[n][problem.steps.start]
+            for n in problem.waiting
+        )
+        return (
+            cost
+            + problem.case.prices.switch_operation * max(self.schedule.now.operations, 1)
+            + 1e-6
+        )
+
+    def make_plan(self, worth: float | None = None) -> bool:
+        """Post the plan of the present state, if it scores below `worth`, by default the incumbent.
+
+        Wherever the true flow breaks a limit, the estimate is tightened and the state mended.
+        """
+        schedule, shared = self.schedule, self.planner.shared
+        for lesson in range(_MOST_LESSONS):
+            least_gain = (
+                _GAIN_SHARE * min(shared.gap, 0.01) * shared.objective if shared.incumbent else 0
+            )
+            most = shared.score - least_gain if worth is None else worth
+            if schedule.score + self._base.sunk_cost >= most:
+                return False
+            planner = self.planner.under(timed := self._timed())
+            if timed.order not in (None, schedule.order()):
+                schedule.begin(timed)
+                schedule.settle(fill=False)
+            closed = schedule.switch_states()
+            forests = {
+                t: x & (closed[t] | timed.grid.solid) for t, x in schedule.forests(timed).items()
+            }
+            decisions, certain, doubtful = self._supported(timed, forests, schedule.decisions())
+            if not certain and self._post(planner, decisions, forests, closed, bool(doubtful)):
+                self.planner.latest = planner.latest
+                return True
+            broken = certain or doubtful or _overloads(planner)
+            broken = broken or broken_limits(
+                timed, forests, self._sharing(timed, forests, decisions)
+            )
+            if broken:
+                margins.tighten(schedule, broken)
+            else:
+                margins.derate_islands(schedule, 1 + lesson)
+            if not schedule.settle():
+                break
+        return False
+
+    def _post(
+        self, planner: Planner, decisions: Decisions, forests: Forests, closed: Forests, doubt: bool
+    ) -> bool:
+        """A linear programme sets the outputs only if an island or a doubtful step needs them."""
+        problem, demand = planner.problem, net_demand(planner.problem, decisions)
+        islanded = any(
+            abs(demand[area.ordered, step]).max() > IDLE_KVA
+            for step, lines in forests.items()
+            for area in problem.grid.areas(lines)
+            if not area.fed
+        )
+        if islanded or doubt:
+            return planner.dispatch(decisions, forests, closed, support=True)
+        return planner.post(decisions, forests, closed)
+
+    def _supported(
+        self, problem: Problem, forests: Forests, idle: Decisions
+    ) -> tuple[Decisions, Broken, Broken]:
+        """Under a substation, sources run at full output in the steps that do not hold without.
+
+        Returns those decisions, the limits that break either way, and those that only they break.
+        """
+        without = broken_limits(problem, forests, idle, islands=False)
+        if not without:
+            return idle, {}, {}
+        weak = {step: forests[step] for step in without}
+        full = self._outputs(problem, weak, idle, islands=False)
+        certain, doubtful = {}, {}
+        for step, limits in broken_limits(problem, weak, full, islands=False).items():
+            known = {(x.kind, x.kind == OVER and x.subject) for x in without[step]}
+            if both := [x for x in limits if (x.kind, x.kind == OVER and x.subject) in known]:
+                certain[step] = both
+            else:
+                doubtful[step] = limits
+        kept = (
+            {key: kva for key, kva in outputs.items() if key[1] not in doubtful}
+            for outputs in (full.generation, full.discharge)
+        )
+        return replace(idle, generation=next(kept), discharge=next(kept)), certain, doubtful
+
+    def _sharing(self, problem: Problem, forests: Forests, decisions: Decisions) -> Decisions:
+        return self._outputs(problem, forests, decisions, islands=True)
+
+    def _outputs(
+        self, problem: Problem, forests: Forests, given: Decisions, islands: bool
+    ) -> Decisions:
+        """Sources share an island's demand by their ratings; or else, under a substation,
+        generators give all that they can and storage its kvar.
+        """
+        generation, discharge = dict(given.generation), dict(given.discharge)
+        demand, case = net_demand(problem, given), problem.case
+        places = {x.id: (generation, n) for n, x in enumerate(case.generators)}
+        places |= {x.id: (discharge, n) for n, x in enumerate(case.storage)}
+        for step, lines in forests.items():
+            sources = placed_sources(problem, given, step)
+            for area in (x for x in problem.grid.areas(lines) if x.fed != islands and x.lines):
+                full = {}
+                for source in (x.source for x in sources if x.bus in area.buses):
+                    kva = self.schedule.network.full_output(source)
+                    kw = kva.real * (
+                        shape(source, step) if isinstance(source, Generator) else islands
+                    )
+                    full[source.id] = complex(kw, kva.imag)
+                needed, most = demand[area.ordered, step].sum(), sum(full.values()) + 1e-9 + 1e-9j
+                share = (needed.real / most.real, needed.imag / most.imag) if islands else (1, 1)
+                for name, kva in full.items():
+                    outputs, number = places[name]
+                    outputs[number, step] = complex(kva.real * share[0], kva.imag * share[1])
+        return replace(given, generation=generation, discharge=discharge)
+
+
+def _overloads(planner: Planner) -> Broken:
+    """Lines that may be overloaded by surges only, and are so without them."""
+    broken: Broken = {}
+    for fault in planner.overloads:
+        limit = Limit(OVER, fault.subject, 1 + planner.problem.case.surge_overload / 2, 1.0)
+        broken.setdefault(fault.step or 1, []).append(limit)
+    return broken
