@@ -6,12 +6,6 @@ import pytest
 from support import FLAVOURS, generator, line, load, make_case, optimum, random_case, storage
 
 from relight import solve, verify
-from relight._optimize.decisions import Decisions
-from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.shared import Relaxed, SharedState
-from relight._optimize.problem import Problem
-from relight._optimize.search.completion import complete
-from relight._optimize.solvers import find_solver
 
 
 def island(p_max_kw):
@@ -58,7 +52,7 @@ def test_a_load_past_voltage_collapse_stays_off(solver):
         buses=[{"id": "a", "kv": 10, "v_min": 0.3, "v_max": 1.1}],
         power_flow="ac",
     )
-    assert solve(case, solver=solver, time_limit=20).pickup_step == {"a": None, "small": 1}
+    assert solve(case, solver=solver).pickup_step == {"a": None, "small": 1}
 
 
 @pytest.mark.slow
@@ -66,22 +60,16 @@ def test_a_load_past_voltage_collapse_stays_off(solver):
 def test_seeded_plans_hold_and_cost_no_less_than_lossless_ones(flavour, solver):
     linear = random_case(1, flavour)
     case = linear.replace(power_flow="ac")
-    plan = solve(case, solver=solver, time_limit=20)
+    plan = solve(case, solver=solver)
     assert verify(case, plan).ok
     assert plan.objective >= optimum(linear) - 0.01
     assert plan.status == "optimal"
 
 
-def test_a_completion_is_not_broken_off_by_the_solution_that_it_completes(monkeypatch):
-    """The 100 kW fit the generator only without their loss, so the first dispatch fails."""
+def test_a_relaxed_solution_that_fits_only_without_its_loss_is_mended(solver):
+    """Both loads together take the generator's whole 100 kW."""
     loads = [load("b", 60, q_kvar=0), load("c", 40, q_kvar=0)]
     lines = [line("s", "a"), line("a", "b"), line("b", "c")]
     given = {"loads": loads, "generators": [generator("a", 100)], "power_flow": "ac"}
-    problem = Problem(make_case(lines, damage={"s-a": None}, **given))
-    planner, broken_off = Planner(problem, find_solver("highs"), SharedState(0.01)), []
-    monkeypatch.setattr(
-        planner, "optimise", lambda _, __, request: broken_off.append(request.abandon())
-    )
-    planner.shared.post(relaxed := Relaxed(Decisions({0: 1, 1: 1}, {}), 0.0))
-    complete(planner, relaxed, 100.0)
-    assert set(broken_off) == {False}
+    plan = solve(make_case(lines, damage={"s-a": None}, **given), solver=solver)
+    assert plan.pickup_step == {"b": 1, "c": None}

@@ -6,27 +6,21 @@ from functools import cache
 from itertools import permutations, product
 
 import pytest
-from relight._optimize.repairs.congestion import Congestion
-from relight._optimize.repairs.deadlines import Scheduler
-from relight._optimize.repairs.estimate import Estimate
-from relight._optimize.repairs.pricing import Pricing
-from relight._optimize.repairs.relaxation import Relaxation
-from relight._optimize.repairs.roster import Roster
-from relight._optimize.repairs.zones import Zones
 from support import generator, line, load, make_case, optimum, random_case, storage
 
 from relight import InputError, RelightWarning, replan, solve, verify
 from relight._crews import undoable_jobs
-from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.shared import SharedState
+from relight._optimize.bound.crews import Relaxation
+from relight._optimize.crews.deadlines import Scheduler
+from relight._optimize.crews.zones import Zones
 from relight._optimize.effort import Meter
-from relight._optimize.problem import Past, Problem
+from relight._optimize.problem import Problem
 from relight._optimize.solvers import find_solver
 from relight._optimize.solvers.request import Request
 from relight._studies.storms import solve_additions, storm_case
 from relight._studies.storms_report import addition_table
 
-pytestmark = pytest.mark.filterwarnings("ignore:The job on line")
+pytestmark = pytest.mark.filterwarnings("ignore:The job on line", "ignore:These repairs are")
 
 FLAVOURS = ("mixed", "voltage", "mixed")
 
@@ -96,10 +90,10 @@ def test_the_plan_equals_brute_force_over_all_orders(seed, solver):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_the_relaxation_never_passes_the_optimum(seed):
-    case = crew_storm(seed)
-    problem, roster = Problem(case), Roster(case, Past())
-    zones, earliest = Zones(problem, roster), roster.earliest()
-    relaxation = Relaxation(problem, roster, zones, case.steps, earliest, {})
+    problem = Problem(crew_storm(seed))
+    relaxation = Relaxation(
+        problem, Zones(problem), problem.steps[-1], problem.roster.earliest(), {}
+    )
     relaxation.make_whole()
     bound = find_solver("highs")(relaxation.program, Request()).bound
     assert bound <= best_over_all_orders(seed) + 1e-3
@@ -142,19 +136,14 @@ def test_an_order_is_not_priced_as_if_an_empty_battery_could_carry_an_island():
     case = case.replace(
         storage=[storage("a", 800, 10)], travel=[{"from": "a", "to": "b", "steps": 9}]
     )
-    problem, roster = Problem(case), Roster(case, Past())
-    a_first, b_first = ((0, 1),), ((1, 0),)
-    estimate = Estimate(problem, Zones(problem, roster))
-    planner = Planner(problem, find_solver("highs"), SharedState(0.01))
-    pricing = Pricing(planner, roster, b_first, 0)
-    assert estimate(roster.times(b_first)) == 0
-    assert pricing.annealed(b_first) == a_first
-    assert pricing.price(a_first) == pytest.approx(200 * 2 + 100 * 4 - 2 * 10, abs=5)
+    plan = solve(case, gap=0)
+    assert [repair.line for repair in plan.repairs] == ["s-a", "s-b"]
+    assert plan.interruption_cost == 200 * 2 + 100 * 4
 
 
 def test_a_conflict_is_loosened_until_one_step_more_would_resolve_it():
     """One crew ends the second of two jobs of two hours after step 4, so in time for step 5."""
-    scheduler = Scheduler(Roster(STORM, Past()), Meter())
+    scheduler = Scheduler(Problem(STORM).roster, Meter())
     assert scheduler.conflict({0: 3, 1: 3, 2: 8}, {}) == [0, 1]
     assert scheduler.loosened({0: 3, 1: 3}, {}) == {0: 4, 1: 4}
     assert scheduler.loosened({0: 3, 1: 3}, {2: 2}) == {0: 5, 1: 5}
@@ -166,16 +155,12 @@ def test_a_weight_moves_a_customer_up():
 
 
 @pytest.mark.parametrize("flow", ["linear", "ac"])
-def test_the_network_answers_back(flow):
+def test_a_tie_counts_for_what_it_can_carry(flow):
     """The tie is quick to mend but carries only one load, so the crew goes to the trunk."""
     lines = [line("s", "a"), line("a", "b"), line("s", "b", closed=False, s_max_kva=110)]
     case = make_case(lines, [load("a", 100), load("b", 100), load("b", 100, id="c")], steps=8)
     jobs = [{"line": "s-a", "repair_hours": 3}, {"line": "s-b", "repair_hours": 2}]
     case = case.replace(damage=jobs, crews=[{"id": "C", "start": "s"}], power_flow=flow)
-    problem = Problem(case)
-    estimate = Estimate(problem, Zones(problem, Roster(case, Past())))
-    assert (estimate((6, 3)), estimate((4, 6))) == pytest.approx((600, 900))
-    assert Congestion(estimate)((6, 3)) == pytest.approx((300 - 110) * 3)
     plan = solve(case, gap=0.001)
     assert (plan.repairs[0].line, plan.interruption_cost, plan.status) == ("s-a", 900, "optimal")
 

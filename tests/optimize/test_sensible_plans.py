@@ -2,26 +2,15 @@
 
 import numpy as np
 import pytest
-from relight._optimize.dispatch.powerflow import tree_of
-from relight._optimize.search.greedy import greedy
 from support import FLAVOURS, generator, line, load, make_case, random_case, storage
+from support.search import searched
 
 from relight import NoPlanError, solve, verify
 from relight._optimize.bound.cutsets import learn_cutsets
 from relight._optimize.dispatch.passive import waiting_for_the_grid
-from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.model.cuts import Cuts
 from relight._optimize.problem import Problem
-from relight._optimize.solvers import Solver
 from relight._verify.result import CLAIMS
-
-
-def greedy_plan(case):
-    def refuse(*_):
-        raise AssertionError("a solver was called")
-
-    return greedy(Planner(Problem(case), Solver("none", True, refuse), SharedState(0.01))).plan
 
 
 @pytest.mark.parametrize("power_flow", ["linear", "ac"])
@@ -30,7 +19,7 @@ def test_the_greedy_plan_recloses_and_takes_the_costliest_per_kw_that_fit(power_
     loads = [load("a", 80, id="big"), load("a", 50, id="small"), load("a", 60, id="shop")]
     loads[2]["weight"] = 5
     lines = [line("s", "a", s_max_kva=130)]
-    plan = greedy_plan(make_case(lines, loads, damage={"s-a": 1}, power_flow=power_flow))
+    plan = searched(make_case(lines, loads, damage={"s-a": 1}, power_flow=power_flow))
     assert plan.pickup_step == {"big": None, "small": 2, "shop": 2}
     assert [step.closed for step in plan.steps] == [[], ["s-a"], ["s-a"]]
 
@@ -39,15 +28,15 @@ def test_a_capacitor_returns_although_its_outage_costs_nothing():
     """1,000 kvar over 10 ohms leave 0.894 pu; less the capacitor's 500, they leave 0.948."""
     loads = [load("a", 1000, 1000), load("a", 0, -500, "free", id="capacitor")]
     case = make_case([line("s", "a", x_ohm=10)], loads, damage={"s-a": 1})
-    assert greedy_plan(case).pickup_step == {"a": 2, "capacitor": 2}
-    assert not Problem(case).low_cost_loads
+    assert searched(case).pickup_step == {"a": 2, "capacitor": 2}
+    assert solve(case).pickup_step == {"a": 2, "capacitor": 2}
 
 
 def test_the_greedy_plan_takes_a_load_block_with_those_on_its_way():
     loads = [load(at, 50, switchable=False) for at in "abc"]
     loads[2]["weight"] = 5
     lines = [line("s", "a", s_max_kva=120), line("a", "b"), line("a", "c")]
-    plan = greedy_plan(make_case(lines, loads, damage={"s-a": 1}))
+    plan = searched(make_case(lines, loads, damage={"s-a": 1}))
     assert plan.pickup_step == {"a": 2, "b": None, "c": 2}
 
 
@@ -61,7 +50,7 @@ def test_the_greedy_plan_fills_an_island_up_to_its_generators(power_flow, back):
         generators=[generator("a", 200), generator("b", 100, id="small")],
         power_flow=power_flow,
     )
-    assert list(greedy_plan(case).pickup_step.values()).count(1) == back
+    assert list(searched(case, solver="highs").pickup_step.values()).count(1) == back
 
 
 def test_the_greedy_plan_generates_nothing_that_costs_more_than_the_outage():
@@ -69,8 +58,8 @@ def test_the_greedy_plan_generates_nothing_that_costs_more_than_the_outage():
     case = make_case(
         [line("s", "a")], [load("a", 50)], damage={"s-a": 2}, generators=[generator("a", 60)]
     )
-    assert greedy_plan(case).pickup_step == {"a": 1}
-    assert greedy_plan(case.replace(prices=prices)).pickup_step == {"a": 3}
+    assert searched(case, solver="highs").pickup_step == {"a": 1}
+    assert searched(case.replace(prices=prices)).pickup_step == {"a": 3}
 
 
 def test_loads_hidden_in_the_gap_of_a_lost_one_still_return(solver):
@@ -135,16 +124,17 @@ def test_two_weak_ties_make_one_cutset():
 @pytest.mark.parametrize("fed", [True, False])
 def test_slopes_equal_finite_differences(fed):
     lines = [line(*ends, r_ohm=2, x_ohm=3, s_max_kva=10) for ends in ("sa", "ab", "bc", "bd")]
-    problem = Problem(make_case(lines, [load("c", 1)], damage={} if fed else {"s-a": None}))
+    damage = {} if fed else {"s-a": None}
+    problem = Problem(make_case(lines, [load("c", 1)], damage=damage, power_flow="ac"))
     area = max(problem.grid.areas(problem.grid.usable(1)), key=lambda area: len(area.buses))
-    tree, rng = tree_of(problem, area), np.random.default_rng(1)
+    tree, rng = problem.physics.tree(area), np.random.default_rng(1)
     count = len(tree.buses)
     point = rng.uniform(-200, 600, (count, 1)) + 1j * rng.uniform(-100, 300, (count, 1))
-    flow, limits = tree.flow(point, True), [(0, count - 1), (1, 2), (2, 1), (2, 3)]
-    slopes = np.hstack([tree.limit_slopes(flow, True, limits), tree.loss_slopes(flow)])
+    flow, limits = tree.flow(point), [(0, count - 1), (1, 2), (2, 1), (2, 3)]
+    slopes = np.hstack([tree.limit_slopes(flow, limits), tree.loss_slopes(flow)])
 
     def values(demand):
-        moved = tree.flow(demand, True, precision=1e-11)
+        moved = tree.flow(demand, precision=1e-11)
         excess = tree.excess(moved)
         return np.array([*(excess[k][row] for k, row in limits), moved.loss.real, moved.loss.imag])
 

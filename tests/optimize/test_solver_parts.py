@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pulp
 import pytest
-from relight._optimize.dispatch.powerflow import tree_of
 from support import generator, line, load, make_case, random_case, storage
 
 from relight import import_feeder
@@ -63,7 +62,7 @@ def test_another_solver_works_by_its_pulp_name(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_gatekeepers_are_the_nearest_nodes_whose_loss_cuts_off(seed):
+def test_dominators_are_the_nearest_nodes_whose_loss_cuts_off(seed):
     rng = random.Random(seed)
     edges = [(n, rng.randrange(n)) for n in range(1, 9)]
     edges += [tuple(rng.sample(range(9), 2)) for _ in range(rng.randrange(3))]
@@ -82,9 +81,9 @@ def test_gatekeepers_are_the_nearest_nodes_whose_loss_cuts_off(seed):
 
 
 def test_the_models_power_flow_gives_baran_and_wus_figures():
-    problem = Problem(import_feeder(Path(__file__).parents[2] / "data/raw/ieee33"))
-    tree = tree_of(problem, problem.grid.areas(problem.grid.normal)[1])
-    flow = tree.flow(problem.steady_demand[tree.buses, 1:2], ac=True)
+    problem = Problem(import_feeder(Path(__file__).parents[2] / "data/raw/ieee33", power_flow="ac"))
+    tree = problem.physics.tree(problem.grid.areas(problem.grid.normal)[1])
+    flow = tree.flow(problem.steady_demand[tree.buses, 1:2])
     assert flow.loss[0].real == pytest.approx(202.68, abs=0.005)
     assert np.sqrt(flow.squared.min()) == pytest.approx(0.9131, abs=5e-5)
 
@@ -107,7 +106,7 @@ def test_a_pool_stays_a_relaxation_when_units_must_run_one_way(solver):
 
 
 @pytest.mark.parametrize("order", ["ab", "ba"])
-def test_of_two_like_loads_either_may_be_the_one_that_needs_no_closing(order):
+def test_of_two_identical_loads_either_may_be_the_one_that_needs_no_closing(order):
     """The generator carries one: 300 kWh go unserved and 300 are generated, at 0.1."""
     lines = [line("s", "a"), line("a", "b", closed=False)]
     loads = [load(at, 100) for at in order]

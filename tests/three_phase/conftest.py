@@ -1,6 +1,7 @@
 import warnings
 
 import pytest
+from support.search import compiled_search, no_disagreement  # noqa: F401
 
 from relight import import_feeder
 

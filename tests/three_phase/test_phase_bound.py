@@ -4,13 +4,13 @@ from random import Random
 
 import numpy as np
 import pytest
-from relight._optimize.three_phase.circuit import ALWAYS
-from relight._optimize.three_phase.enclosure import Enclosure
-from relight._optimize.three_phase.island import Root
-from relight._optimize.three_phase.phase_draw import PhaseDraw
 from support.dss_feeders import CONNECTIONS, cut_off, generator, seeded_feeder
 
 from relight import solve
+from relight._optimize.physics.three_phase.circuit import ALWAYS
+from relight._optimize.physics.three_phase.enclosure import Enclosure
+from relight._optimize.physics.three_phase.island import Root
+from relight._optimize.physics.three_phase.phase_draw import PhaseDraw
 from relight._optimize.problem import Problem
 
 pytestmark = pytest.mark.slow
@@ -47,7 +47,7 @@ class SeededIsland:
         loads = [x.to_dict() | {"outage_hours": 1, "switchable": True} for x in case.loads]
         self.problem = problem = Problem(case.replace(lines=lines, generators=sources, loads=loads))
         grid, self.follower = problem.grid, problem.generator_bus[1]
-        self.into, self.parent = {problem.feeder.sections.section["b2"]: ALWAYS}, {}
+        self.into, self.parent = {problem.physics.sections.section["b2"]: ALWAYS}, {}
         neighbours, queue = grid.neighbours(grid.switches - {grid.line["l1"]}), list(self.into)
         for section in queue:
             for other, line in neighbours[section]:
@@ -55,14 +55,16 @@ class SeededIsland:
                     self.into[other], self.parent[other] = line, section
                     queue.append(other)
         rated = [("F", self.follower, 100)]
-        network = Enclosure(problem.feeder.circuit, self.into, "b2", rated, 540, lambda ticks: None)
+        network = Enclosure(
+            problem.physics.circuit, self.into, "b2", rated, 540, lambda ticks: None
+        )
         assert network.known
         corners = np.array([60j, -60j, 80 + 60j, 80 - 60j])
         self.draw = PhaseDraw(network, [corners], lambda ticks: None)
 
     def flow(self):
         """Any sections and loads on, on any taps, until the limits hold."""
-        rng, problem, feeder = self.rng, self.problem, self.problem.feeder
+        rng, problem, feeder = self.rng, self.problem, self.problem.physics
         live, multiples = np.zeros((2, problem.grid.size))
         demand = np.zeros(problem.grid.size, complex)
         for section in self.into:

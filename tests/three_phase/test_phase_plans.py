@@ -8,9 +8,6 @@ from traceback import walk_stack
 
 import numpy as np
 import pytest
-from relight._optimize.dispatch.powerflow import tree_of
-from relight._optimize.three_phase.circuit import LOW, OVER
-from relight._optimize.three_phase.island import Root
 from support.dss_feeders import (
     assert_same_voltages,
     cut_off,
@@ -25,6 +22,8 @@ from relight._feeders.normal_state import replay_normal_state
 from relight._optimize import effort
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
+from relight._optimize.physics.three_phase.circuit import LOW, OVER
+from relight._optimize.physics.three_phase.island import Root
 from relight._optimize.problem import Problem
 from relight._optimize.search.improvement import Search
 from relight._optimize.solvers import find_solver
@@ -113,10 +112,10 @@ def test_a_sag_that_a_reference_can_mend_counts_against_its_rating(imported):
     far = "New Line.l bus1=a bus2=b r1=40 x1=0 r0=40 x0=0 c1=0 c0=0"
     loads = f"{far}\nNew Load.z bus1=b kv=12.47 kw=100 kvar=0 model=2"
     problem = Problem(cut_off(imported, loads, generators=generator(120, 80)))
-    demand, live = np.zeros(problem.grid.size, complex), problem.feeder.sections.section["a"]
+    demand, live = np.zeros(problem.grid.size, complex), problem.physics.sections.section["a"]
     demand[problem.load_bus] = 100
     root = Root("a", (80, 50, 0, 120))
-    found = problem.feeder.solved(frozenset([live]), frozenset(), root, demand)
+    found = problem.physics.solved(frozenset([live]), frozenset(), root, demand)
     tuner = found.tuner
     state = tuner.island.solve(found.state.kva, (0.92,))  # 0.897 pu at the load, and 82.5 kVA
     kinds, slopes = tuner.kinds(state), tuner.island.slopes(state).per_setting[:-1]
@@ -145,7 +144,7 @@ def test_the_planner_s_flow_slopes_and_least_draw_agree_with_the_verifier(import
     case = case.replace(lines=[x.to_dict() | {"enforced": False} for x in case.lines])
     problem = Problem(case)
     area = next(x for x in problem.grid.areas(problem.grid.normal) if x.lines)
-    tree = tree_of(problem, area)
+    tree = problem.physics.tree(area)
     demand = problem.steady_demand[tree.buses, 1:2]
     flow = tree.flow(demand)
     supply_kva = replay_normal_state(case).steps[0].islands[0].supply_kva
@@ -157,9 +156,9 @@ def test_the_planner_s_flow_slopes_and_least_draw_agree_with_the_verifier(import
 
 
 def test_no_secondary_falls_below_the_floor_that_the_bound_takes(orchard):
-    from relight._optimize.three_phase.least_draw import _secondary_floor
+    from relight._optimize.physics.three_phase.least_draw import _secondary_floor
 
-    circuit = Problem(orchard).feeder.circuit
+    circuit = Problem(orchard).physics.circuit
     (floor,) = filter(None, _secondary_floor(circuit) / 3**0.5)
     amps = 26.7 / 25 * 1.96 * 1.25 / 1.05**2  # at the peak of the surge, and as an impedance
     assert floor * 208 / 240 == pytest.approx(0.92 - abs(0.003 + 0.0165j) * amps, abs=0.001)
@@ -205,9 +204,11 @@ def test_no_work_is_counted_within_a_cached_property(orchard):
             assert "__get__" not in {frame.f_code.co_name for frame, _ in walk_stack(None)}
             super().reserve(ticks)
 
-    planner = Planner(Problem(orchard), find_solver("highs"), Watched(0.01))
+    planner = Planner(
+        Problem(orchard).for_worker(shared := Watched(0.01)), find_solver("highs"), shared
+    )
     search = Search(planner, seed=0)
-    search.begin(None)
+    search.lead(None)
     search.run(200)
     assert planner.shared.incumbent.plan.steps[-1].taps
 
