@@ -1,7 +1,8 @@
 """The true optimum of a tiny case under linear power flow. No code is shared with the package.
 
 Every choice of pickups, routes and switch states is a candidate. Candidates are opened in the
-order of a lower bound on their cost, so the first that is complete and holds is the best.
+order of a lower bound on their cost, so the first that is complete and holds is the best. With
+crews, that is done for each order of their tasks.
 """
 
 import heapq
@@ -11,22 +12,39 @@ from functools import cache, partial
 from itertools import count, product
 
 from support.builders import make_plan, step
+from support.crew_orders import timed_cases
 from support.dispatch import cheapest_dispatch, energy_suffices
-from support.regions import Moment, Network
+from support.regions import Moment, Network, island_of
 
 Pickup = namedtuple("Pickup", "step cost demands")
 
 
 def optimum(case, slack_kva=0.0):
     """The least objective, or None if no plan exists. `slack_kva` widens every kVA rating."""
-    plan = best_plan(case, slack_kva)
-    return None if plan is None else plan.objective
+    best = math.inf
+    for timed in timed_cases(case):
+        if plan := best_plan(timed, slack_kva, below=best):
+            best = plan.objective
+    return None if best == math.inf else best
 
 
-def best_plan(case, slack_kva=0.0):
-    """A plan with the least objective, or None."""
+def best_plan(case, slack_kva=0.0, below=math.inf):
+    """A plan with the least objective, or None if none costs less than `below`. No crews."""
     assert case.power_flow == "linear"
-    return _Search(case, slack_kva).run()
+    return _Search(case, slack_kva, below).run()
+
+
+def _closed_at_start(case, damaged):
+    """Damaged switches are open, and so is a fuse that is the nearest switch above damage."""
+    closed = [line for line in case.lines if line.closed]
+    tripped = {line.id for line in closed if line.switchable and line.id in damaged}
+    for station in case.substations:
+        nearest = {station.bus: None}
+        for bus, above, line in island_of(station.bus, closed).feeds:
+            nearest[bus] = switch = line if line.switchable else nearest[above]
+            if line.id in damaged and switch and switch.switch == "fuse":
+                tripped.add(switch.id)
+    return frozenset(line.id for line in closed) - tripped
 
 
 def _pickups(case, load):
@@ -47,9 +65,8 @@ def _pickups(case, load):
         served = [kva * f for kva, f in zip(normal[off:], factors + [1] * case.steps, strict=False)]
         choices.append(Pickup(off + 1, cost, [None] * off + served))
         h, rate = hours + dt, kind.cost_rate
-        cost += (
-            normal[off].real * dt * max(case.min_cost_rate, rate.a * h * h + rate.b * h + rate.c)
-        )
+        per_kwh = max(case.min_cost_rate, rate.a * h * h + rate.b * h + rate.c)
+        cost += normal[off].real * dt * load.weight * per_kwh
     return [*choices, Pickup(None, cost, [None] * case.steps)]
 
 
@@ -71,13 +88,13 @@ def _routes(case, unit):
 
 
 class _Search:
-    def __init__(self, case, slack_kva):
-        self.case, self.network = case, Network(case, slack_kva)
+    def __init__(self, case, slack_kva, below):
+        self.case, self.network, self.below = case, Network(case, slack_kva), below
         self.dispatch = cache(partial(cheapest_dispatch, self.network))
         self.routes = list(product(*(_routes(case, unit) for unit in case.storage)))
         self.queue, self.tickets = [], count(0, -1)  # of equal bounds, the newest goes first
-        tripped = {x.id for x in case.lines if x.switchable} & self.network.damaged(1)
-        self.start = frozenset(x.id for x in case.lines if x.closed) - tripped
+        self.start = _closed_at_start(case, self.network.damaged(1))
+        self.by_hand = {x.id for x in case.lines if x.switchable and x.switch != "remote"}
 
     def run(self):
         for pickups in product(*(_pickups(self.case, load) for load in self.case.loads)):
@@ -88,7 +105,7 @@ class _Search:
         return None
 
     def _later(self, bound, action, *arguments):
-        if bound < math.inf:
+        if bound < self.below:
             entry = round(bound, 7), next(self.tickets), partial(action, *arguments)
             heapq.heappush(self.queue, entry)
 
@@ -125,17 +142,17 @@ class _Search:
 
     def _switching(self, moments, chosen):
         """The cheapest run of topologies through the chosen regions, then through any."""
-        best = {self.start: (0, ())}
+        best, most = {self.start: (0, ())}, self.case.manual_operations
         for t, moment in enumerate(moments):
             options = self.network.options(moment)
             allowed = options[chosen[t]] if t < len(chosen) else set().union(*options.values())
-            best = {
-                new: min(
-                    ((n + len(old ^ new), (*path, new)) for old, (n, path) in best.items()),
-                    key=lambda entry: entry[0],
-                )
-                for new in allowed
-            }
+            before, best = best, {}
+            for new, (old, (n, path)) in product(allowed, before.items()):
+                staffed = most is None or len((old ^ new) & self.by_hand) <= most
+                if staffed and (new not in best or n + len(old ^ new) < best[new][0]):
+                    best[new] = n + len(old ^ new), (*path, new)
+        if not best:
+            return math.inf, ()
         operations, path = min(best.values(), key=lambda entry: entry[0])
         return self.case.prices.switch_operation * operations, path
 

@@ -21,6 +21,46 @@ def random_case(seed, flavour="mixed"):
     return make_case(**parts, name=f"{flavour}-{seed}")
 
 
+def fused_storm(seed, crews=True):
+    """Five buses behind a breaker, with fuses, faults to cut clear and a limit on switching.
+
+    Without `crews` the times of the cuts and repairs are given. Times are in quarter steps.
+    """
+    rng = random.Random(f"fused {seed}")
+    ends = [("s", "a"), ("a", "b"), *((rng.choice(x[:-1]), x[-1]) for x in ("abc", "abcd", "bcde"))]
+    kinds = [rng.choice(("manual", "remote")), None]
+    kinds += rng.sample([None, "fuse", rng.choice((None, "fuse", "manual"))], 3)
+    lines = [
+        line(*pair, **({"switch": kind} if kind else {"switchable": False}))
+        for pair, kind in zip(ends, kinds, strict=True)
+    ]
+    lines[0]["s_max_kva"] = rng.choice((None, None, 420))
+    if rng.random() < 0.6:
+        tie = {"closed": False, "s_max_kva": rng.choice((None, 150, 280))}
+        lines.append(line("s", rng.choice("cde"), switch=rng.choice(("manual", "remote")), **tie))
+    loads = [
+        load(at, rng.randint(50, 150), 20, rng.choice(("flat", "home")))
+        | {"switchable": rng.random() < 0.25}
+        for at in rng.sample("abcde", 3)
+    ]
+    damage = []
+    for item in rng.sample(lines[1:5], rng.choice((2, 2, 3))):
+        cut = "switch" not in item and rng.random() < 0.85
+        if crews:
+            times = {"repair_hours": rng.randint(3, 9) / 4, "clear_hours": rng.randint(1, 2) / 4}
+        else:
+            times = {"repaired_after_step": rng.choice((2, 3, None))}
+            times["cleared_after_step"] = rng.randint(0, 2)
+        damage.append({"line": item["id"]} | dict(list(times.items())[: 1 + cut]))
+    teams = [{"id": name, "start": "s"} for name in "CD"[: rng.choice((1, 1, 2))]]
+    roads = [{"from": "s", "to": at, "hours": rng.randint(0, 1) / 4} for at in "abcde"]
+    return make_case(lines, loads, steps=4, name=f"fused-{seed}").replace(
+        damage=damage,
+        manual_operations=rng.choice((None, 1, 1, 2)),
+        **({"crews": teams, "crew_travel": roads} if crews else {}),
+    )
+
+
 def _feeder(rng):
     """The trunk s-a feeds a, b and c, and is down; a tie joins c to s."""
     steps = rng.choice((3, 4))

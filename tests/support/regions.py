@@ -54,8 +54,10 @@ class Network:
         return {line for line, after in last.items() if after is None or step <= after}
 
     def topologies(self, step):
+        cut = {x.line for x in self.case.damage if x.cleared_after_step in range(step)}
+
         def states(line):
-            if not line.switchable:
+            if not line.switchable and line.id not in cut:
                 return [line.closed]
             return [False] if line.id in self.damaged(step) else [False, True]
 
