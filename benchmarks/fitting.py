@@ -1,39 +1,29 @@
-"""Time and peak memory of the fit commands on a million simulated rows, beside a bare baseline.
+"""The fit commands on a million simulated rows, beside pandas and one NumPy cubic a class."""
 
-    python benchmarks/fitting.py [--rows 1000000] [--xlsx]
-
-The baseline reads the same file with pandas and fits one cubic a class with NumPy: no checks, no
-intervals, no cross-validation. Each time is that of a whole process.
-"""
-
-import argparse
-import multiprocessing
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from reporting import Table
+from watch import python
 
-BASELINE = """
+_ROWS = 1_000_000
+_BASELINE = """
 import sys, numpy as np, pandas as pd
 path = sys.argv[1]
 style = dict(sep=";", decimal=",") if "comma" in path else {}
-frame = pd.read_excel(path) if path.endswith("xlsx") else pd.read_csv(path, **style)
+frame = pd.read_csv(path, **style)
 for _, rows in frame.groupby("class"):
     np.polyfit(rows.iloc[:, 1], rows.iloc[:, 2], 3)
 """
 
 
-def tables(rows):
-    random = np.random.default_rng(0)
+def _samples(rows: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    random = np.random.default_rng(seed)
     names = random.choice(["residential", "small_ci", "large_ci"], rows)
     hours = random.uniform(0.1, 16, rows).round(4)
 
-    def noisy(values):
+    def noisy(values: np.ndarray) -> np.ndarray:
         return (values * random.normal(1, 0.05, rows)).round(4)
 
     cost = noisy(np.polyval([-0.05, 1.25, 3.8, 16], hours))
@@ -52,47 +42,19 @@ def tables(rows):
     return survey, samples, recordings
 
 
-def write_files(folder, rows, xlsx):
-    survey, samples, recordings = tables(rows)
-    survey.to_csv(folder / "survey.csv", index=False)
-    survey.to_csv(folder / "survey_decimal_comma.csv", index=False, sep=";", decimal=",")
-    samples.to_csv(folder / "cold_load.csv", index=False)
-    recordings.to_csv(folder / "recordings.csv", index=False)
-    if xlsx:
-        survey.to_excel(folder / "survey.xlsx", index=False)
-
-
-def measure(*arguments):
-    started = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{arguments} failed")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    cpu = usage.ru_utime + usage.ru_stime
-    return f"{time.perf_counter() - started:.1f} s ({cpu:.1f} s CPU), {megabytes:.0f} MB"
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--xlsx", action="store_true", help="a workbook too; it is slow to write")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        # A child's peak memory starts at its parent's, so the tables are made in another process.
-        writer = multiprocessing.Process(
-            target=write_files, args=(folder, arguments.rows, arguments.xlsx)
-        )
-        writer.start()
-        writer.join()
-        print("| File | Relight | With `--robust` | Baseline |\n| --- | --- | --- | --- |")
-        for path in sorted(folder.iterdir()):
-            command = "fit-cost" if "survey" in path.name else "fit-cold-load"
-            fit = ("-m", "relight", command, path, "--out", folder / "fitted.csv")
-            cells = measure(*fit), measure(*fit, "--robust"), measure("-c", BASELINE, path)
-            print(f"| {path.name} | {' | '.join(cells)} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+def fitting(table: Table, folder: Path, seed: int) -> None:
+    survey, samples, recordings = _samples(_ROWS, seed)
+    for name, command, frame, style in (
+        ("survey.csv", "fit-cost", survey, {}),
+        ("survey_decimal_comma.csv", "fit-cost", survey, {"sep": ";", "decimal": ","}),
+        ("cold_load.csv", "fit-cold-load", samples, {}),
+        ("recordings.csv", "fit-cold-load", recordings, {}),
+    ):
+        frame.to_csv(folder / name, index=False, **style)
+        fit = "-m", "relight", command, name, "--out", "fitted.csv"
+        ways = {"Relight": fit, "With `--robust`": (*fit, "--robust")}
+        row = {"File": name}
+        for way, arguments in (ways | {"Baseline": ("-c", _BASELINE, name)}).items():
+            usage = python(folder / "fit.log", *arguments).checked()
+            row[way] = f"{usage.wall_s:.1f} s ({usage.cpu_s:.1f} s CPU), {usage.peak_mb:.0f} MB"
+        table.rows.append(row)
