@@ -78,12 +78,11 @@ class Search:
 
     def _plan_priority_list(self) -> float:
         """Its objective. It gets a search too, since a poor plan would overstate the saving."""
-        local, worth = self.local, math.inf if self._has_jobs else None
-        if not self._offer(local.start(self.problem.scheduled(by_customers(self.problem))), worth):
-            return math.inf
-        if self._has_jobs:
+        local = self.local
+        holds = local.start(self.problem.scheduled(by_customers(self.problem)))
+        if holds and self._has_jobs:
             local.anneal(self.ticks / 4, _HEATS[1], self._over, lists=False)
-            self._offer(True, local.planner.latest.score * 0.99 if local.planner.latest else None)
+        self._offer(holds, math.inf if self._has_jobs else None)
         latest = local.planner.latest
         return latest.plan.objective if latest and self._has_jobs else math.inf
 

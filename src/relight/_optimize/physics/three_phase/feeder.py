@@ -43,6 +43,7 @@ class ThreePhase(Physics):
         self._tuner = lru_cache(maxsize=_KEPT_ISLANDS)(self._new_tuner)
         self._solved = lru_cache(maxsize=_KEPT_FLOWS)(self._solve)
         self._taps: dict[int, float] = {}
+        self._taps_at_rest: dict[int, float] = {}
 
     def tree(self, area: Area, formers: Sequence[Placed] = ()) -> Tree:
         """An island's slack has the most phases, is a generator if it can be, and is largest."""
@@ -67,7 +68,7 @@ class ThreePhase(Physics):
 
     def _new_tuner(self, live: frozenset[int], closed: frozenset[int], root: Root) -> Tuner:
         island = Island(self.circuit, live, closed, root, self.meter.spend)
-        return Tuner(island, {} if root.ratings else self._taps, self.meter.spend)
+        return Tuner(island, {} if root.ratings else self._taps, self._taps_at_rest)
 
     def _solve(
         self, live: frozenset[int], closed: frozenset[int], root: Root, packed: bytes

@@ -69,7 +69,7 @@ class Island:
         root: Root,
         spend: Callable[[float], None],
     ) -> None:
-        self.circuit, self.root, self._spend = circuit, root, spend
+        self.circuit, self.root, self.spend = circuit, root, spend
         live = np.isin(np.arange(len(circuit.sections.members)), list(sections))
         closed = np.isin(np.arange(len(circuit.switch) + 1), [*switches, len(circuit.switch)])
         inside = live[circuit.node_section]
@@ -138,7 +138,7 @@ class Island:
         return self._nodal.matrix(taps) + self._rooted + legs
 
     def _factorise(self, taps: tuple[float, ...]) -> Any:
-        self._spend(effort.PER_FLOW * 5 + effort.PER_FACTORED_NODE * self.size)
+        self.spend(effort.PER_FLOW * 5 + effort.PER_FACTORED_NODE * self.size)
         return _factors(self._matrix(taps, self._anchor))
 
     def _siemens(self, kva: Phasors, pu: Reals) -> Phasors:
@@ -156,7 +156,7 @@ class Island:
         found: list[Reals] = []
         errors: list[Reals] = []
         for _ in range(_MOST_ROUNDS):
-            self._spend(effort.PER_FLOW + effort.PER_SOLVED_NODE * self.size)
+            self.spend(effort.PER_FLOW + effort.PER_SOLVED_NODE * self.size)
             amps = (self._siemens(kva, np.abs(across)) - self._anchor) * across
             volts = factors.solve(driven - self._spread @ amps)
             better = self._across @ volts
@@ -213,7 +213,7 @@ class Island:
         return reading @ volts, impedance, given, self._turned * (self._output @ volts).conjugate()
 
     def slopes(self, state: State) -> "Slopes":
-        self._spend(effort.PER_FLOW * 20 + effort.PER_FACTORED_NODE * 5 * self.size)
+        self.spend(effort.PER_FLOW * 20 + effort.PER_FACTORED_NODE * 5 * self.size)
         return Slopes(self, state)
 
 

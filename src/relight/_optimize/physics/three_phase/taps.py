@@ -1,6 +1,5 @@
 """Choose the taps, and a reference's voltage, under which an island keeps its limits."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ _WEIGHTS = np.array([10.0, 200.0, 1.0])  # by kind: no voltage is given up for a
 _MOVE_PRICE = 1e-3
 _KW_PRICE = 0.01  # under a lowered voltage, of giving the reference's whole rating
 _ROUNDS = 3
+_MOST_CONTROL_ROUNDS = 12
 _HALVINGS = 6
 _VOLTAGE_STEP_PU = 0.001
 
@@ -53,12 +53,13 @@ class Solved:
 
 
 class Tuner:
-    """Taps stay where they `last` held, by regulator. A slack source returns to 1 pu."""
+    """Taps stay where they `last` held, by regulator. A slack source returns to 1 pu.
 
-    def __init__(
-        self, island: Island, last: dict[int, float], spend: Callable[[float], None]
-    ) -> None:
-        self.island, self._last, self._spend, circuit = island, last, spend, island.circuit
+    `at_rest` has the taps that the regulators' own controls last chose.
+    """
+
+    def __init__(self, island: Island, last: dict[int, float], at_rest: dict[int, float]) -> None:
+        self.island, self._last, self._at_rest, circuit = island, last, at_rest, island.circuit
         self._regulators = [circuit.regulators[number] for number in island.regulators]
         bus = circuit.bus[island.root.bus]
         voltage = (
@@ -123,7 +124,7 @@ class Tuner:
 
     def _next(self, state: State, slopes: Reals) -> tuple[float, ...]:
         """A linear programme, and then single steps for as long as they help."""
-        self._spend(effort.PER_TAP_CHOICE)
+        self.island.spend(effort.PER_TAP_CHOICE)
         root = self.island.root
         price = slopes[-1] * _KW_PRICE * root.lowered / max((root.ratings or [1])[0], 1)
         rows, now = self._leading(state, slopes), np.array(state.setting)
@@ -172,9 +173,14 @@ class Tuner:
         return held.tolist(), np.array(weights).reshape(len(broken), -1)
 
     def automatic(self, state: State) -> State:
-        """The state in which the regulators' own controls come to rest."""
-        island, circuit = self.island, self.island.circuit
-        for _ in range(12):
+        """The state in which the regulators' own controls come to rest, from where they last did."""
+        island, circuit, numbers = self.island, self.island.circuit, self.island.regulators.tolist()
+        taps = tuple(
+            self._at_rest.get(n, x) for n, x in zip([*numbers, -1], state.setting, strict=True)
+        )
+        for _ in range(_MOST_CONTROL_ROUNDS):
+            if taps != state.setting:
+                state = island.solve(state.kva, taps)
             setting = np.array(state.setting)
             for place, (element, item, line) in enumerate(self._regulators):
                 if (control := item.control) is None:
@@ -201,5 +207,5 @@ class Tuner:
             taps = (*self._snapped(setting).tolist()[:-1], state.setting[-1])
             if taps == state.setting:
                 break
-            state = island.solve(state.kva, taps)
+        self._at_rest.update(zip(numbers, state.setting, strict=False))
         return state
