@@ -25,6 +25,7 @@ from relight._optimize.problem import Problem
 from relight._optimize.search.completion import complete
 from relight._optimize.search.local import LocalSearch
 from relight._optimize.search.trees import TreeChooser
+from relight._optimize.solvers.highs import linear_bound
 from relight._optimize.solvers.request import Request
 
 _TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter of the size
@@ -153,8 +154,11 @@ class OrderProof:
         return built
 
     def _relax(self, branch: _Branch) -> None:
-        request = Request(deadline=self.shared.deadline)
-        self._raise(branch, self.planner.solver(self._relaxation(branch).program, request).bound)
+        program, seconds = (
+            self._relaxation(branch).program,
+            Request(deadline=self.shared.deadline).seconds(),
+        )
+        self._raise(branch, linear_bound(program, seconds))
 
     def _relax_with_integers(self, branch: _Branch) -> None:
         relaxation, shared = self._relaxation(branch), self.shared

@@ -8,7 +8,7 @@ import numpy as np
 import pulp
 
 from relight._optimize import effort
-from relight._optimize.solvers.program import Program
+from relight._optimize.solvers.program import Program, extremes, weighted
 from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_below, ticks_per_node
 
 # On these small models, restarts, sub-MIPs and strong branching cost more than they save.
@@ -30,6 +30,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "proof": _BRANCH_ONLY | {"mip_heuristic_effort": 0.0, "mip_pool_soft_limit": 30},
     "quick": _BRANCH_ONLY | {"mip_pool_soft_limit": 1},
     "plan": _LEAN | {"mip_pool_soft_limit": 50, "mip_pscost_minreliable": 1},
+}
+_INTERIOR = {
+    "output_flag": False,
+    "threads": 1,
+    "solver": "ipx",
+    "run_crossover": "off",
+    "ipm_optimality_tolerance": 1e-4,
 }
 
 
@@ -72,6 +79,26 @@ def solve(program: Program, objective: pulp.LpAffineExpression, request: Request
         return Outcome(None, math.inf, bound, finished=False)
     values = dict(zip(column, highs.getSolution().col_value, strict=True))
     return Outcome(values, reached, bound, finished)
+
+
+def linear_bound(program: Program, seconds: float) -> float:
+    """A lower bound on a large linear programme, ten times sooner than the simplex method's.
+
+    The interior-point method stops near the optimum. Every variable is bounded, so its duals prove
+    a bound by weak duality, however rough they are.
+    """
+    objective, highs = pulp.LpAffineExpression(weighted(program.costs)), highspy.Highs()
+    if program.impossible or not program.rows:
+        return math.inf if program.impossible else extremes(objective)[0]
+    for name, setting in (_INTERIOR | {"time_limit": seconds}).items():
+        highs.setOptionValue(name, setting)
+    _pass_model(highs, program, objective, {x.name: n for n, x in enumerate(program.variables)})
+    highs.run()
+    if highs.getModelStatus().name == "kInfeasible":
+        return math.inf
+    duals = zip(program.rows, np.nan_to_num(highs.getSolution().row_dual).tolist(), strict=True)
+    priced = ((x.expr, -y if x.sense == pulp.LpConstraintEQ else max(-y, 0.0)) for x, y in duals)
+    return extremes(weighted([(objective, 1.0), *priced]))[0]
 
 
 def _pass_model(
