@@ -78,26 +78,12 @@ PER_BLIND_CALL = 10.0
 PER_BLIND_ROW = 0.05
 MOST_BLIND_ROOTS = 5.0
 
-# Repair orders.
-MANY_JOBS = 20  # with more, only the relaxation bounds, and no single order is proven
-FEW_JOBS = 10  # with more, whole zones in the relaxation bound more than the first branches do
-WHOLE_ZONES = 40000.0  # for that relaxation
-WHOLE_ZONE_NODE = 6.0  # a node of it takes as long as so many others: a branch moves many steps
-MOVES_PER_JOB = 100  # in one run of the annealing
-PRICED_MOVES = 600  # in a run with the network
-PRICED_RUN = 2500.0  # a longer one follows, where the network answers quickly
-BOUNDED_ORDERS = 4000.0  # linear bounds for the orders that look cheapest, after such runs
-RESTARTS = 2  # one run in two ends with the wrong main feed
-TRIAL_MOVES = 8  # an order's plan first gets as much work as this many neighbourhoods
-LISTED_TURNS = 4  # and the priority list's up to so many times that
-FURTHER_TURNS = 2  # before those, for orders that may yet beat the best plan
-TRIAL_GROWTH = 2.0
-FIRST_RELAXATION = 4.0  # and so many times that if no relaxed solution has come to guide it
-UNGUIDED_SHARE = 0.15  # of a trial's proof: the work of its search before that,
-SEARCH_SHARE = 3.0  # after it where plans are wanted,
-BRANCH_SEARCH_SHARE = 0.3  # and where a bound is
-REFINING = 30000.0  # the best plan once an annealed order has had its turn
-YIELDING = 2.0  # by then the search has little to gain, and its work counts so many times
+TRIAL_MOVES = 8  # a branch of repair orders is split after as much work as so many moves
+
+
+def interior_point(coefficients: int) -> float:
+    """The work of the relaxation of all repair orders."""
+    return 0.02 * coefficients + 1e-4 * coefficients**1.6
 
 
 def active_share(rows: int) -> float:
@@ -112,7 +98,7 @@ def routing_node(units: int) -> float:
 
 def first_move(cells: int) -> float:
     """The work for a neighbourhood grows with the root of the case's size."""
-    return FIRST_MOVE * min(max(1.0, cells / _SMALL_CELLS) ** 0.5, 4.0)
+    return FIRST_MOVE * min(max(0.01, cells / _SMALL_CELLS) ** 0.5, 4.0)
 
 
 def first_share(pickups: int) -> float:

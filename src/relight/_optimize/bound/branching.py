@@ -29,11 +29,8 @@ from relight._optimize.solvers.highs import linear_bound
 from relight._optimize.solvers.request import Request
 
 _TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter of the size
-_INTEGER_GAP = 0.002  # to which the relaxation with integer zones is solved at most
 _NEAR = 0.05  # a branch is split once its own gap is this small, so that its parts start high
-_WIDEST_GAP = (
-    0.01  # within a branch: the overall gap is mostly the bound's, so plans must do better
-)
+_WIDEST_GAP = 0.01  # within a branch: the overall gap is mostly the bound's, so plans do better
 _HEAT = 0.01  # of the cost, for a branch's first plan
 
 
@@ -107,14 +104,11 @@ class OrderProof:
         cost = self._zone_costs[range(self.zones.count), steps].sum()
         self._raise(self.branches[0], float(cost) + self.problem.sunk_cost)
 
-    def relax(self) -> None:
-        """Bound all orders at once."""
-        shared, many = self.shared, len(self.roster.repairs) > effort.FEW_JOBS
-        if many:
+    def relax(self, trimmed: bool) -> None:
+        """Bound all orders at once. A `trimmed` relaxation is quicker, and a little weaker."""
+        if trimmed:
             self._trim()
         self._relax(self.branches[0])
-        if many and shared.bound < shared.cutoff:
-            self._relax_with_integers(self.branches[0])
 
     def branch(self) -> None:
         """Work on the lowest branch until none can rise further."""
@@ -146,32 +140,14 @@ class OrderProof:
         branch.bound = max(branch.bound, bound)
         self.shared.post(float(min((x.bound for x in self.branches), default=math.inf)))
 
-    def _relaxation(self, branch: _Branch) -> Relaxation:
-        """Its linear solve is counted beforehand, since an iteration is unusually cheap there."""
-        problem, earliest = self.problem.relaxed(), branch.earliest
-        built = Relaxation(problem, self.zones, self.last, earliest, branch.deadlines)
-        self.shared.reserve(effort.PER_RELAXED_ROW * len(built.program.rows))
-        return built
-
     def _relax(self, branch: _Branch) -> None:
-        program, seconds = (
-            self._relaxation(branch).program,
-            Request(deadline=self.shared.deadline).seconds(),
-        )
-        self._raise(branch, linear_bound(program, seconds))
-
-    def _relax_with_integers(self, branch: _Branch) -> None:
-        relaxation, shared = self._relaxation(branch), self.shared
-        relaxation.make_whole()
-        relaxation.program.node_work = effort.WHOLE_ZONE_NODE
-        request = Request(
-            effort.WHOLE_ZONES,
-            min(shared.gap / 10, _INTEGER_GAP),
-            aim="proof",
-            on_bound=lambda bound: self._raise(branch, bound),
-            abandon=lambda: shared.bound >= shared.cutoff,
-        )
-        self._raise(branch, self.planner.solve(relaxation.program, request).bound)
+        """The solve is counted beforehand, so that the search need not wait for it."""
+        problem, shared = self.problem.relaxed(), self.shared
+        program = Relaxation(
+            problem, self.zones, self.last, branch.earliest, branch.deadlines
+        ).program
+        shared.reserve(effort.interior_point(program.shape()[-1]))
+        self._raise(branch, linear_bound(program, Request(deadline=shared.deadline).seconds()))
 
     def _work_on(
         self, branch: _Branch, local: LocalSearch, trees: TreeChooser, relaxed_trees: TreeChooser

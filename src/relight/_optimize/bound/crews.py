@@ -1,9 +1,10 @@
 """A bound over all repair orders: zones as copper plates, and crews as time-indexed capacity."""
 
-import heapq
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cache
+from itertools import product
 
 import networkx as nx
 import numpy as np
@@ -19,7 +20,6 @@ from relight._optimize.problem import Problem, shape
 from relight._optimize.solvers.program import Program, Term, extremes, is_number, total, weighted
 
 _TURNS = 3  # later ones add nothing to the hours that the crews have
-_WHOLE_ZONES = 12
 
 ByStep = dict[int, Term]
 Drawn = dict[int, dict[int, list[tuple[Term, float]]]]  # by zone and step: shares and their kW
@@ -40,123 +40,115 @@ class Relaxation:
         self.steps = range(problem.steps.start, last + 1)
         self.program = Program()
         self.program.charge(problem.sunk_cost)
-        ways = ((min(link.ends), max(link.ends), zones.needs(link)) for link in zones.links)
+        ways = ((min(link.ends), max(link.ends), link.needs) for link in zones.links)
         self.links = [way for way in dict.fromkeys(ways) if way[2].step < problem.never]
-        needs = [*(link[2] for link in self.links), *zones.inside]
+        needs = [*(way[2] for way in self.links), *zones.inside]
         tasks = {task for x in needs for task in x.tasks}.union(deadlines)
         repairs = (self.roster.repair_of[task] for task in tasks)
         tasks.update([task for task in repairs if task is not None])
-        self.whole = self._crews(sorted(tasks), earliest, deadlines)
+        self.done = self._crews(sorted(tasks), earliest, deadlines)
+        self._met = cache(self._all_done)
         supply = self._sources()
         self.fed = self._reached({0})
         live = self._reached({0, *supply}) if supply else self.fed
         self._balance(supply, self._loads(live))
 
-    def make_whole(self) -> None:
-        """Let none of the costliest zones be fed in part. That bounds more than whole jobs do."""
-        problem, stake = self.problem, defaultdict[int, float](float)
-        for load, cost in problem.cost.items():
-            stake[self.zones.of_bus[problem.load_bus[load]]] += cost[-1]
-        for zone in heapq.nlargest(_WHOLE_ZONES, stake, stake.__getitem__):
-            for fed in self.fed[zone].values():
-                if not is_number(fed):
-                    self.program.equal(fed, self.program.binary())
-
     def _crews(
-        self, jobs: list[int], earliest: Times, deadlines: Mapping[int, int]
+        self, tasks: list[int], earliest: Times, deadlines: Mapping[int, int]
     ) -> dict[int, ByStep]:
-        """whole[job, t] = Σ over pools of done[job, pool, t]. A pool is of identical crews.
-
-        A line is cut clear by its clearing or by its repair.
+        """By task and step, whether it is done: a sum over pools of crews that share their depot
+        and their hours. A repair also cuts its line clear.
         """
-        roster, program = self.roster, self.program
-        pools = defaultdict(list)
-        for crew in roster.crews:
-            skills = tuple(crew in roster.able[job] for job in jobs)
-            place, free = roster.origin[crew]
+        roster, program, pools = self.roster, self.program, defaultdict(list)
+        for crew, (place, free) in enumerate(roster.origin):
             hours = tuple(roster.shifts[crew]), roster.case.crews[crew].overtime_hours
-            pools[hours, roster.drive[place].tobytes(), free, skills].append(crew)
-        parts = [self._pool(crews, jobs) for crews in pools.values()]
-        whole: dict[int, ByStep] = {job: {} for job in jobs}
-        for job in jobs:
+            pools[hours, roster.drive[place].tobytes(), free].append(crew)
+        parts = [self._pool(crews, tasks) for crews in pools.values()]
+        done: dict[int, ByStep] = {task: {} for task in tasks}
+        for task in tasks:
             for step in self.steps:
-                done = total(part[job][step] for part in parts if job in part)
+                share = total(part[task][step] for part in parts if task in part)
                 if step == self.steps[-1]:
-                    program.at_most(done, 1.0)
-                if (repair := roster.repair_of[job]) is not None and repair != job:
-                    done = total([done, whole[repair][step]])
-                if step >= deadlines.get(job, roster.never):
-                    program.at_most(1.0, done)
-                whole[job][step] = done if step >= earliest[job] else 0.0
-        return whole
-
-    def _pool(self, crews: list[int], jobs: list[int]) -> dict[int, ByStep]:
-        """No more jobs run at once than there are crews, and no more hours than they have.
-
-        A job takes its work and the shortest drive that leads to it, on the crews' time on duty.
-        """
-        roster, program, hours = self.roster, self.program, self.problem.case.step_hours
-        overtime, free = roster.case.crews[crews[0]].overtime_hours, roster.origin[crews[0]][1]
-        spans = [(begin, end + overtime) for begin, end in roster.shifts[crews[0]]]
-        duty = {t: hours_on_duty(spans, free, (t - 1) * hours + SAME_HOURS) for t in self.steps}
-        jobs = [job for job in jobs if crews[0] in roster.able[job]]
-        places = np.array([*jobs, *(roster.origin[crew][0] for crew in crews)])
-        done: dict[int, ByStep] = {}
-        length = {}
-        for job in jobs:
-            first = min(roster.done_from(roster.end(k, *roster.origin[k], job)) for k in crews)
-            length[job] = roster.work[job] + float(roster.drive[places[places != job], job].min())
-            done[job], before = {}, 0.0
-            for step in self.steps:
-                if step >= first and duty[step] > duty.get(step - 1, -1):
-                    now = program.variable()
-                    program.at_most(before, now)
-                    before = now
-                done[job][step] = before
-        for step in self.steps:
-            if duty[step] == duty.get(step - 1):
-                continue
-            busy: list[tuple[Term, float]] = []
-            worked: list[tuple[Term, float]] = []
-            for job, by in done.items():
-                running = [
-                    t
-                    for t in self.steps
-                    if t >= step and duty[t] - length[job] <= duty[step] + 1e-9
-                ]
-                busy += [(by[running[-1]], 1.0), (by[step], -1.0)]
-                worked.append((by[step], length[job]))
-                for t in running[1:]:
-                    begun = max(0.0, duty[step] - duty[t] + length[job])
-                    worked += [(by[t], begun), (by[t - 1], -begun)]
-            program.at_most(weighted(busy), float(len(crews)))
-            program.at_most(weighted(worked), len(crews) * duty[step] + 1e-6)
-        self._turns(crews, done)
+                    program.at_most(share, 1.0)
+                if (repair := roster.repair_of[task]) is not None and repair != task:
+                    share = total([share, done[repair][step]])
+                if step >= deadlines.get(task, roster.never):
+                    program.at_most(1.0, share)
+                done[task][step] = share if step >= earliest[task] else 0.0
         return done
 
-    def _turns(self, crews: list[int], done: dict[int, ByStep]) -> None:
-        """A job that ends too soon to be a crew's second is its first; and so on."""
-        roster, crew = self.roster, crews[0]
-        ends = {job: roster.end(crew, *roster.origin[crew], job) for job in done}
-        for turn in range(1, _TURNS + 1):
-            before, free = np.array(list(ends), int), np.array(list(ends.values()))
-            duty = np.array([hours_on_duty(roster.shifts[crew], 0.0, end) for end in free])
-            for job in done:  # the task before it is the one that lets the crew arrive first
-                arrival = np.where(before == job, math.inf, duty + roster.drive[before, job])
-                first = np.flatnonzero(arrival == arrival.min()) if len(before) > 1 else ()
-                after = (roster.end(crew, before[n], free[n], job) for n in first)
-                ends[job] = min(after, default=math.inf)
-            soon = (
-                by.get(min(roster.done_from(ends[job]) - 1, self.steps[-1]), 0.0)
-                for job, by in done.items()
-            )
-            self.program.at_most(total(soon), float(turn * len(crews)))
+    def _pool(self, crews: list[int], tasks: list[int]) -> dict[int, ByStep]:
+        """No more tasks run at once than there are crews, and no more hours than they have.
 
-    def _limits(self, needs: Needs, step: int) -> list[Term]:
-        return [self.whole[job][step] for job in needs.tasks] + [float(step >= needs.step)]
+        That holds for the pool, and for those of its crews that have a skill. A task takes its work
+        and the shortest drive that leads to it, on the crews' time on duty.
+        """
+        roster, program, crew = self.roster, self.program, crews[0]
+        overtime, (depot, free) = roster.case.crews[crew].overtime_hours, roster.origin[crew]
+        spans = [(begin, end + overtime) for begin, end in roster.shifts[crew]]
+        starts = {t: (t - 1) * self.problem.case.step_hours + SAME_HOURS for t in self.steps}
+        duty = {step: hours_on_duty(spans, free, hours) for step, hours in starts.items()}
+        working = [step for step in self.steps if duty[step] > duty.get(step - 1, -1)]
+        able = {task: frozenset(crews).intersection(roster.able[task]) for task in tasks}
+        tasks = [task for task in tasks if able[task]]
+        places, (first, *turns) = np.array([*tasks, depot]), self._turns(crew, tasks)
+        length = {
+            n: roster.work[n] + float(roster.drive[places[places != n], n].min()) for n in tasks
+        }
+        done: dict[int, ByStep] = {task: {} for task in tasks}
+        for (task, by), step in product(done.items(), self.steps):
+            by[step] = before = by.get(step - 1, 0.0)
+            if step >= first[task] and step in working:
+                by[step] = program.variable()
+                program.at_most(before, by[step])
+        for team in dict.fromkeys([frozenset(crews), *(able[task] for task in tasks)]):
+            theirs = {task: by for task, by in done.items() if able[task] <= team}
+            for step in working:
+                busy: list[tuple[Term, float]] = []
+                worked: list[tuple[Term, float]] = []
+                for task, by in theirs.items():
+                    until = duty[step] + length[task] + 1e-9
+                    running = [t for t in self.steps if t >= step and duty[t] <= until]
+                    busy += [(by[running[-1]], 1.0), (by[step], -1.0)]
+                    worked.append((by[step], length[task]))
+                    for end in running[1:]:
+                        begun = max(0.0, duty[step] - duty[end] + length[task])
+                        worked += [(by[end], begun), (by[end - 1], -begun)]
+                program.at_most(weighted(busy), float(len(team)))
+                program.at_most(weighted(worked), len(team) * duty[step] + 1e-6)
+            for count, turn in enumerate(turns, 1):  # too soon to be a second task, a third...
+                soon = (by.get(min(turn[n] - 1, self.steps[-1]), 0.0) for n, by in theirs.items())
+                program.at_most(total(soon), float(count * len(team)))
+        return done
+
+    def _turns(self, crew: int, tasks: list[int]) -> list[dict[int, int]]:
+        """By task, the first step that it can be done for as a crew's first, its second..."""
+        roster = self.roster
+        turns = [[roster.end(crew, *roster.origin[crew], task) for task in tasks]]
+        drives = roster.drive[np.ix_(tasks, tasks)] + np.diag([1e9] * len(tasks))
+        for _ in range(_TURNS if tasks else 0):
+            duty = np.array([hours_on_duty(roster.shifts[crew], 0.0, end) for end in turns[-1]])
+            before = (duty[:, None] + drives).argmin(axis=0)  # lets the crew arrive first
+            pairs = zip(before, tasks, strict=True)
+            turns.append([roster.end(crew, tasks[n], turns[-1][n], task) for n, task in pairs])
+        return [dict(zip(tasks, map(roster.done_from, ends), strict=True)) for ends in turns]
+
+    def _all_done(self, needs: Needs, step: int) -> Term:
+        shares = [self.done[task][step] for task in needs.tasks] or [1.0]
+        if step < needs.step or any(is_number(share, 0) for share in shares):
+            return 0.0
+        least = self.program.variable() if len(shares) > 1 else shares.pop()
+        for share in shares:
+            self.program.at_most(least, share)
+        return least
+
+    def _limits(self, link: tuple[int, int, Needs], step: int) -> list[Term]:
+        """What a link needs in order to carry power: its own repair, and both zones live."""
+        needs = link[2], *(self.zones.inside[zone] for zone in link[:2])
+        return [self._met(need, step) for need in needs]
 
     def _reached(self, roots: set[int]) -> dict[int, ByStep]:
-        """Whether whole links join each zone to a root.
+        """Whether working links join each zone to a root.
 
         A zone keeps for good the link through which it was first reached, so each direction of a
         link is a rising variable, and a zone is reached by as much as leads into it.
@@ -177,18 +169,20 @@ class Relaxation:
         for step in self.steps:
             used, entering, between = {}, defaultdict(list), defaultdict(list)
             for number, tail, head in arcs:
-                if not any(is_number(x, 0) for x in self._limits(links[number][2], step)):
+                if not any(is_number(x, 0) for x in self._limits(links[number], step)):
                     used[number, tail] = arc = program.variable()
                     program.at_most(before.get((number, tail), 0.0), arc)
                     entering[head].append(arc)
                     between[tail, head].append(arc)
             for zone, by in reached.items():
                 by[step] = 1.0 if zone in roots else total(entering[zone])
-                program.at_most(by[step], 1.0)
+                if entering[zone]:
+                    program.at_most(by[step], 1.0)
+                    program.at_most(by[step], self._met(self.zones.inside[zone], step))
             for number, (a, b, needs) in enumerate(links):
                 both = total(used.get((number, end), 0.0) for end in (a, b))
-                for limit in self._limits(needs, step):
-                    if not is_number(limit, 1):
+                for need in (needs, *(self.zones.inside[end] for end in (a, b) if end in roots)):
+                    if not is_number(limit := self._met(need, step), 1):
                         program.at_most(both, limit)
             for (tail, head), forward in between.items():
                 if tail not in roots:
@@ -251,7 +245,7 @@ class Relaxation:
                 on = total([fed, island[step]])
                 if not is_number(island[step]):
                     program.at_most(before, on)
-                    for limit in [reach, *self._limits(self.zones.inside[zone], step)]:
+                    for limit in (reach, self._met(self.zones.inside[zone], step)):
                         program.at_most(on, limit)
                 before = on
                 cost = sum(problem.cost[n][step + 1] - problem.cost[n][step] for n in loads)
@@ -264,13 +258,13 @@ class Relaxation:
         return drawn
 
     def _balance(self, supply: dict[int, ByStep], drawn: Drawn) -> None:
-        """Until a zone is fed, its sources and whole links cover what it draws."""
+        """Until a zone is fed, its sources and working links cover what it draws."""
         program, links = self.program, self.links
         for step in self.steps if supply else ():
             most = sum(max(extremes(by[step])[1], 0.0) for by in supply.values())
             entering = defaultdict(list)
             for a, b, needs in links:
-                limits = self._limits(needs, step)
+                limits = self._limits((a, b, needs), step)
                 if a and not any(is_number(limit, 0) for limit in limits):
                     flow = program.variable(-most, most)
                     for limit in limits:

@@ -24,6 +24,7 @@ from relight._optimize.search.trees import TreeChooser
 from relight._optimize.solvers import Solver
 
 _PROVER_SEED = 1000  # for the search that the proving worker takes up
+_MANY_JOBS = 20  # with more, branching on repair times no longer raises the bound within minutes
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,9 @@ def _prove_orders(job: Job, shared: SharedState) -> None:
     proof = OrderProof(planner)
     proof.bound_by_reach()
     _restore_nobody(planner)
-    proof.relax()
-    if len(planner.problem.roster.repairs) > effort.MANY_JOBS:
+    many = len(planner.problem.roster.repairs) > _MANY_JOBS
+    proof.relax(trimmed=many)
+    if many:
         Search(planner, _PROVER_SEED).run()
     else:
         proof.branch()

@@ -58,7 +58,6 @@ class Program:
         self.rows: list[pulp.LpConstraint] = []
         self.costs: list[tuple[Term, float]] = []
         self.impossible = False
-        self.node_work = 1.0  # as a multiple of what is usual for its size
 
     def variable(self, low: float = 0.0, high: float = 1.0, integer: bool = False) -> Term:
         """A new variable, or the number itself where the bounds leave no choice."""

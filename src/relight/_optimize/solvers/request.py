@@ -53,7 +53,7 @@ def ticks_per_node(program: Program, root: bool = False) -> float:
     if root:
         return effort.PER_ROOT_ROW * (rows + 10) + effort.PER_ROOT_COEFFICIENT * size
     node = effort.PER_NODE_ROW * (rows + 100) + effort.PER_NODE_COEFFICIENT * size
-    return node * effort.active_share(rows) * program.node_work
+    return node * effort.active_share(rows)
 
 
 @dataclass(frozen=True)
