@@ -29,9 +29,11 @@ if TYPE_CHECKING:
         Travel,
         load_case,
     )
+    from relight._constraints.quantities import Quantities
     from relight._errors import InputError, NoPlanError, RelightWarning
     from relight._feeders import import_feeder
     from relight._fitting import fit_cold_load, fit_cost
+    from relight._milp import build_model
     from relight._optimize import replan, solve
     from relight._plan import Output, Plan, Repair, Step, StorageState, load_plan
     from relight._report.figures import plot
@@ -59,6 +61,7 @@ __all__ = [
     "Piece",
     "Plan",
     "Prices",
+    "Quantities",
     "RelightWarning",
     "Repair",
     "Road",
@@ -69,6 +72,7 @@ __all__ = [
     "Substation",
     "Travel",
     "Verdict",
+    "build_model",
     "example_file",
     "fit_cold_load",
     "fit_cost",
@@ -108,9 +112,11 @@ _HOMES = {
         "Substation",
         "Travel",
     ),
+    "_constraints.quantities": ("Quantities",),
     "_errors": ("InputError", "NoPlanError", "RelightWarning"),
     "_feeders": ("import_feeder",),
     "_fitting": ("fit_cold_load", "fit_cost"),
+    "_milp": ("build_model",),
     "_optimize": ("replan", "solve"),
     "_plan": (
         "Plan",

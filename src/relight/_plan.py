@@ -118,6 +118,7 @@ class Plan(Record):
     solver: Text | None = None
     formulation: Text | None = None
     gap_asked: Annotated[float, Field(ge=0)] | None = None
+    own_constraints: list[Text] = Field(default=[])  # by name; the proof holds under them only
     replanned: Replanned | None = None
     history: list[Progress] = Field(default=[])
 

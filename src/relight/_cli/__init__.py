@@ -16,7 +16,7 @@ from pathlib import Path
 from relight._errors import InputError, guarded
 from relight._files import check_writable
 
-_MODULES = ("fit", "feeders", "solve", "update", "verify", "report", "export", "init")
+_MODULES = ("fit", "feeders", "solve", "update", "model", "verify", "report", "export", "init")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

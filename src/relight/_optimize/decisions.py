@@ -99,6 +99,14 @@ def dark_until(problem: Problem, decisions: Decisions) -> list[int]:
     return [first.get(section, 0) for section in problem.grid.section]
 
 
+def named_lines(problem: Problem, decisions: Decisions, step: int) -> tuple[Lines, Lines]:
+    """Of the switches that own constraints name, those to be open and those to be closed."""
+    if step not in decisions.closed:
+        return frozenset(problem.own.kept_open[step]), frozenset()
+    named = frozenset(problem.own.lines[step])
+    return named - decisions.closed[step], named & decisions.closed[step]
+
+
 def unit_counts(decisions: Decisions) -> Counter[Key]:
     """The number of units by (site, step)."""
     return Counter((site, step) for (_, step), site in decisions.place.items() if site is not None)

@@ -30,7 +30,10 @@ class Penalties:
     def by_step(self, load: int) -> np.ndarray:
         """Of a load's pickup."""
         problem, told, steps = self.problem, self.told, np.arange(self.problem.never + 1)
-        penalty = np.zeros(len(steps))
+        off = (
+            problem.own.steps_off(problem.case.loads[load].id, step) for step in range(len(steps))
+        )
+        penalty = np.array([bool(x) + x for x in off]) * self.late_price  # own constraints' windows
         for real in problem.physics.real_loads(load) if self.any else ():
             if real.id in told.promised_step:
                 later = steps > min(told.promised_step[real.id], problem.never - 1)

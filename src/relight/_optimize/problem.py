@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relight._case import Case, Generator, Load, Storage
+from relight._constraints.remaining import Remaining
+from relight._constraints.rows import History, Row
 from relight._curves import cost_rate, saturating, surge
 from relight._graphs import Groups
 from relight._optimize.crews.roster import Order, Roster, Times
@@ -63,6 +65,7 @@ class Problem:
         past: Past | None = None,
         model: Case | None = None,
         roster: Roster | None = None,
+        own_rows: tuple[Row, ...] = (),
     ) -> None:
         """`model` is a relaxation to be solved in the place of the case, with the same `roster`."""
         self.given, self.past, self.bounds_only = case, past or Past(), model is not None
@@ -95,6 +98,15 @@ class Problem:
         self._factors = cache(self._tabulate_factors)
         self.open_pickups = len(self.cost) * len(self.steps)
         self.cells = (grid.size + len(case.loads)) * len(self.steps)
+        self.load_number = {load.id: number for number, load in enumerate(case.loads)}
+        self.own_rows, self.own = own_rows, self._remaining(own_rows)
+
+    def _remaining(self, rows: tuple[Row, ...]) -> Remaining:
+        off = dict.fromkeys(x.id for x in self.given.loads if x.outage_hours is not None)
+        past = History(self.past.steps, off | self.past.pickup_step, self.past.outages)
+        loads = {x.id: k for k, n in self.load_number.items() for x in self.physics.real_loads(n)}
+        switches = {self.case.lines[line].id: line for line in self.grid.switches}
+        return Remaining(rows, self.given, past, loads, switches)
 
     def _with_cuts_and_outages(self) -> Case:
         case, cut = self.given, self.roster.cuttable
@@ -235,7 +247,7 @@ class Problem:
             return self
         if not self._relaxed:
             other = Problem(self.given, self.past, self.physics.relaxation(), self.roster)
-            other.cost, other.sunk_cost = self.cost, self.sunk_cost
+            other.cost, other.sunk_cost, other.own = self.cost, self.sunk_cost, self.own
             self._relaxed.append(other.for_worker(self.meter))
         return self._relaxed[0].timed(self.times)
 

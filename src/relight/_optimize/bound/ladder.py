@@ -161,7 +161,7 @@ class Ladder:
                     parts[index] = area, "sections"
                 elif level == _Level.WHOLE or (area, step) in self._detailed:
                     parts[index] = area, "network"
-                elif self.planner.cuts.phase_limited(area):
+                elif self.planner.cuts.phase_limited(area) or area.lines & problem.own.lines[step]:
                     parts[index] = area, "sections"
         scope = Scope(
             fixed or {}, divisible=problem.low_cost_loads if level == _Level.DIVISIBLE else ()

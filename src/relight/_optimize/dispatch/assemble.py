@@ -6,7 +6,14 @@ from itertools import pairwise
 from relight._case import Generator
 from relight._circuit import regulators
 from relight._graphs import Groups
-from relight._optimize.decisions import Decisions, Forests, dark_until, net_demand, placed_sources
+from relight._optimize.decisions import (
+    Decisions,
+    Forests,
+    dark_until,
+    named_lines,
+    net_demand,
+    placed_sources,
+)
 from relight._optimize.dispatch.flows import formers_in, pattern
 from relight._optimize.grid import Lines
 from relight._optimize.physics.tree import IDLE_KVA, Placed, Powers
@@ -36,8 +43,11 @@ def least_switching(problem: Problem, decisions: Decisions, forests: Forests) ->
         live = {groups.find(grid.section[bus]) for bus in kept}
         unlit = (x for x, loads in problem.block_loads.items() if decisions.pickup[loads[0]] > step)
         barred = {groups.find(section) for section in (*unlit, *grid.dead_sections(step))}
-        spare = before - closed - grid.forced_open(step)
-        for line in sorted(spare, key=lambda n: (n not in damaged, n not in forest, n)):
+        opened, wanted = named_lines(problem, decisions, step)
+        spare = (before - opened | wanted) - closed - grid.forced_open(step)
+        for *_, line in sorted(
+            (n not in wanted, n not in damaged, n not in forest, n) for n in spare
+        ):
             ends = {groups.find(section) for section in grid.section_ends[line]}
             if ends <= live or (ends & live and (ends & barred or line in damaged)):
                 continue

@@ -1,7 +1,7 @@
 """Spanning trees for the MILP, from the lines that some decisions keep closed."""
 
 from relight._graphs import Groups
-from relight._optimize.decisions import Decisions, Forests, dark_until
+from relight._optimize.decisions import Decisions, Forests, dark_until, named_lines
 from relight._optimize.problem import Problem
 
 
@@ -18,7 +18,7 @@ def spanning(problem: Problem, decisions: Decisions) -> Forests:
         closed = decisions.closed.get(step, frozenset())
         ranked = sorted(
             (max(step, *(dark[bus] for bus in grid.ends[n])), n not in closed, n not in before, n)
-            for n in usable & grid.switches
+            for n in usable & grid.switches - named_lines(problem, decisions, step)[0]
         )
         joining = {n for *_, n in ranked if groups.join(*grid.section_ends[n])}
         forests[step] = before = usable & grid.solid | joining
@@ -35,7 +35,8 @@ def around_the_dark(problem: Problem, target: Decisions, forests: Forests) -> Fo
     for step, lines in forests.items():
         unfed = [area.lines for area in grid.areas(grid.usable(step)) if not area.fed]
         switches, groups = grid.switches & frozenset().union(*unfed), Groups[int]()
-        lit = [n for n in switches if max(dark[bus] for bus in grid.ends[n]) <= step]
+        free = switches - named_lines(problem, target, step)[0]
+        lit = [n for n in free if max(dark[bus] for bus in grid.ends[n]) <= step]
         lit.sort(key=lambda line: (line not in lines, line not in before, line))
         joining = {line for line in lit if groups.join(*grid.section_ends[line])}
         result[step] = before = lines - switches | joining

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 from itertools import pairwise
 
+from relight._constraints.rows import broken
 from relight._optimize import effort
 from relight._optimize.decisions import Decisions, Forests, Scope, around, placed_sources, shifted
 from relight._optimize.dispatch.assemble import draft_plan, keeps_switching_limit, least_switching
@@ -79,19 +80,24 @@ class Planner:
         False if no plan comes of them.
         """
         problem, grid = self.problem, self.problem.grid
+        aims = [decisions] + [replace(decisions, closed={})] * any(problem.own.lines.values())
         choices = [
             {
                 t: x - grid.forced_open(t) | grid.solid | grid.uncut(t) & grid.normal
                 for t, x in closed.items()
             }
-            for closed in (least_switching(problem, decisions, forests), *as_chosen)
+            for closed in (*(least_switching(problem, x, forests) for x in aims), *as_chosen)
         ]
         choices = [closed for closed in choices if keeps_switching_limit(problem, closed)]
         if not choices or self._overfills(decisions):
             return False
         problem.meter.spend(effort.PER_PLANNED_CELL * problem.cells)
-        closed = min(choices, key=lambda closed: _operations(problem, closed))
-        plan = draft_plan(problem, decisions, closed)
+        for closed in sorted(choices, key=lambda closed: _operations(problem, closed)):
+            plan = draft_plan(problem, decisions, closed)
+            if not broken(problem.own.rows, problem.given, plan):
+                break
+        else:
+            return False
         references = {
             t: [
                 x.bus

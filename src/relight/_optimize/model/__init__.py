@@ -1,10 +1,11 @@
-"""The default formulation: the list of its constraint families. See docs/model.md."""
+"""The default formulation: the list of its constraint families. See docs/milp.md."""
 
 from relight._optimize import effort
 from relight._optimize.model import (
     balance,
     liveness,
     network,
+    own,
     phases,
     pickups,
     routes,
@@ -21,7 +22,7 @@ def build(model: Model) -> Model:
     problem = model.problem
     problem.meter.spend(effort.PER_CELL * problem.cells)
     model.program.charge(problem.sunk_cost)
-    pickups.group_like_loads(model)
+    pickups.group_identical_loads(model)
     pickups.pickup_variables(model)
     pickups.cold_load_demand(model)
     pickups.known_conflicts(model)
@@ -57,13 +58,22 @@ def build(model: Model) -> Model:
         switching.every_operation(model)
     else:
         switching.unavoidable_operations(model, last)
+    own.own_rows(model)
     return model
 
 
 def _last_step_for_storage(model: Model) -> int:
-    """Once substations supply every site without limit, storage has nothing more to give."""
+    """Once substations supply every site without limit, storage has nothing more to give.
+
+    That fails if own constraints can make a source run, or can keep a load block dark.
+    """
     problem = model.problem
-    if model.prices_switching or any(origin.road_steps for origin in problem.origins):
+    constrained = problem.own.sources or (problem.own.rows and problem.load_blocks)
+    if (
+        model.prices_switching
+        or constrained
+        or any(origin.road_steps for origin in problem.origins)
+    ):
         return problem.steps[-1]
     sites = {site for unit in range(len(problem.origins)) for site in problem.sites(unit)}
     needed = [step for step in problem.steps if not sites <= model.unconstrained[step]]

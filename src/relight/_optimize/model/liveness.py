@@ -26,18 +26,22 @@ def live_sections(model: Model, step: int) -> None:
     tied |= dict.fromkeys(problem.sections_in_service, 1.0)
     for block, loads in problem.block_loads.items():
         for load in loads:
-            program.equal(tied.setdefault(block, model.on[load, step]), model.on[load, step])
+            program.about(problem.case.loads[load].id, step)
+            on = model.on[load, step]
+            program.equal(tied.setdefault(block, on), on, "on_with_section")
     for dead in problem.grid.dead_sections(step):
-        program.equal(tied.get(dead, 0.0), 0.0)
+        model.about_bus(dead, step)
+        program.equal(tied.get(dead, 0.0), 0.0, "dead_section")
         model.live[dead, step] = 0.0
     for area, detail in model.layout[step]:
         sections = sorted({section[bus] for bus in area.buses})
         if len(sections) == 1 and (sections[0], step) in model.live:
             continue
         if detail in ("network", "sections"):
-            sourced = area.fed or any((bus, step) in model.formers for bus in area.buses)
+            sourced = float(area.fed or any((bus, step) in model.formers for bus in area.buses))
             for item in sections:
-                live = tied[item] if item in tied else program.variable() if sourced else 0.0
+                model.about_bus(item, step)
+                live = tied[item] if item in tied else program.variable(0, sourced, "live")
                 model.live[item, step] = live
         else:
             _live_behind_blocks(model, area, detail, step, sections, tied)
@@ -45,7 +49,8 @@ def live_sections(model: Model, step: int) -> None:
     for load in settled + [group[0] for group in model.groups]:
         live = model.live[section[problem.load_bus[load]], step]
         if not is_number(live, 1) and live is not model.on[load, step]:
-            program.at_most(model.on[load, step], live)
+            program.about(problem.case.loads[load].id, step)
+            program.at_most(model.on[load, step], live, "served_if_live")
 
 
 def _live_behind_blocks(

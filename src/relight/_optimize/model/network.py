@@ -27,9 +27,10 @@ def full_network(model: Model, area: Area, step: int) -> None:
     arcs = [arc for bus in sorted(area.buses) for arc in forest.entering[bus]]
     branches = {arc: _branch(model, arc, step, forest, limits) for arc in arcs}
     for bus in sorted(area.buses):
+        model.about_bus(bus, step)
         _balance(model, bus, step, forest, branches)
-        _one_voltage(model, bus, forest, branches, limits)
-        _shared_demand(model, bus, forest, branches, limits)
+        _one_voltage(model, bus, step, forest, branches, limits)
+        _shared_demand(model, bus, step, forest, branches, limits)
 
 
 @dataclass(frozen=True)
@@ -55,16 +56,18 @@ def _branch(model: Model, arc: Arc, step: int, forest: Forest, limits: _Limits) 
     )
     # A twig that is live with its parent takes its flow and voltage from the rows of its buses.
     settled = not model.exact and arc.head in forest.twigs
+    model.about_line(arc.line, step, arc.tail)
+    ranges = [*span.T.tolist(), limits.voltage[arc.tail]]
     kw, kvar, squared = (
         program.variable(min(low, 0.0), max(high, 0.0))
         if settled and low != high
-        else _when_used(model, arc.used, low, high)
-        for low, high in [*span.T.tolist(), limits.voltage[arc.tail]]
+        else _when_used(model, arc.used, low, high, name)
+        for (low, high), name in zip(ranges, ("flow_kw", "flow_kvar", "sent_v2"), strict=True)
     )
     most_kva = float(np.hypot(*np.abs(span).max(axis=0)))
     loss: Term = 0.0  # |z| × current², in kVA
     if problem.physics.lossy and z:
-        loss = _when_used(model, arc.used, 0.0, 2 * most_kva)
+        loss = _when_used(model, arc.used, 0.0, 2 * most_kva, "loss_kva")
         for ratio in model.cuts.currents.get((arc.line, arc.tail, step), ()):
             slopes = [(kw, 2 * ratio.real), (kvar, 2 * ratio.imag)]
             slopes.append((squared, -(abs(ratio) ** 2) / SCALE))
@@ -74,7 +77,7 @@ def _branch(model: Model, arc: Arc, step: int, forest: Forest, limits: _Limits) 
     drop = [(kw, -2 * z.real * SCALE), (kvar, -2 * z.imag * SCALE), (loss, abs(z) * SCALE)]
     at_head = weighted([(squared, 1), *drop])
     low, high = limits.voltage[arc.head]
-    program.between(low * arc.used, at_head, high * arc.used)
+    program.between(low * arc.used, at_head, high * arc.used, "voltage")
     if rating < most_kva:
         for end in [(kw, kvar)] if is_number(loss) else [(kw, kvar), received]:
             line_rating(model, arc.line, *end, arc.used)
@@ -83,15 +86,15 @@ def _branch(model: Model, arc: Arc, step: int, forest: Forest, limits: _Limits) 
     return branch
 
 
-def _when_used(model: Model, used: Term, low: float, high: float) -> Term:
+def _when_used(model: Model, used: Term, low: float, high: float, name: str) -> Term:
     """A quantity between two limits if `used`, and otherwise zero."""
     if low == high:
         return low * used
-    quantity = model.program.variable(min(low, 0.0), max(high, 0.0))
+    quantity = model.program.variable(min(low, 0.0), max(high, 0.0), name)
     if low:
-        model.program.at_most(low * used, quantity)
+        model.program.at_most(low * used, quantity, f"{name}_if_used")
     if high:
-        model.program.at_most(quantity, high * used)
+        model.program.at_most(quantity, high * used, f"{name}_if_used")
     return quantity
 
 
@@ -100,15 +103,21 @@ def _balance(model: Model, bus: int, step: int, forest: Forest, flows: dict[Arc,
     for part, demand in enumerate(model.net_demand(bus, step)):
         arriving = total(flows[arc].received[part] for arc in forest.entering[bus])
         leaving = total(flows[arc].sent[part] for arc in forest.leaving[bus])
-        model.program.equal(arriving, total([demand, leaving]))
+        model.program.equal(
+            arriving, total([demand, leaving]), ("balance_kw", "balance_kvar")[part]
+        )
 
 
 def _one_voltage(
-    model: Model, bus: int, forest: Forest, flows: dict[Arc, Branch], limits: _Limits
+    model: Model, bus: int, step: int, forest: Forest, flows: dict[Arc, Branch], limits: _Limits
 ) -> None:
-    """A line that leaves a bus starts at the voltage that the bus's parent or reference gives."""
+    """A line that leaves a bus starts at the voltage that the bus's parent or slack gives."""
     low, high = limits.voltage[bus]
-    own = _when_used(model, forest.reference[bus], low, high) if forest.leaving[bus] else 0.0
+    own = (
+        _when_used(model, forest.reference[bus], low, high, "slack_v2")
+        if forest.leaving[bus]
+        else 0.0
+    )
     for arc in forest.leaving[bus]:
         feeds = [other for other in forest.entering[bus] if other.line != arc.line]
         unused = total([forest.reference[bus], *(other.used for other in feeds), -arc.used])
@@ -116,15 +125,16 @@ def _one_voltage(
         if not model.exact and arc.head in forest.twigs:
             model.program.equal(rest, 0.0)
         else:
-            model.program.between(low * unused, rest, high * unused)
+            model.about_line(arc.line, step, bus)
+            model.program.between(low * unused, rest, high * unused, "one_voltage")
 
 
 def _shared_demand(
-    model: Model, bus: int, forest: Forest, flows: dict[Arc, Branch], limits: _Limits
+    model: Model, bus: int, step: int, forest: Forest, flows: dict[Arc, Branch], limits: _Limits
 ) -> None:
     """On a chain, a bus that is partly fed from one side draws that part from that side.
 
-    Whole solutions satisfy these rows anyway. They keep fractional ones from sending the power
+    Integer solutions satisfy these rows anyway. They keep fractional ones from sending the power
     round by the stronger side.
     """
     onward = [arc for arc in forest.leaving[bus] if arc.head not in forest.twigs]
@@ -132,13 +142,14 @@ def _shared_demand(
     if len(sides) != 2 or not is_number(forest.reference[bus]) or not limits.consuming:
         return
     for arc in forest.entering[bus]:
-        for part in (0, 1):
+        model.about_line(arc.line, step, arc.tail)
+        for part, name in enumerate(("share_kw", "share_kvar")):
             passed = total(flows[other].sent[part] for other in onward if other.line != arc.line)
             kept = flows[arc].received[part] - passed
             low, high = map(float, limits.bundle[bus][:, part])
-            model.program.at_most(low * arc.used, kept)
+            model.program.at_most(low * arc.used, kept, name)
             if not model.problem.physics.lossy:
-                model.program.at_most(kept, high * arc.used)
+                model.program.at_most(kept, high * arc.used, name)
 
 
 def _limits(model: Model, area: Area, step: int, forest: Forest) -> _Limits:

@@ -8,18 +8,19 @@ from relight._optimize.model.state import Model
 from relight._optimize.solvers.program import Term, weighted
 
 
-def group_like_loads(model: Model) -> None:
+def group_identical_loads(model: Model) -> None:
     """Loads that no row tells apart share their variables, which then count how many are on.
 
-    They have one class, outage and window, and stand on the same copper plates. Whole loads must
-    also be of one size. A pooled model overlooks the kvar of low-cost ones: in a relaxation each
-    draws the least kvar per kW of its group.
+    They have one class, outage and window, and stand on the same copper plates. Indivisible loads
+    must also be of one size. A pooled model overlooks the kvar of low-cost ones: in a relaxation
+    each draws the least kvar per kW of its group.
     """
     problem, loads = model.problem, model.problem.case.loads
     free = [load for load in problem.waiting if len(set(model.window(load))) > 1]
     buses = {problem.load_bus[load] for load in free}
     places: dict[int, list[int]] = defaultdict(list)
     apart = {load for conflict in model.cuts.conflicts for load in conflict.demands}
+    apart |= {problem.load_number[name] for name in problem.own.loads}
     apart_buses: set[int] = set()
     parts = dict.fromkeys(part for parts in model.layout.values() for part in parts)
     for number, (area, detail) in enumerate(parts):
@@ -72,7 +73,7 @@ def pickup_variables(model: Model) -> None:
         model.on |= {(load, step): float(step >= latest) for step in problem.steps}
     leaders: dict[Hashable, int] = {}  # the loads of a block share the variables of its first
     for group in model.groups:
-        first, whole = group[0], group[0] not in model.scope.divisible
+        first, integer = group[0], group[0] not in model.scope.divisible
         earliest, latest = window = model.window(first)
         leader = first
         if not problem.case.loads[first].switchable:
@@ -82,15 +83,16 @@ def pickup_variables(model: Model) -> None:
             if leader != first:
                 on = model.on[leader, step]
             else:
-                on = program.variable(0, len(group) if whole else 1, integer=whole)
-                on = weighted([(on, 1 / len(group))]) if whole and len(group) > 1 else on
+                program.about(problem.case.loads[first].id, step)
+                on = program.variable(0, len(group) if integer else 1, "served", integer=integer)
+                on = weighted([(on, 1 / len(group))]) if integer and len(group) > 1 else on
                 if step > earliest:
-                    program.at_most(model.on[first, step - 1], on)
+                    program.at_most(model.on[first, step - 1], on, "stays_on")
             model.on |= {(load, step): on for load in group}
             program.charge(
                 on, sum(problem.cost[n][step] - problem.cost[n][step + 1] for n in group)
             )
-    for sooner, later in model.twins:  # which of two like loads returns first is all one
+    for sooner, later in model.twins:  # which of two identical loads returns first is no matter
         for step in range(*model.window(sooner)):
             program.at_most(model.on[later, step], model.on[sooner, step])
 

@@ -29,7 +29,7 @@ class Forest:
 
 
 def radial_forest(model: Model, area: Area, step: int) -> Forest:
-    """Each live bus has one parent or one reference. This replaces (19) for a forest.
+    """Each live bus has one parent, or is a slack bus. This replaces (19) for a forest.
 
     A line without a switch needs no binary: it is in use whenever its section is live.
     """
@@ -48,29 +48,35 @@ def radial_forest(model: Model, area: Area, step: int) -> Forest:
             if head not in grid.substations and forest.twigs.get(tail) != head
         ]
         live = fed[ways[0][1]]
+        switch, used = line in grid.switches, []
         if not model.exact and ways[0][1] in forest.twigs:
             used = [live]
-        elif line in grid.switches:
-            used = [program.binary() for _ in ways]
-            model.closed[line, step] = total(used)
         else:
-            used = [program.variable() for _ in ways[1:]]
-            used.append(live - total(used))
-            program.at_most(0.0, used[-1])
+            for tail, _ in ways if switch else ways[:-1]:
+                model.about_line(line, step, tail)
+                used.append(program.variable(name="feeds", integer=switch))
+            if switch:
+                model.closed[line, step] = total(used)
+            else:
+                used.append(live - total(used))
+                model.about_line(line, step)
+                program.at_most(0.0, used[-1], "one_direction")
         for (tail, head), term in zip(ways, used, strict=True):
             forest.entering[head].append(arc := Arc(line, tail, head, term))
             forest.leaving[tail].append(arc)
     for bus in sorted(area.buses):
+        model.about_bus(bus, step)
         forest.reference[bus] = reference = (
-            program.binary() if (bus, step) in model.formers else 0.0
+            program.binary("slack") if (bus, step) in model.formers else 0.0
         )
         model.references[bus, step] = reference
-        program.at_most(reference, total(model.formers.get((bus, step), ())))
+        program.at_most(reference, total(model.formers.get((bus, step), ())), "grid_forming")
         parents = [arc.used for arc in forest.entering[bus]]
-        program.equal(total([*parents, reference]), fed[bus])
+        program.equal(total([*parents, reference]), fed[bus], "one_parent")
         for arc in (arc for arc in forest.leaving[bus] if arc.used is not fed[bus]):
             others = [other.used for other in forest.entering[bus] if other.line != arc.line]
-            program.at_most(arc.used, total([*others, reference]))
+            model.about_line(arc.line, step, bus)
+            program.at_most(arc.used, total([*others, reference]), "fed_first")
     if model.exact and len(area.lines) >= len(area.buses) + area.fed:
         _no_rootless_ring(model, area, step, forest)
     return forest
@@ -82,13 +88,15 @@ def _no_rootless_ring(model: Model, area: Area, step: int, forest: Forest) -> No
     core = sorted(area.buses - forest.twigs.keys())
     inflow = defaultdict(list)
     for arc in (arc for bus in core for arc in forest.entering[bus]):
-        flow = program.variable(0, len(core))
-        program.at_most(flow, len(core) * arc.used)
+        model.about_line(arc.line, step, arc.tail)
+        flow = program.variable(0, len(core), "ring_flow")
+        program.at_most(flow, len(core) * arc.used, "ring_flow_if_used")
         inflow[arc.head].append(flow)
         inflow[arc.tail].append(-flow)
     for bus in core:
         supplied = total([*inflow[bus], len(core) * forest.reference[bus]])
-        program.at_most(model.live[section[bus], step], supplied)
+        model.about_bus(bus, step)
+        program.at_most(model.live[section[bus], step], supplied, "no_ring")
 
 
 def _twigs(model: Model, area: Area, step: int) -> dict[int, int]:

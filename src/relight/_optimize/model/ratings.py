@@ -37,7 +37,7 @@ def source_rating(
     for angle in angles:
         for sign in (1, -1) if signed else (1,):
             side = weighted([(kw, math.cos(angle)), (kvar, sign * math.sin(angle))])
-            model.program.at_most(side, weighted([(present, rating)]))
+            model.program.at_most(side, weighted([(present, rating)]), "source_rating")
 
 
 def line_rating(model: Model, line: int, kw: Term, kvar: Term, closed: Term) -> None:
@@ -46,4 +46,4 @@ def line_rating(model: Model, line: int, kw: Term, kvar: Term, closed: Term) -> 
     usual = [side * math.pi / 6 for side in range(12)]
     for angle in usual + model.cuts.angles.get(line, []):
         side = weighted([(kw, round(math.cos(angle), 12)), (kvar, round(math.sin(angle), 12))])
-        model.program.at_most(side, weighted([(closed, rating)]))
+        model.program.at_most(side, weighted([(closed, rating)]), "line_rating")

@@ -12,10 +12,11 @@ def route(model: Model, unit: int, last: int) -> None:
 
     A pool keeps the units that have just arrived apart from those that were there before, or an
     empty one could hand its place to a full one and leave with that one's charge at once. Only
-    its number at each stop is whole. After step `last` storage has nothing to give, and stays.
+    its number at each stop is integer. After step `last` storage has nothing to give, and stays.
     """
     problem, program = model.problem, model.program
     count, first = float(len(model.fleets[unit])), problem.steps.start
+    name, buses = problem.case.storage[unit].id, problem.case.buses
     stays: dict[Stop | None, dict[Stay | None, None]] = defaultdict(dict, {None: {None: None}})
     pairs: list[tuple[Stay | None, Stay | None]] = []
     for tail, head in _open_legs(model, unit, last):
@@ -32,26 +33,36 @@ def route(model: Model, unit: int, last: int) -> None:
     model.legs[unit] = []
     entering, leaving = defaultdict(list), defaultdict(list)
     for (before, stay), (leaves, arrives) in zip(pairs, spans, strict=True):
-        used = count if crossing[leaves] == 1 else program.variable(0, count)
+        program.about(name, *leg_ends(model, before, stay))
+        used = count if crossing[leaves] == 1 else program.variable(0, count, "leg")
         road_steps = arrives - leaves - 1 + (0 if before or stay else problem.steps[-1] - last)
         program.charge(used, problem.case.prices.travel_step * road_steps)
         model.legs[unit].append(Leg(before, stay, used))
         entering[stay].append(used)
         leaving[before].append(used)
-    program.equal(total(leaving[None]), count)
+    program.about(name)
+    program.equal(total(leaving[None]), count, "route_start")
     for stop, kinds in stays.items():
         if stop is None:
             continue
         arrived, left = ([total(legs[stay]) for stay in kinds] for legs in (entering, leaving))
         certain = is_number(total(arrived)) or is_number(total(left))
-        parked = count if certain else program.variable(0, count, integer=True)
-        program.equal(total(arrived), parked)
+        program.about(name, buses[stop[0]].id, stop[1])
+        parked = count if certain else program.variable(0, count, "parked", integer=True)
+        program.equal(total(arrived), parked, "route_in")
         shares = [parked] if len(kinds) == 1 else arrived
         for stay, share, gone in zip(kinds, shares, left, strict=True):
-            program.equal(gone, share)
+            program.equal(gone, share, "route_out")
             model.parked[unit, stop][stay] = share
         for step in range(stop[1], problem.never if stop[1] == last else stop[1] + 1):
             model.at[unit, step][stop[0]] = parked
+
+
+def leg_ends(model: Model, tail: Stay | Stop | None, head: Stay | Stop | None) -> list[str | int]:
+    """For a label: the bus and step of each end."""
+    buses = model.problem.case.buses
+    start = (buses[tail[0]].id, tail[1]) if tail else ("start",)
+    return [*start, *((buses[head[0]].id, head[1]) if head else ("end",))]
 
 
 def unit_count_limits(model: Model, last: int) -> None:
@@ -63,26 +74,29 @@ def unit_count_limits(model: Model, last: int) -> None:
 
 
 def _open_legs(model: Model, unit: int, last: int) -> list[tuple[Stop | None, Stop | None]]:
-    """The legs that lie on some whole route within the model's scope."""
+    """The legs that lie on some complete route within the model's scope."""
     first, fixed, counts = model.problem.steps.start, model.scope.place, model.scope.counts
 
-    def allowed(tail: Stop | None, head: Stop) -> bool:
-        road = range(tail[1] + 1 if tail else first, head[1])
-        return (
-            head[1] <= last
-            and fixed.get((unit, head[1]), head[0]) == head[0]
-            and (counts is None or head in counts)
-            and all(fixed.get((unit, step)) is None for step in road)
+    def allowed(tail: Stop | None, head: Stop | None) -> bool:
+        road = range(tail[1] + 1 if tail else first, head[1] if head else last + 1)
+        return all(fixed.get((unit, step)) is None for step in road) and (
+            head is None
+            or (
+                head[1] <= last
+                and fixed.get((unit, head[1]), head[0]) == head[0]
+                and (counts is None or head in counts)
+            )
         )
 
     reached: dict[int, set[int]] = defaultdict(set)
     pairs: list[tuple[Stop | None, Stop | None]] = []
-    for step in range(first - 1, last + 1):
+    for step in range(first - 1, last):
         for tail in [None] if step < first else [(site, step) for site in sorted(reached[step])]:
-            for head in next_stops(model, unit, tail):
+            for head in _arrivals(model, unit, tail):
                 if allowed(tail, head):
                     pairs.append((tail, head))
-                    reached[head[1]].add(head[0])
+                    if head:
+                        reached[head[1]].add(head[0])
     pairs += [((site, last), None) for site in sorted(reached[last])]
     if all(step > last for _, step in next_stops(model, unit, None)):
         return [(None, None)]  # on the road, and no site is near enough
@@ -95,8 +109,25 @@ def _open_legs(model: Model, unit: int, last: int) -> list[tuple[Stop | None, St
     return kept[::-1]
 
 
+def _arrivals(model: Model, unit: int, tail: Stop | None) -> Iterator[Stop | None]:
+    """Waiting on the road beats parking only where an own constraint may forbid that.
+
+    None: the unit stays on the road to the end.
+    """
+    case, avoided = model.problem.case, model.problem.own.avoided
+    storage, stranded = case.storage[unit], False
+    for site, step in next_stops(model, unit, tail):
+        yield site, step
+        for later in range(step, model.problem.never) if avoided and storage.mobile else ():
+            if (storage.id, case.buses[site].id, later) in avoided:
+                stranded |= later == case.steps
+                yield site, later + 1
+    if stranded:
+        yield None
+
+
 def next_stops(model: Model, unit: int, tail: Stop | None) -> Iterator[Stop]:
-    """Waiting on the road never beats parking, so every drive takes just its travel time."""
+    """The first step in which a unit can be parked at each site that it can go to next."""
     problem = model.problem
     origin = problem.origins[unit]
     site, step = tail or (origin.site, problem.steps.start - 1)

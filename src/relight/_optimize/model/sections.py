@@ -49,7 +49,7 @@ def section_flows(model: Model, area: Area, step: int) -> None:
             ways = [way for way in ways if not rooted.isdisjoint(sides.get((line, way[0]), rooted))]
         used = [program.variable(integer=model.prices_switching or limited) for _ in ways]
         closed = total(used)
-        if model.prices_switching or limited:
+        if model.prices_switching or limited or line in problem.own.lines[step]:
             model.closed[line, step] = closed
         for end in ends if ways else ():
             program.at_most(closed, model.live.get((end, step), 1.0))

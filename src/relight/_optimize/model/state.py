@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from relight._case import Generator, Storage
 from relight._optimize.decisions import Key, Scope
 from relight._optimize.grid import Area
 from relight._optimize.model.cuts import Cuts
@@ -76,7 +77,7 @@ def plates(problem: Problem) -> Layout:
 
 @dataclass
 class Model:
-    """`relaxed` models give bounds and the others plans. An `exact` one is the whole problem."""
+    """`relaxed` models give bounds and the others plans. An `exact` one omits nothing."""
 
     problem: Problem
     layout: Layout
@@ -88,7 +89,7 @@ class Model:
     program: Program = field(default_factory=Program)
 
     groups: list[list[int]] = field(default_factory=list)  # loads that share their variables
-    twins: list[Key] = field(default_factory=list)  # like loads that do not
+    twins: list[Key] = field(default_factory=list)  # identical loads that do not
     on: dict[Key, Term] = field(default_factory=dict)  # (load, step)
     at: dict[Key, dict[int, Term]] = field(default_factory=lambda: defaultdict(dict))
     parked: dict[tuple[int, Stop], dict[Stay | None, Term]] = field(
@@ -115,14 +116,17 @@ class Model:
         alike = defaultdict(list)
         for unit, storage in enumerate(problem.case.storage):
             key = storage.model_copy(update={"id": ""}), problem.origins[unit]
-            alike[key if self.pooled else unit].append(unit)
+            alike[key if self.pooled and storage.id not in problem.own.sources else unit].append(
+                unit
+            )
         self.fleets = {units[0]: units for units in alike.values()}
         self._drawn: dict[int, dict[int, list[_Drawn]]] = {t: {} for t in problem.steps}
         self.unconstrained: dict[int, set[int]] = {}
         self.absorbing: dict[int, set[int]] = {}
         leading = {problem.load_bus[n] for n, x in enumerate(problem.case.loads) if x.q_kvar < 0}
         for step, parts in self.layout.items():
-            self.unconstrained[step], self.absorbing[step] = set(problem.grid.substations), set()
+            self.unconstrained[step] = set(problem.grid.substations)
+            self.absorbing[step] = set(range(problem.grid.size) if problem.own.reactive else ())
             for area, detail in parts:
                 limited = detail in ("network", "sections") or (
                     detail == "tree" and self.cuts.limits(area)
@@ -135,7 +139,23 @@ class Model:
     def window(self, load: int) -> tuple[int, int]:
         """The earliest and latest pickup step that this model allows."""
         earliest, latest = window = self.problem.window(load)
-        return self.scope.pickup.get(load, window) if earliest < latest else window
+        window = self.scope.pickup.get(load, window) if earliest < latest else window
+        return self.problem.own.narrowed(self.problem.case.loads[load].id, window)
+
+    def needs(self, source: Generator | Storage, bus: int, step: int) -> bool:
+        """Where a substation supplies all that is asked, only an own constraint wants a source."""
+        return bus not in self.unconstrained[step] or source.id in self.problem.own.sources
+
+    def about_bus(self, bus: int, step: int) -> None:
+        """Label what follows by a bus, or by a section, which goes by one of its buses."""
+        self.program.about(self.problem.case.buses[bus].id, step)
+
+    def about_line(self, line: int, step: int, tail: int | None = None) -> None:
+        """Label what follows by a line, or by its direction away from a bus."""
+        case = self.problem.case
+        self.program.about(
+            case.lines[line].id, *([] if tail is None else [case.buses[tail].id]), step
+        )
 
     def varying(self, step: int) -> KeysView[int]:
         """The buses whose net demand holds a variable."""

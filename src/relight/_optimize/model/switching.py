@@ -18,21 +18,23 @@ def every_operation(model: Model) -> None:
         for line in sorted(grid.switches):
             closed = model.closed.get((line, step), 0.0)
             ends = [model.live[grid.section[bus], step] for bus in grid.ends[line]]
+            model.about_line(line, step)
             if line in uncut:
                 closed = float(line in grid.normal)
             elif line not in forced_open and not any(is_number(end, 1) for end in ends):
-                idle = program.binary()
+                idle = program.binary("closed_dead")
                 for end in ends:
-                    program.at_most(idle, 1 - end)
+                    program.at_most(idle, 1 - end, "ends_dead")
                 closed = total([closed, idle])
-            operation = program.variable()
-            program.between(-operation, closed - before[line], operation)
+            operation = program.variable(name="operation")
+            program.between(-operation, closed - before[line], operation, "switching")
             program.charge(operation, problem.case.prices.switch_operation)
             by_hand += [operation] * (line in problem.manual)
             model.closed[line, step] = before[line] = closed
         tripping = step > 1 and step in grid.times.down_from.values()  # switches open by themselves
         if problem.case.manual_operations is not None and not tripping:
-            program.at_most(total(by_hand), float(problem.case.manual_operations))
+            program.about(step)
+            program.at_most(total(by_hand), float(problem.case.manual_operations), "by_hand")
 
 
 def unavoidable_operations(model: Model, last: int) -> None:
@@ -80,10 +82,10 @@ def _self_supply(
             if inside := [load for load in group if piece[load] == item]:
                 least = problem.least_factor(group[0]) * case.step_hours
                 for step in steps:  # of a group, those that are off may all be here
-                    whole, here = (
+                    overall, here = (
                         least * problem.normal[x, step].real.sum() for x in (group, inside)
                     )
-                    kwh += [(1.0, here - whole), (model.on.get((group[0], step), 1.0), whole)]
+                    kwh += [(1.0, here - overall), (model.on.get((group[0], step), 1.0), overall)]
         most = sum(weight for _, weight in kwh)
         needed.append(program.variable(0, most))
         program.at_most(weighted([*kwh, (closed, -most)]), needed[-1])

@@ -1,21 +1,29 @@
 """Equations (1) to (22) of Wang et al. (arXiv:2411.12353), each under its printed number.
 
-Search for a number, such as `(14c)`, to find its rows. docs/model.md lists where the print is
-silent or slips, and how it is read here.
+Search for a number, such as `14c`, to find its rows; an export names them alike. docs/paper.md
+lists where the print is silent or slips, and how it is read here.
 """
 
 from relight._case import Case
 from relight._curves import saturating
 from relight._errors import InputError
-from relight._optimize.model import liveness, network, sources, switching
+from relight._optimize.model import liveness, network, own, sources, switching
 from relight._optimize.model.state import Model
 from relight._optimize.paper import cold_load, cost, feeder, storage
 
 
 def check(case: Case) -> None:
-    """(11) and (14) take the decay rate to be positive, so a surge cannot be a dip."""
+    """(11) and (14) take the decay rate to be positive, so a surge cannot be a dip; and (13)
+    decays in a straight line.
+    """
     for name in sorted({ld.customer_class for ld in case.loads if ld.outage_hours is not None}):
-        curve = case.classes[name].cold_load.peak_factor
+        surge = case.classes[name].cold_load
+        if surge.decay_shape != "linear":
+            raise InputError(
+                f"classes.{name}.cold_load.decay_shape: is {surge.decay_shape}, but the paper's "
+                "(13) decays in a straight line. Use the default or the one-piece formulation."
+            )
+        curve = surge.peak_factor
         if min(saturating(curve, 0), saturating(curve, curve.saturation_hours)) < 1:
             raise InputError(
                 f"classes.{name}.cold_load.peak_factor: falls below 1, which the paper's equations "
@@ -24,7 +32,7 @@ def check(case: Case) -> None:
 
 
 def build(model: Model) -> Model:
-    """Add every variable, row and cost to an empty model whose layout is the whole problem."""
+    """Add every variable, row and cost to an empty model with the full network everywhere."""
     problem = model.problem
     model.program.charge(problem.sunk_cost)
     for load in range(len(problem.load_bus)):
@@ -53,4 +61,5 @@ def build(model: Model) -> Model:
             for area, _ in model.layout[step]:
                 network.full_network(model, area, step)
     switching.every_operation(model)  # (22), and the last term of (21)
+    own.own_rows(model)
     return model

@@ -21,6 +21,7 @@ def is_as_printed(problem: Problem) -> bool:
     return (
         len(grid.substations) == 1
         and not problem.physics.lossy
+        and not any(problem.own.lines.values())  # which may keep a dead loop closed
         and sum(whole.join(*ends) for ends in grid.ends) == grid.size - 1
         and all(normal.join(*grid.ends[line]) for line in problem.closed_before)
         and all(line.switchable for line in problem.given.lines)
@@ -34,27 +35,34 @@ def is_as_printed(problem: Problem) -> bool:
 def spanning_tree(model: Model, step: int) -> None:
     """The closed lines are part of a fictitious tree, along which each bus gets a commodity."""
     grid, program = model.problem.grid, model.program
-    (root,) = grid.substations
+    (root,), buses = grid.substations, grid.case.buses
     arcs = {}
     for line, (first, second) in enumerate(grid.ends):
-        ahead = arcs[line, first, second] = program.binary()
-        back = arcs[line, second, first] = program.binary()
-        in_tree = program.binary()
-        program.equal(ahead + back, in_tree)  # (19f)
-        closed = 0.0 if line in grid.damaged(step) else program.binary()  # (19h)
-        program.at_most(closed, in_tree)  # (19g)
+        for tail, head in ((first, second), (second, first)):
+            model.about_line(line, step, tail)
+            arcs[line, tail, head] = program.binary("tree_arc")
+        model.about_line(line, step)
+        in_tree = program.binary("in_tree")
+        program.equal(arcs[line, first, second] + arcs[line, second, first], in_tree, "eq19f")
+        closed = 0.0 if line in grid.damaged(step) else program.binary("closed")  # 0 by (19h)
+        program.at_most(closed, in_tree, "eq19g")
         model.closed[line, step] = closed
-    program.equal(total(arcs.values()), grid.size - 1.0)  # (19e)
+    program.about(step)
+    program.equal(total(arcs.values()), grid.size - 1.0, "eq19e")
     for target in set(range(grid.size)) - {root}:
         inflow = defaultdict(list)
-        for (_, tail, head), arc in arcs.items():
-            flow = program.variable()
-            program.at_most(flow, arc)  # (19d)
+        for (line, tail, head), arc in arcs.items():
+            program.about(buses[target].id, grid.case.lines[line].id, buses[tail].id, step)
+            flow = program.variable(name="commodity")
+            program.at_most(flow, arc, "eq19d")
             inflow[head].append(flow)
             inflow[tail].append(-flow)
         for bus in range(grid.size):
             due = (bus == target) - (bus == root)
-            program.equal(total(inflow[bus]), float(due))  # (19a), (19b), (19c)
+            program.about(buses[target].id, buses[bus].id, step)
+            program.equal(
+                total(inflow[bus]), float(due), {-1: "eq19a", 1: "eq19b", 0: "eq19c"}[due]
+            )
 
 
 def linear_distflow(model: Model, step: int) -> None:
@@ -67,21 +75,25 @@ def linear_distflow(model: Model, step: int) -> None:
     voltage: dict[int, Term] = {bus: SCALE * v_pu**2 for bus, v_pu in grid.substations.items()}
     for bus in demand:
         limits = float(SCALE * grid.lowest[bus]), float(SCALE * grid.highest[bus])
-        voltage[bus] = program.variable(*limits)  # (20g)
+        model.about_bus(bus, step)
+        voltage[bus] = program.variable(*limits, "v2")  # bounded by (20g)
     big_m = float(SCALE * (grid.highest.max() - grid.lowest.min()))
     leaving = defaultdict(list, {bus: [pair] for bus, pair in demand.items()})
     for line, (first, second) in enumerate(grid.ends):
         closed, z = model.closed[line, step], SCALE * grid.impedance[line]
-        kw, kvar = (program.variable(-limit, limit) for limit in most)
+        model.about_line(line, step)
+        kw = program.variable(-most[0], most[0], "flow_kw")
+        kvar = program.variable(-most[1], most[1], "flow_kvar")
         for flow, limit in zip((kw, kvar), most, strict=True):
-            program.between(-limit * closed, flow, limit * closed)  # (20h) with no rating
+            program.between(-limit * closed, flow, limit * closed, "eq20h")  # with no rating
         if grid.case.lines[line].s_max_kva is not None:
-            line_rating(model, line, kw, kvar, closed)  # (20h)
+            line_rating(model, line, kw, kvar, closed)  # the circle of (20h)
         mismatch = voltage[second] - voltage[first] + 2 * (kw * z.real + kvar * z.imag)
-        program.between(-big_m * (1 - closed), mismatch, big_m * (1 - closed))  # (20f)
+        program.between(-big_m * (1 - closed), mismatch, big_m * (1 - closed), "eq20f")
         leaving[first].append((kw, kvar))
         leaving[second].append((-kw, -kvar))
         model.branches[line, first, step] = Branch((kw, kvar), (kw, kvar))
     for bus in demand:
-        program.equal(total(kw for kw, _ in leaving[bus]), 0.0)  # (20c)
-        program.equal(total(kvar for _, kvar in leaving[bus]), 0.0)  # (20d)
+        model.about_bus(bus, step)
+        program.equal(total(kw for kw, _ in leaving[bus]), 0.0, "eq20c")
+        program.equal(total(kvar for _, kvar in leaving[bus]), 0.0, "eq20d")

@@ -66,6 +66,8 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
     case, earlier = problem.given, remainder(problem, old) if old else None
     job = Job(problem, find_solver(settings.solver), settings.commitments, earlier)
     _check_damage(problem, settings)
+    if old and old.own_constraints and not problem.own_rows:
+        warn("The old plan kept own constraints, and this one need not. Give them to `replan` too.")
     penalties = Penalties(problem, settings.commitments)
     known = still_holding(penalties, old, earlier) if old and earlier else None
     problem = problem.timed(problem.roster.earliest())  # no later repair makes a plan possible
@@ -76,7 +78,7 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
     if settings.formulation == "paper":
         paper.check(problem.case)
     bounding = problem.relaxed() if len(problem.waiting) < len(problem.load_bus) else problem
-    if faults := diagnosis.certain_faults(bounding):
+    if faults := diagnosis.impossible_constraints(problem) or diagnosis.certain_faults(bounding):
         raise NoPlanError(_explained("No plan exists", faults))
     warn_on_floor(case)
     warn_on_lost_surges(case)
@@ -214,6 +216,7 @@ def _stated(job: Job, settings: Settings, state: SharedState, history: list[Prog
             "solver": job.solver.name,
             "formulation": settings.formulation,
             "gap_asked": settings.gap,
+            "own_constraints": list(dict.fromkeys(row.name for row in job.problem.own_rows)),
             "history": [
                 entry.model_copy(update={"bound": entry.bound and min(entry.bound, highest)})
                 for entry in history
@@ -231,6 +234,7 @@ def _failure(problem: Problem, ending: workers.Ending, already: list[str]) -> st
     if ending.cause == "interrupt":
         return "Interrupted before a plan was found."
     faults = _with_earlier(problem.case, diagnosis.likely_faults(problem), already)
+    faults += diagnosis.suspect_constraints(problem)
     if ending.state.bound == math.inf:
         fallback = "the loads that must stay on cannot be served within every limit at once."
         return _explained("No plan exists", faults or [fallback])

@@ -29,6 +29,18 @@ def certain_faults(problem: Problem) -> list[str]:
     return found
 
 
+def impossible_constraints(problem: Problem) -> list[str]:
+    """The own constraints that fail whatever the feeder can do."""
+    names = dict.fromkeys(problem.own.impossible)
+    after = f" after the {len(problem.past.steps)} steps carried out" * bool(problem.past.steps)
+    return [f"{_listed('own constraint', names)} cannot be kept{after}."] if names else []
+
+
+def suspect_constraints(problem: Problem) -> list[str]:
+    names = dict.fromkeys(row.name for row in problem.own.rows)
+    return [f"{_listed('own constraint', names)} may ask too much."] if names else []
+
+
 def radial_faults(problem: Problem) -> list[str]:
     """Limits broken on a feeder with no loop and no source, by the loads that must be on.
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from relight._case import Case
+from relight._constraints.rows import Row, broken
 from relight._crews import SAME_HOURS
 from relight._errors import InputError, warn
 from relight._optimize.crews.roster import task_lists
@@ -20,7 +21,7 @@ from relight._verify.result import CLAIMS
 _MOST_FAULTS = 10
 
 
-def resumed(case: Case, old: Plan, after_step: int) -> Problem:
+def resumed(case: Case, old: Plan, after_step: int, own_rows: tuple[Row, ...] = ()) -> Problem:
     """The problem that is left after a step of the old plan."""
     if after_step:
         check_clock(case, old)
@@ -31,7 +32,7 @@ def resumed(case: Case, old: Plan, after_step: int) -> Problem:
             f"These repairs are taken as done, as the old plan had them: {', '.join(done)}. If one "
             "is not, use `relight update`, which believes only the field log."
         )
-    return Problem(case, past)
+    return Problem(case, past, own_rows=own_rows)
 
 
 def _carried_out(case: Case, old: Plan, after_step: int) -> Past:
@@ -111,6 +112,8 @@ def still_holding(penalties: Penalties, old: Plan, meant: Decisions) -> Candidat
     plan = plan.model_copy(update={"missed_orders": penalties.missed_orders(plan)})
     verdict = verify(case, plan)
     if any(fault.rule not in CLAIMS for fault in verdict.faults):
+        return None
+    if broken(penalties.problem.own_rows, case, plan):
         return None
     costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}
     penalty = penalties.of_plan(plan, meant.pickup)

@@ -43,11 +43,12 @@ class Job:
     def __reduce__(self) -> Any:
         """A worker that is spawned builds the problem anew."""
         problem = self.problem
-        return _job, (problem.given, problem.roster.past, self.solver, self.told, self.earlier)
+        given = problem.given, problem.roster.past, problem.own_rows
+        return _job, (*given, self.solver, self.told, self.earlier)
 
 
-def _job(case: Any, past: Any, *rest: Any) -> Job:
-    return Job(Problem(case, past), *rest)
+def _job(case: Any, past: Any, own_rows: Any, *rest: Any) -> Job:
+    return Job(Problem(case, past, own_rows=own_rows), *rest)
 
 
 def roles(job: Job, formulation: str, threads: int) -> list[Role]:

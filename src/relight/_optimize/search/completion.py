@@ -30,7 +30,8 @@ def complete(
         return near or shared.proven or shared.relaxed is not older
 
     found, congested = trees.choose(problem, target)
-    chosen = [target] * any(target.closed.values()) + [replace(target, closed=found, references={})]
+    decided = any(target.closed.values()) or any(problem.own.lines.values())
+    chosen = [target] * decided + [replace(target, closed=found, references={})]
     choices = [around_the_dark(problem, target, spanning(problem, x)) for x in chosen]
     choices = choices[: 1 + (choices[0] != choices[-1])]
     if any([planner.dispatch(target, forests) for forests in choices]) and outdone():  # noqa: C419

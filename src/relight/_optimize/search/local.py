@@ -128,7 +128,7 @@ class LocalSearch:
     def _post(
         self, planner: Planner, decisions: Decisions, forests: Forests, closed: Forests, doubt: bool
     ) -> bool:
-        """A linear programme sets the outputs only if an island or a doubtful step needs them."""
+        """A linear programme sets the outputs only for islands, doubts and own constraints."""
         problem, demand = planner.problem, net_demand(planner.problem, decisions)
         islanded = any(
             abs(demand[area.ordered, step]).max() > IDLE_KVA
@@ -136,8 +136,8 @@ class LocalSearch:
             for area in problem.grid.areas(lines)
             if not area.fed
         )
-        if islanded or doubt:
-            return planner.dispatch(decisions, forests, closed, support=True)
+        if islanded or doubt or problem.own.sources or any(problem.own.lines.values()):
+            return planner.dispatch(decisions, forests, closed, support=not problem.own.sources)
         return planner.post(decisions, forests, closed)
 
     def _supported(

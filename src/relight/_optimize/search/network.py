@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relight._case import Generator, Storage
+from relight._case import Generator, Line, Storage
 from relight._graphs import Groups
 from relight._optimize.problem import Problem
 from relight._optimize.search.kernel import tables
@@ -123,7 +123,7 @@ class Network:
 
     def _arc_table(self) -> np.ndarray:
         """The first arc is node 0's own. The others are in the order of their tails."""
-        problem, rows = self.problem, [{"switch": -1}, *self._root_arcs()]
+        rows = [{"switch": -1}, *self._root_arcs()]
         ways = sorted(
             ((self._number[edge.ends[end]], end, edge) for edge in self._edges for end in (0, 1)),
             key=lambda way: (way[0], not way[2].lines[0].closed, way[2].lines[0].id),
@@ -136,12 +136,15 @@ class Network:
             rows.append(
                 {"tail": tail, "head": self._number[edge.ends[1 - end]], "switch": switch}
                 | {"back": number[edge, 1 - end], "normal": line.closed, **_physical(edge, end)}
-                | {
-                    "usable_from": problem.never
-                    * (switch >= 0 and not problem.physics.feeds(far, line))
-                }
+                | {"usable_from": self._usable_from(line, far) if switch >= 0 else 0}
             )
         return records(tables.ARC, rows)
+
+    def _usable_from(self, line: Line, far: str) -> int:
+        """The first step in which a switch can feed its `far` end, and own constraints let it."""
+        problem, number = self.problem, self.problem.grid.line[line.id]
+        steps = problem.steps if problem.physics.feeds(far, line) else ()
+        return next((t for t in steps if number not in problem.own.kept_open[t]), problem.never)
 
     def tree(self, closed: Iterable[int], roots: Iterable[int] = ()) -> np.ndarray:
         """A row of `feed` that keeps these lines, and islands at these nodes, as far as it can."""

@@ -7,6 +7,7 @@ import pulp
 
 Term: TypeAlias = Any  # a number, a PuLP variable or a PuLP expression; PuLP's are not typed
 Values = dict[str, float]
+Label = tuple[str, tuple[str | int, ...]]  # a family, and the ids and step that it is about
 
 _TOLERANCE = 1e-6
 
@@ -50,22 +51,32 @@ def value(term: Term, values: Values) -> float:
 
 
 class Program:
-    """Variables are numbered, never named after users' ids, which solvers would garble."""
+    """Variables are numbered, since solvers would garble users' ids. Labels name an export."""
 
     def __init__(self) -> None:
         self._owner = pulp.LpProblem("restoration", pulp.LpMinimize)
         self.variables: list[pulp.LpVariable] = []
         self.rows: list[pulp.LpConstraint] = []
         self.costs: list[tuple[Term, float]] = []
+        self.column_labels: list[Label] = []
+        self.row_labels: list[Label] = []
+        self._subject: tuple[str | int, ...] = ()
         self.impossible = False
 
-    def variable(self, low: float = 0.0, high: float = 1.0, integer: bool = False) -> Term:
+    def about(self, *subject: str | int) -> None:
+        """Give the ids and the step in the labels of the next variables and rows."""
+        self._subject = subject
+
+    def variable(
+        self, low: float = 0.0, high: float = 1.0, name: str = "", *, integer: bool = False
+    ) -> Term:
         """A new variable, or the number itself where the bounds leave no choice."""
         if low >= high:
             self.impossible |= low > high + _TOLERANCE
             return float(low)
         kind = pulp.LpInteger if integer else pulp.LpContinuous
         self.variables.append(self._owner.add_variable(f"v{len(self.variables)}", low, high, kind))
+        self.column_labels.append((name, self._subject))
         return self.variables[-1]
 
     @property
@@ -85,30 +96,31 @@ class Program:
     def objective(self, values: Values) -> float:
         return value(weighted(self.costs), values)
 
-    def binary(self) -> Term:
-        return self.variable(integer=True)
+    def binary(self, name: str = "") -> Term:
+        return self.variable(name=name, integer=True)
 
-    def at_most(self, left: Term, right: Term) -> None:
-        self._row(left, right, pulp.LpConstraintLE)
+    def at_most(self, left: Term, right: Term, name: str = "") -> None:
+        self._row(left, right, pulp.LpConstraintLE, name)
 
-    def equal(self, left: Term, right: Term) -> None:
-        self._row(left, right, pulp.LpConstraintEQ)
+    def equal(self, left: Term, right: Term, name: str = "") -> None:
+        self._row(left, right, pulp.LpConstraintEQ, name)
 
-    def between(self, low: Term, middle: Term, high: Term) -> None:
-        self.at_most(low, middle)
-        self.at_most(middle, high)
+    def between(self, low: Term, middle: Term, high: Term, name: str = "") -> None:
+        self.at_most(low, middle, name)
+        self.at_most(middle, high, name)
 
     def charge(self, term: Term, price: float = 1.0) -> None:
         """Add to the objective."""
         self.costs.append((term, price))
 
-    def _row(self, left: Term, right: Term, sense: int) -> None:
+    def _row(self, left: Term, right: Term, sense: int, name: str) -> None:
         difference = weighted(((left, 1.0), (right, -1.0)))
         if isinstance(difference, float | int):
             excess = abs(difference) if sense == pulp.LpConstraintEQ else difference
             self.impossible |= excess > _TOLERANCE
         else:
             self.rows.append(pulp.LpConstraint(difference, sense))
+            self.row_labels.append((name, self._subject))
 
 
 def extremes(term: Term) -> tuple[float, float]:

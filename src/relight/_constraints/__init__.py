@@ -1,0 +1,1 @@
+"""A user's own constraints: from their function to plain rows over a plan's quantities."""
