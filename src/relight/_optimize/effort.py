@@ -91,11 +91,6 @@ def active_share(rows: int) -> float:
     return min(1.0, _MANY_ROWS / max(rows, 1)) ** 0.6
 
 
-def routing_node(units: int) -> float:
-    """With the costly pickups fixed, costs hardly guide the simplex among the units' routes."""
-    return max(1.0, units / 2) ** 2
-
-
 def first_move(cells: int) -> float:
     """The work for a neighbourhood grows with the root of the case's size."""
     return FIRST_MOVE * min(max(0.01, cells / _SMALL_CELLS) ** 0.5, 4.0)

@@ -105,7 +105,8 @@ class Ladder:
         else:
             outcome = self.planner.solve(model.program, request)
             self._post(outcome.bound)
-            if outcome.values is not None and not streamed:
+            seen = min(map(model.program.objective, streamed), default=math.inf)
+            if outcome.values is not None and outcome.objective < seen - 1e-6:  # HiGHS may skip one
                 self._use(model, outcome.values)
         self._last = (shape, outcome) if outcome.finished else None
         shared.spend(0.0)

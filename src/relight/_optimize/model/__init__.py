@@ -14,7 +14,6 @@ from relight._optimize.model import (
     switching,
 )
 from relight._optimize.model.state import Model
-from relight._optimize.solvers.program import is_number
 
 
 def build(model: Model) -> Model:
@@ -31,9 +30,6 @@ def build(model: Model) -> Model:
     for unit in model.fleets:
         routes.route(model, unit, last)
     routes.unit_count_limits(model, last)
-    if all(group[0] in problem.low_cost_loads for group in model.groups):
-        free = [legs for legs in model.legs.values() if not all(is_number(x.used) for x in legs)]
-        model.program.node_work = effort.routing_node(len(free))
     liveness.grid_formers(model)
     for step in problem.steps:
         liveness.live_sections(model, step)
