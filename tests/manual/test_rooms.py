@@ -3,6 +3,7 @@
 import ast
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 PACKAGE = Path(__file__).parents[2] / "src/relight"
@@ -74,6 +75,13 @@ def test_imports_run_downwards():
 def test_the_verifier_knows_only_the_file_formats():
     used = {other for _, room, other in edges(PACKAGE) if room == "_verify"}
     assert used == {"_verify", "_case", "_circuit", "_plan"}
+
+
+def test_imports_inside_the_solver_make_no_circle():
+    """Neither among its packages, nor among the files of any one of them."""
+    for marker in (PACKAGE / "_optimize").rglob("__init__.py"):
+        pairs = [(layer, other) for _, layer, other in edges(marker.parent) if layer != other]
+        assert not list(nx.simple_cycles(nx.DiGraph(pairs))), marker.parent
 
 
 def test_the_solver_takes_only_verdicts_from_the_verifier():

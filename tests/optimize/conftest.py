@@ -1,7 +1,7 @@
 import warnings
 
 import pytest
-from support.search import compiled_search, no_disagreement  # noqa: F401
+from support.search import ample_time, compiled_search, no_disagreement  # noqa: F401
 
 from relight import RelightWarning
 

@@ -4,7 +4,7 @@ import random
 from functools import cache
 
 import pytest
-from support import generator, line, load, make_case, optimum, random_case, storage
+from support import generator, line, load, make_case, optimum, random_case, spurs, storage
 
 from relight import InputError, RelightWarning, replan, solve, verify
 from relight._crews import undoable_jobs
@@ -65,15 +65,6 @@ def test_the_relaxation_never_passes_the_optimum(seed):
     relaxation.make_whole()
     bound = find_solver("highs")(relaxation.program, Request()).bound
     assert bound <= best_over_all_orders(seed) + 1e-3
-
-
-def spurs(hours, loads, crews=("C",), **fields):
-    """A spur from the substation to each bus, each with a job at the substation's end."""
-    case = make_case([line("s", name) for name in hours], loads, **{"steps": 8} | fields)
-    return case.replace(
-        damage=[{"line": f"s-{name}", "repair_hours": work} for name, work in hours.items()],
-        crews=[{"id": name, "start": "s"} for name in crews],
-    )
 
 
 # The list sends the crew to a's many customers first, b costs more, and c restores nobody.
@@ -142,7 +133,7 @@ def test_a_job_that_nobody_can_do_is_named_and_the_rest_is_planned():
 
 def again(old, after_step, case=STORM, **changes):
     case = case.replace(**changes)
-    plan = replan(case, old, after_step=after_step, gap=0, threads=1, time_limit=60)
+    plan = replan(case, old, after_step=after_step, gap=0, threads=1)
     assert verify(case, plan).ok
     assert plan.steps[:after_step] == old.steps[:after_step]
     assert plan.replanned.bound == pytest.approx(plan.objective, rel=1e-5)

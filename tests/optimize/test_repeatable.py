@@ -24,7 +24,7 @@ def storm():
 
 
 def answer(case, **options):
-    plan = solve(case, time_limit=300, gap=0.02, **options)
+    plan = solve(case, gap=0.02, **options)
     assert plan.status == "optimal"
     return plan.model_dump(exclude={"history"})
 
@@ -62,7 +62,7 @@ def short_search(shared):
 
 @pytest.mark.parametrize("roles", itertools.permutations([endless_solve, short_search]))
 def test_on_one_thread_a_long_solve_lets_the_search_work(roles):
-    ending = workers.run(roles, 1, SharedState(0.01, time.monotonic() + 30), lambda _: None)
+    ending = workers.run(roles, 1, SharedState(0.01, time.monotonic() + 300), lambda _: None)
     assert (ending.cause, ending.state.bound) == ("done", 7.0)
 
 

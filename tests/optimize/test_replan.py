@@ -1,10 +1,12 @@
 """Replanning keeps the past, and carries outages, surges, charge and drives over."""
 
 import pytest
-from support import generator, line, load, make_case, optimum, random_case, storage
+from support import generator, line, load, make_case, optimum, random_case, spurs, storage
 
 from relight import InputError, NoPlanError, replan, solve, verify
 from relight._optimize.run import workers
+
+pytestmark = pytest.mark.filterwarnings("ignore:These repairs are taken")
 
 
 def repaired(case, after):
@@ -124,3 +126,44 @@ def test_a_rounded_output_does_not_strand_an_island(solver):
     new = replan(late, old.model_copy(update={"steps": steps}), after_step=1, solver=solver)
     assert new.pickup_step == {"a": 1, "b": 4}
     assert new.replanned.bound == pytest.approx(new.objective, rel=0.01)
+
+
+CREWED = spurs({"a": 2, "b": 1}, [load("a", 100, kind="home"), load("b", 10)], step_hours=0.5)
+
+
+@pytest.fixture(scope="module", params=["given times", "crews"])
+def planned(request):
+    case = CREWED if request.param == "crews" else WAITING.replace(step_hours=0.5)
+    case = case.replace(start_time="2026-01-31T06:00")
+    return case, solve(case)
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+@pytest.mark.parametrize("hours", [0.25, 1])
+def test_other_steps_are_refused_by_name(planned, recorded, hours):
+    """A plan of the last release has no clock, which its repairs and costs then give away."""
+    case, old = planned
+    old = old if recorded else old.model_copy(update={"step_hours": None, "start_time": None})
+    with pytest.raises(InputError, match=rf"step_hours: is {hours} .* Set step_hours: 0\.5 "):
+        replan(case.replace(step_hours=hours), old, after_step=2)
+
+
+def test_another_start_is_refused_by_name(planned):
+    case, old = planned
+    with pytest.raises(InputError, match=r"start_time: is 2026-01-31T07:00 .*06:00"):
+        replan(case.replace(start_time="2026-01-31T07:00"), old, after_step=2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [1, 1.3, 2])
+def test_a_plan_without_a_clock_is_taken_on_its_own_even_if_the_loads_have_changed(planned, share):
+    case, old = planned
+    case = case.replace(loads=[x.to_dict() | {"p_kw": x.p_kw * share} for x in case.loads])
+    new = replan(case, old.model_copy(update={"step_hours": None}), after_step=2)
+    assert (new.step_hours, new.pickup_step) == (0.5, old.pickup_step)
+
+
+def test_the_same_start_may_be_written_another_way(planned):
+    case, old = planned
+    new = replan(case.replace(start_time="2026-01-31 06:00:00"), old, after_step=2)
+    assert new.pickup_step == old.pickup_step

@@ -142,3 +142,43 @@ def test_slopes_equal_finite_differences(fed):
         nudge = np.eye(count) * unit * 0.01
         differences = (values(point + nudge) - values(point - nudge)).T / 0.02
         assert part[1:] == pytest.approx(differences[1:], rel=1e-3, abs=1e-8)
+
+
+@pytest.mark.parametrize("power_flow", ["linear", "ac"])
+def test_a_source_is_not_connected_for_nothing(power_flow):
+    """Even where running and switching are free. The grid serves a, and nobody lives at b or c."""
+    case = make_case(
+        [line("s", "a"), line("a", "b", closed=False), line("a", "c")],
+        [load("a", 100, 40)],
+        damage={"a-c": None},
+        generators=[generator(at, 200, id=at) for at in "abc"],
+        storage=[storage(at, 100, 300, id=f"M{at}", soc_start=0.5) for at in "ac"],
+        prices={"travel_step": 0, "generated_kwh": 0, "switch_operation": 0},
+        power_flow=power_flow,
+    )
+    for step in solve(case).steps:
+        assert (step.closed, step.references) == (["s-a"], {})
+        assert not any(x.p_kw or x.q_kvar for x in (step.generators | step.storage).values())
+
+
+@pytest.mark.parametrize("power_flow", ["linear", "ac"])
+@pytest.mark.parametrize("feed", ["island", "weak line"])
+def test_under_a_steady_demand_no_output_wanders(feed, power_flow, solver):
+    """No source can carry the load alone, and many ways to share it cost the same."""
+    case = make_case(
+        [line("s", "a", s_max_kva=60), line("a", "b"), line("b", "c")],
+        [load("b", 250, 80)],
+        damage={"s-a": None} if feed == "island" else {},
+        generators=[generator(at, 120, id=at) for at in "ac"],
+        storage=[storage("b", 100, 360)],
+        steps=6,
+        power_flow=power_flow,
+    )
+    plan = solve(case, solver=solver)
+    assert plan.pickup_step == {"b": 1}
+    outputs = [
+        [(x.p_kw, x.q_kvar) for x in (step.generators | step.storage).values()]
+        for step in plan.steps
+    ]
+    assert np.ptp(outputs, axis=0).max() < 1
+    assert len({tuple(step.references) for step in plan.steps}) == 1

@@ -1,14 +1,17 @@
 """The command: exit status, progress, signals, and the processes it starts."""
 
+import contextlib
 import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
 import pytest
 from support import line, load, make_case
+from support.search import first_plan
 
 from relight import import_feeder, load_plan, verify
 from relight._cli import main
@@ -39,7 +42,8 @@ def test_solve_then_replan_in_place(files, solver, capsys):
     assert "optimal, verified; objective 102.00" in out
     assert "gap" in log
     assert "\r" not in log
-    assert main(["replan", case, plan, "--after", "1", "--out", plan, "--solver", solver]) == 0
+    options = ["--after", "1", "--out", plan, "--solver", solver, "--time-limit", "300"]
+    assert main(["replan", case, plan, *options]) == 0
     assert load_plan(plan).replanned.after_step == 1
 
 
@@ -70,6 +74,12 @@ def test_cbc_works_in_a_temporary_folder_with_a_space(files, tmp_path, monkeypat
     assert not list(folder.iterdir())
 
 
+def heed_signals():
+    """A job under & or nohup ignores them."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def started(storm, tmp_path, *options):
     """The running command and its descendants, once it has a plan."""
     storm.save(tmp_path / "case.json")
@@ -79,23 +89,31 @@ def started(storm, tmp_path, *options):
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a job under & ignores it
+        preexec_fn=heed_signals,
     )
     next(text for text in process.stderr if "best" in text and text.split()[3] != "-")
     return process, psutil.Process(process.pid).children(recursive=True)
 
 
 def survivors(processes):
-    _, alive = psutil.wait_procs(processes, timeout=3)
-    return [item for item in alive if item.status() != psutil.STATUS_ZOMBIE]
+    def running(item):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return item.status() != psutil.STATUS_ZOMBIE
+
+    for _ in range(600):
+        if processes := list(filter(running, processes)):
+            time.sleep(0.1)
+    return processes
 
 
 @pytest.mark.slow
 @posix
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    ("solver", "stop"), [("highs", "SIGINT"), ("cbc", "SIGTERM"), ("highs", "SIGHUP")]
+)
 def test_an_interrupt_writes_the_best_plan_and_leaves_no_process(storm, tmp_path, solver, stop):
     process, children = started(storm, tmp_path, "--solver", solver)
-    process.send_signal(stop)
+    process.send_signal(getattr(signal, stop))
     assert "Traceback" not in process.communicate(timeout=100)[1]
     assert process.returncode == 0
     plan = load_plan(tmp_path / "plan.json")
@@ -103,6 +121,17 @@ def test_an_interrupt_writes_the_best_plan_and_leaves_no_process(storm, tmp_path
     assert plan.status == "feasible"
     assert children
     assert not survivors(children)
+
+
+@pytest.mark.slow
+@posix
+def test_ctrl_c_again_and_again_keeps_the_best_plan(storm, tmp_path):
+    process, _ = started(storm, tmp_path, "--solver", "cbc")
+    while process.poll() is None and not (tmp_path / "plan.json").exists():
+        process.send_signal(signal.SIGINT)
+        time.sleep(0.002)
+    process.communicate(timeout=100)
+    assert verify(storm, load_plan(tmp_path / "plan.json")).ok
 
 
 @pytest.mark.slow
@@ -116,11 +145,9 @@ def test_solvers_do_not_outlive_a_killed_command(storm, tmp_path, solver):
 
 
 @pytest.mark.slow
-def test_the_time_limit_returns_a_plan_with_its_honest_gap(storm, tmp_path, solver):
-    storm.save(case := tmp_path / "case.json")
-    options = ["--time-limit", "4", "--gap", "0", "--solver", solver]
-    assert main(["solve", str(case), "--out", str(tmp_path / "plan.json"), *options]) == 0
-    plan = load_plan(tmp_path / "plan.json")
+def test_the_time_limit_returns_a_plan_with_its_honest_gap(storm, solver):
+    plan = first_plan(storm, gap=0, solver=solver)
+    assert verify(storm, plan).ok
     assert plan.status == "feasible"
     assert plan.bound is None or plan.bound < plan.objective
     costs = [entry.objective for entry in plan.history if entry.objective is not None]

@@ -1,7 +1,7 @@
 """Small cases for the tests, and their true optimum by brute force."""
 
 from support.brute_force import best_plan, optimum
-from support.builders import bus, generator, line, load, make_case, make_plan, step, storage
+from support.builders import bus, generator, line, load, make_case, make_plan, spurs, step, storage
 from support.odd_networks import ODD_NETWORKS
 from support.random_cases import FLAVOURS, fused_storm, random_case
 
@@ -18,6 +18,7 @@ __all__ = [
     "make_plan",
     "optimum",
     "random_case",
+    "spurs",
     "step",
     "storage",
 ]

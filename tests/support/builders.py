@@ -113,6 +113,15 @@ def make_case(lines, loads, *, damage=None, travel=(), buses=(), **fields):
     return parse_record(Case, data | {"buses": list(every.values())}, "case")
 
 
+def spurs(hours, loads, crews=("C",), **fields):
+    """A spur from the substation to each bus, each with a job at the substation's end."""
+    case = make_case([line("s", name) for name in hours], loads, **{"steps": 8} | fields)
+    return case.replace(
+        damage=[{"line": f"s-{name}", "repair_hours": work} for name, work in hours.items()],
+        crews=[{"id": name, "start": "s"} for name in crews],
+    )
+
+
 def step(closed, references=None, generators=None, storage=None):
     """`generators` is {id: kVA} and `storage` is {id: (at, kVA)}, with kVA a complex number."""
 

@@ -142,11 +142,12 @@ def cut_off(imported, loads, **changes):
     case = imported(script, v_min=0.9)[1]
     flat = {"intercept": 1, "slope_per_hour": 0, "saturation_hours": 0}
     kind = case.classes["residential"].to_dict()
+    curves = ("peak_factor", "peak_hours", "decay_hours")
     out = {"outage_hours": 1, "class": "residential"}
     return case.replace(
         steps=2,
         step_hours=0.5,
-        classes={"residential": kind | {"cold_load": dict.fromkeys(kind["cold_load"], flat)}},
+        classes={"residential": kind | {"cold_load": dict.fromkeys(curves, flat)}},
         loads=[load.to_dict() | out for load in case.loads],
         damage=[{"line": "sw", "repaired_after_step": None}],
         **changes,

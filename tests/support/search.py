@@ -1,9 +1,11 @@
-"""The local search by itself. In a whole solve the MILP would make up for its faults."""
+"""Fixtures for the solver's tests, and the local search by itself."""
 
+import time
 import warnings
 
 import pytest
 
+from relight import replan, solve
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.problem import Problem
@@ -27,12 +29,35 @@ def no_disagreement():
         yield
 
 
+@pytest.fixture(scope="module", autouse=True)
+def ample_time():
+    """These solves end by their proof or by counted work, however busy the machine is."""
+    with pytest.MonkeyPatch.context() as patch:
+        for function in (solve, replan):
+            patch.setitem(function.__kwdefaults__, "time_limit", 300)
+        yield
+
+
+def first_plan(case, **options):
+    """Solve with a clock that jumps past the time limit as soon as there is a plan."""
+    with pytest.MonkeyPatch.context() as patch:
+
+        def progress(now, clock=time.monotonic):
+            if now.objective is not None:
+                patch.setattr(time, "monotonic", lambda: clock() + 1e4)
+
+        return solve(case, progress=progress, **options)
+
+
 def _refuse(*_):
     raise AssertionError("a solver was called")
 
 
 def searched(case, ticks=0.0, seed=0, solver=None):
-    """The greedy plan, annealed for so many ticks. Only islands need a `solver`, for outputs."""
+    """The greedy plan, annealed for so many ticks, with no MILP to make up for its faults.
+
+    Only islands need a `solver`, for their outputs.
+    """
     problem, shared = Problem(case), SharedState(0.0)
     solver = find_solver(solver) if solver else Solver("none", True, _refuse)
     local = LocalSearch(Planner(problem.for_worker(shared), solver, shared), seed)

@@ -1,9 +1,18 @@
 import warnings
 
 import pytest
-from support.search import compiled_search, no_disagreement  # noqa: F401
+from support.search import ample_time, compiled_search, no_disagreement  # noqa: F401
 
 from relight import import_feeder
+from relight._optimize import effort
+
+
+@pytest.fixture(scope="module", autouse=True)
+def impatient():
+    """A three-phase gap may never close. Such a solve ends after this much fruitless work."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(effort, "STALL", 200.0)
+        yield
 
 
 @pytest.fixture(scope="session")

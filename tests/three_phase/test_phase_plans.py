@@ -19,7 +19,6 @@ from support.dss_feeders import (
 from relight import InputError, NoPlanError, Plan, replan, solve, verify
 from relight._cli import main
 from relight._feeders.normal_state import replay_normal_state
-from relight._optimize import effort
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import SharedState
 from relight._optimize.physics.three_phase.circuit import LOW, OVER
@@ -33,13 +32,6 @@ from relight._workflow.config import load_config
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.fixture(scope="module", autouse=True)
-def impatient():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(effort, "STALL", 200.0)
-        yield
 
 
 @pytest.fixture(scope="module")
@@ -190,7 +182,7 @@ def test_no_plan_by_brute_force_beats_the_plan_or_its_bound(orchard, plan):
 
 def test_replanning_keeps_the_past_and_its_taps(orchard, plan):
     later = orchard.replace(damage=[{"line": "hill", "repaired_after_step": 6}])
-    found = replan(later, plan, after_step=2, time_limit=60, threads=1)
+    found = replan(later, plan, after_step=2, threads=1)
     assert found.steps[:2] == plan.steps[:2]
     assert found.pickup_step["school"] == 7
     assert verify(later, found).ok

@@ -1,6 +1,7 @@
 """Whether an old plan's steps mean the same hours in an updated case."""
 
 import math
+from datetime import datetime
 
 from relight._case import Case
 from relight._crews import repaired_after_step
@@ -23,11 +24,18 @@ def check_clock(case: Case, old: Plan) -> None:
             f"step_hours: is {case.step_hours:g} in the case, and the old plan {told} {hours:g}. "
             f"Set step_hours: {hours:g} and steps: {len(old.steps)} or more in the scenario."
         )
-    if old.step_hours and old.start_time and old.start_time != case.start_time:
+    if old.start_time and _moment(old.start_time) != _moment(case.start_time):
         raise InputError(
             f"start_time: is {case.start_time} in the case, but {old.start_time} in the old plan. "
             "Keep the first one for the whole storm."
         )
+
+
+def _moment(text: str | None) -> datetime | str | None:
+    try:
+        return datetime.fromisoformat(text or "")
+    except ValueError:
+        return text
 
 
 def _likely_step_hours(case: Case, old: Plan) -> float:

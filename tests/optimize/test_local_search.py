@@ -1,0 +1,102 @@
+"""The one local search: by itself, compiled or not, in any order of the file, on large storms."""
+
+import json
+import os
+import subprocess
+import sys
+from random import Random
+
+import pytest
+from support import fused_storm, line, load, make_case, optimum, random_case, spurs
+from support.search import searched
+
+from relight import solve, verify
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The job on line")]
+
+
+@pytest.mark.parametrize("crews", [False, True])
+def test_by_itself_it_reaches_brute_force_on_small_storms(crews):
+    for seed in range(10):
+        case = fused_storm(seed, crews)
+        if (least := optimum(case)) is not None:
+            assert searched(case, ticks=30).objective == pytest.approx(least, rel=0.02), seed
+
+
+def sample_plans():
+    cases = [fused_storm(1), random_case(1, "mobile"), random_case(1, "voltage")]
+    return [searched(case, ticks=0.1, solver="highs").to_dict() for case in cases]
+
+
+def test_compiled_and_interpreted_code_make_the_same_moves():
+    script = f"""import json, sys
+from relight._optimize.search.kernel import compiler
+compiler.load = lambda: None
+from {__name__} import sample_plans
+print(json.dumps(sample_plans()))
+assert "numba" not in sys.modules"""
+    paths = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=paths)
+    assert json.loads(printed) == sample_plans()
+
+
+def shuffled(case, rng):
+    """Lines, loads, buses and damage in another order, and half of the lines turned round."""
+    data = case.to_dict()
+    near = {x["id"]: x["from"] for x in data["lines"]}
+    for job in (x for x in data["damage"] if "repair_hours" in x):
+        job.setdefault("site", near[job["line"]])
+    for item in rng.sample(data["lines"], len(data["lines"]) // 2):
+        item["from"], item["to"] = item["to"], item["from"]
+    groups = ("lines", "loads", "buses", "damage")
+    return case.replace(**{name: rng.sample(data[name], len(data[name])) for name in groups})
+
+
+def branching_feeder(seed, buses, jobs, crews, steps):
+    """A random tree with three weak ties. The jobs lie on its switches."""
+    rng, names = Random(seed), ["s", *(f"n{n}" for n in range(buses))]
+    lines = [line(rng.choice(names[max(0, n - 5) : n]), names[n]) for n in range(1, buses + 1)]
+    damage = [{"line": x["id"], "repair_hours": rng.randint(2, 8) / 4} for x in lines]
+    for n in range(3):
+        ends, kva = rng.sample(names, 2), rng.randint(100, 300)
+        lines.append(line(*ends, id=f"tie {n}", closed=False, s_max_kva=kva))
+    loads = [load(at, rng.randint(20, 120), 10, rng.choice(("flat", "home"))) for at in names[1:]]
+    return make_case(lines, loads, steps=steps).replace(
+        damage=rng.sample(damage, jobs),
+        crews=[{"id": f"C{n}", "start": "s"} for n in range(crews)],
+        crew_travel=[{"from": "s", "to": at, "hours": rng.randint(0, 1) / 4} for at in names[1:]],
+    )
+
+
+@pytest.mark.parametrize(
+    "case",
+    [random_case(7, "topology"), random_case(7, "voltage"), branching_feeder(0, 9, 3, 1, 6)],
+    ids=["ties", "voltage", "crews"],
+)
+def test_the_order_of_the_file_changes_the_cost_by_no_more_than_the_gap(case):
+    plans = [solve(case), solve(shuffled(case, Random(1)))]
+    assert {plan.status for plan in plans} == {"optimal"}
+    assert plans[0].objective == pytest.approx(plans[1].objective, rel=0.0102)
+
+
+def test_many_jobs_at_one_place_follow_smiths_rule():
+    """One crew does best by falling cost per hour of work. The priority list does the reverse."""
+    rng = Random(0)
+    work = {f"n{n}": rng.randint(1, 2) for n in range(24)}
+    kw = {name: rng.randint(20, 200) for name in work}
+    loads = [load(name, kw[name], customers=10_000 // kw[name]) for name in work]
+    least = hours = 0
+    for name in sorted(work, key=lambda name: -kw[name] / work[name]):
+        hours += work[name]
+        least += hours * kw[name] + 2
+    plan = solve(spurs(work, loads, steps=hours + 1), gap=0.05)
+    assert plan.bound <= least <= plan.objective <= 1.001 * least < plan.priority_list_objective
+
+
+def test_a_large_storm_with_ties_is_verified_beats_the_list_and_repeats():
+    case = branching_feeder(1, buses=30, jobs=22, crews=3, steps=16)
+    plan, again = (solve(case, gap=0.5, threads=threads) for threads in (1, 2))
+    assert verify(case, plan).ok
+    assert (plan.status, len(plan.repairs)) == ("optimal", 22)
+    assert plan.objective < plan.priority_list_objective
+    assert plan.model_dump(exclude={"history"}) == again.model_dump(exclude={"history"})
