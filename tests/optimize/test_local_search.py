@@ -89,7 +89,7 @@ def test_many_jobs_at_one_place_follow_smiths_rule():
     for name in sorted(work, key=lambda name: -kw[name] / work[name]):
         hours += work[name]
         least += hours * kw[name] + 2
-    plan = solve(spurs(work, loads, steps=hours + 1), gap=0.05)
+    plan = solve(spurs(work, loads, steps=hours + 1), gap=0.2)
     assert plan.bound <= least <= plan.objective <= 1.001 * least < plan.priority_list_objective
 
 

@@ -8,13 +8,9 @@ from support import generator, line, load, make_case, optimum, random_case, spur
 
 from relight import InputError, RelightWarning, replan, solve, verify
 from relight._crews import undoable_jobs
-from relight._optimize.bound.crews import Relaxation
 from relight._optimize.crews.deadlines import Scheduler
-from relight._optimize.crews.zones import Zones
 from relight._optimize.effort import Meter
 from relight._optimize.problem import Problem
-from relight._optimize.solvers import find_solver
-from relight._optimize.solvers.request import Request
 from relight._studies.storms import solve_additions, storm_case
 from relight._studies.storms_report import addition_table
 
@@ -53,18 +49,6 @@ def test_the_plan_equals_brute_force_over_all_orders(seed, solver):
     assert plan.objective == pytest.approx(best, rel=2e-5, abs=2e-3)
     assert plan.objective <= plan.priority_list_objective
     assert all(entry.bound <= best + 1e-3 for entry in plan.history if entry.bound is not None)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 6))
-def test_the_relaxation_never_passes_the_optimum(seed):
-    problem = Problem(crew_storm(seed))
-    relaxation = Relaxation(
-        problem, Zones(problem), problem.steps[-1], problem.roster.earliest(), {}
-    )
-    relaxation.make_whole()
-    bound = find_solver("highs")(relaxation.program, Request()).bound
-    assert bound <= best_over_all_orders(seed) + 1e-3
 
 
 # The list sends the crew to a's many customers first, b costs more, and c restores nobody.

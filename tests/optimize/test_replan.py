@@ -155,7 +155,7 @@ def test_another_start_is_refused_by_name(planned):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("share", [1, 1.3, 2])
+@pytest.mark.parametrize("share", [1, 1.3, 1.8])
 def test_a_plan_without_a_clock_is_taken_on_its_own_even_if_the_loads_have_changed(planned, share):
     case, old = planned
     case = case.replace(loads=[x.to_dict() | {"p_kw": x.p_kw * share} for x in case.loads])

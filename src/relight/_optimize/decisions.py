@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, field
 
-from relight._optimize.crews.roster import Order
 from relight._optimize.grid import Lines
 from relight._optimize.physics.tree import Placed, Powers
 from relight._optimize.problem import Problem
+from relight._optimize.roster import Order
 
 Key = tuple[int, int]  # (unit or generator, step)
 Forests = dict[int, Lines]  # by step, the lines that may carry power: one or more trees

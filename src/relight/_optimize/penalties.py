@@ -6,8 +6,8 @@ import numpy as np
 
 from relight._crews import SAME_HOURS, customers
 from relight._optimize.commitments import Commitments
-from relight._optimize.crews.roster import task_lists
 from relight._optimize.problem import Problem
+from relight._optimize.roster import task_lists
 from relight._plan import Plan
 
 

@@ -15,11 +15,11 @@ from relight._constraints.remaining import Remaining
 from relight._constraints.rows import History, Row
 from relight._curves import cost_rate, saturating, surge
 from relight._graphs import Groups
-from relight._optimize.crews.roster import Order, Roster, Times
 from relight._optimize.effort import Meter
 from relight._optimize.grid import Area, Lines, LineTimes
 from relight._optimize.past import Past
 from relight._optimize.physics import physics_of
+from relight._optimize.roster import Order, Roster, Times
 from relight._plan import LaterOutage, Step
 
 _LOW_COST_SHARE = 0.02  # of the costliest load's cost and cost rate: a load below both is minor

@@ -16,12 +16,12 @@ from relight._optimize.bound.crews import Relaxation
 from relight._optimize.bound.ladder import Ladder
 from relight._optimize.crews.deadlines import Deadlines, Scheduler
 from relight._optimize.crews.priority import by_cost
-from relight._optimize.crews.roster import Times
 from relight._optimize.crews.zones import Zones
 from relight._optimize.dispatch.forests import spanning
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Candidate, News, Refusal, Relaxed, SharedState
 from relight._optimize.problem import Problem
+from relight._optimize.roster import Times
 from relight._optimize.search.completion import complete
 from relight._optimize.search.local import LocalSearch
 from relight._optimize.search.trees import TreeChooser

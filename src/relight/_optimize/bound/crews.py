@@ -1,6 +1,5 @@
 """A bound over all repair orders: zones as copper plates, and crews as time-indexed capacity."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache
@@ -10,13 +9,13 @@ import networkx as nx
 import numpy as np
 
 from relight._crews import SAME_HOURS, hours_on_duty
-from relight._optimize.crews.roster import Times
 from relight._optimize.crews.zones import Needs, Zones
 from relight._optimize.grid import Area
 from relight._optimize.model import routes, sources
 from relight._optimize.model.cuts import Cuts
 from relight._optimize.model.state import Layout, Model
 from relight._optimize.problem import Problem, shape
+from relight._optimize.roster import Times
 from relight._optimize.solvers.program import Program, Term, extremes, is_number, total, weighted
 
 _TURNS = 3  # later ones add nothing to the hours that the crews have

@@ -1,1 +1,1 @@
-"""The crews: their tasks and clocks, the zones that they restore, and the priority list."""
+"""The crews' work: the zones that it restores, its deadlines, and the priority list."""

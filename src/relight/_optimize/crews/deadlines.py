@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from relight._optimize import effort
-from relight._optimize.crews.roster import Order, Roster
+from relight._optimize.roster import Order, Roster
 
 Deadlines = Mapping[int, int]  # by task, the step from which its line must be repaired, or clear
 Stand = tuple[float, int, int]  # when a crew is free, the crew, and its place

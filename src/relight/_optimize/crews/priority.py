@@ -10,9 +10,9 @@ from collections.abc import Callable
 import networkx as nx
 
 from relight._crews import customers
-from relight._optimize.crews.roster import Order
 from relight._optimize.crews.zones import Zones
 from relight._optimize.problem import Problem
+from relight._optimize.roster import Order
 
 
 def by_customers(problem: Problem) -> Order:

@@ -6,13 +6,13 @@ from relight._case import Case
 from relight._constraints.rows import Row, broken
 from relight._crews import SAME_HOURS
 from relight._errors import InputError, warn
-from relight._optimize.crews.roster import task_lists
 from relight._optimize.crews.underway import underway
 from relight._optimize.decisions import Decisions
 from relight._optimize.dispatch.shared import Candidate
 from relight._optimize.past import Past
 from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
+from relight._optimize.roster import task_lists
 from relight._optimize.run.clock import check_clock
 from relight._plan import LaterOutage, Output, Plan, Step, StorageState
 from relight._verify import verify

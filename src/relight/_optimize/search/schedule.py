@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relight._optimize import effort
-from relight._optimize.crews.roster import Order
 from relight._optimize.crews.zones import Zones
 from relight._optimize.decisions import Decisions, Forests, Key
 from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
+from relight._optimize.roster import Order
 from relight._optimize.search.crew_tables import crew_tables
 from relight._optimize.search.kernel import annealing, compiler
 from relight._optimize.search.kernel.crews import HASTE, NEVER_HOURS

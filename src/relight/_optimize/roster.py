@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+import networkx as nx
 import numpy as np
 
 from relight._case import Case
 from relight._crews import SAME_HOURS, Clock, after_duty, next_on_duty, repaired_after_step
+from relight._graphs import Groups
 from relight._optimize.commitments import Task
 from relight._optimize.past import Past
 from relight._plan import Repair
@@ -25,18 +27,18 @@ class Roster:
         self.case, self.past, clock = case, past, Clock(case)
         self.horizon, self.never = case.steps * case.step_hours + SAME_HOURS, case.steps + 1
         solid = {line.id for line in case.lines if not line.switchable}
-        self.cuttable = {
-            x.line
-            for x in case.damage
-            if x.line in solid and (x.clear_hours, x.cleared_after_step) != (None, None)
+        cuts = {
+            x.line for x in case.damage if (x.clear_hours, x.cleared_after_step) != (None, None)
         }
+        needed = _on_split_paths(case, cuts & solid)
+        self.cuttable = cuts & solid - needed
         begun = [{x.line for x in tasks} for tasks in (past.repairs, past.clearings)]
         self.tasks = [Task(line) for line in clock.jobs if line not in begun[0]]
         self.repairs = range(len(self.tasks))
         self.tasks += [
             Task(line, clearing=True)
             for line, job in clock.jobs.items()
-            if job.clear_hours is not None and line not in begun[1]
+            if job.clear_hours is not None and line not in begun[1] and line not in needed
             if line in self.cuttable or job.due_hours is not None
         ]
         self.number = {task: number for number, task in enumerate(self.tasks)}
@@ -173,6 +175,20 @@ class Roster:
         for own in work:
             own.sort(key=lambda x: (x.start_hours, x.crew))
         return work
+
+
+def _on_split_paths(case: Case, names: set[str]) -> set[str]:
+    """Those of the lines that lie where phases part and rejoin with no switch between.
+
+    Cutting one clear restores nobody: the others would still feed a bus that now lacks a phase.
+    """
+    if case.power_flow != "three_phase" or not names:
+        return set()
+    solid = {x.id: (x.from_bus, x.to_bus) for x in case.lines if x.closed and not x.switchable}
+    groups = Groups(ends for name, ends in solid.items() if name not in names)
+    pairs = {name: tuple(map(groups.find, solid[name])) for name in names & solid.keys()}
+    bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(list(pairs.values())))))
+    return {name for name, ends in pairs.items() if frozenset(ends) not in bridges}
 
 
 def task_lists(repairs: Iterable[Repair], clearings: Iterable[Repair]) -> dict[str, list[Task]]:
