@@ -32,7 +32,7 @@ from relight._files import read_text, write_text
 
 def storm_desk(table: Table, folder: Path, seed: int) -> None:
     """A short run of storm_desk.py."""
-    script, seeds = ROOT / "benchmarks/storm_desk.py", range(seed, seed + 2)
+    script, seeds = ROOT / "benchmarks/storm_desk.py", range(seed, seed + 3)
     usage = python(folder / "desk.log", script, "--seeds", *seeds, "--time-limit", 2).checked()
     lines = (x for x in usage.output.splitlines() if x.startswith("| "))
     header, _, *rows = (line.strip("| ").split(" | ") for line in lines)

@@ -12,6 +12,7 @@ from watch import python
 from relight import Case, load_case
 
 _TIMES = 10
+_COUNTS = (20, 200)  # of storms
 # Six long steps and a loose gap keep the solves short, so that the workflow's own cost shows.
 _STORMS = {"units": 1, "gap": 0.1, "time_limit": 10}
 _HORIZON = {"steps": 6, "step_hours": 1.5}
@@ -68,7 +69,7 @@ def _more_steps(case: Case) -> Case:
 def storms(table: Table, folder: Path, seed: int) -> None:
     """`snakemake storms`, each time in a new study folder whose cases are already built."""
     snakemake = "-m", "snakemake", "--cores", 2, "--configfile", "storms.yaml", "--"
-    for count in (20, 20 * _TIMES):
+    for count in _COUNTS:
         with TemporaryDirectory() as name:
             study = Path(name, "study")
             python(folder / "init.log", "-m", "relight", "init", study).checked()
