@@ -193,6 +193,14 @@ def test_a_cell_that_could_be_two_things_is_refused(ready, header, cell, words):
         ("crew,shift\nC,07:00-07:00", [(0, 361)]),
         ("crew,shift,start,end\nC,Day,07:00,19:00", [(1, 13), (25, 37)]),
         ("crew,start,shift\nC,7,07:00-19:00", [(1, 13), (25, 37)]),
+        ("crew,Clock in,Clock out\nC,07:00,19:00", [(1, 13), (25, 37)]),
+        ("crew,start,Shift length (h)\nC,07:00,12", [(1, 13), (25, 37)]),
+        ("crew,start,Shift length\nC,2026-02-01 07:00,8h30", [(25, 33.5)]),
+        ("crew,date,shift\nC,2026-01-31,07:00-19:00\nC,1 Feb,22:00-06:00", [(1, 13), (40, 48)]),
+        ("crew,date,start,end\nC,2026-02-01,09:00,17:00", [(27, 35)]),
+        ("crew,date,start,shift length (h)\nC,2026-02-01,09:00,8", [(27, 35)]),
+        ("crew,date\nC,2026-02-01", [(18, 42)]),
+        ("crew,shift\nC,24/7", []),
         ("crew,arrives\nC,05:30", []),
         ("crew,arrives,leaves\nC,05:30,17:30", [(0, 11.5)]),
         ("crew,arrives,leaves\nC,20:00,08:00", [(14, 26)]),
@@ -219,6 +227,12 @@ def test_shifts(duty, table, first):
 def test_a_shift_that_could_be_two_is_refused(duty, table):
     with pytest.raises(InputError, match=r"cell B2.*ambiguous"):
         duty(table)
+
+
+@pytest.mark.parametrize("cell", ["2", "07:00", "Monday"])
+def test_a_day_must_be_a_date(duty, cell):
+    with pytest.raises(InputError, match=r"cell B2.* is not a (date|time)"):
+        duty(f"crew,day,shift\nC,{cell},07:00-19:00")
 
 
 def test_a_crew_whose_shifts_are_over_is_named(duty):

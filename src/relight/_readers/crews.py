@@ -18,11 +18,11 @@ _TIMES: Columns = {
     "shift": [when("shifts?|(?:shift|work|working|duty)hours")],
     "shift_start": [
         when("shift(?:start|begin|from)s?|startofshift"),
-        when("(?:onduty)?from|(?:start|begin)s?|on(?:duty)?"),
+        when("(?:onduty)?from|(?:start|begin)s?|on(?:duty)?|(?:clock|time)?in"),
     ],
     "shift_end": [
         when("shift(?:end|finish|stop|to|until)s?|endofshift"),
-        when("(?:onduty)?(?:to|until)|(?:end|finish|stop)s?|off(?:duty)?"),
+        when("(?:onduty)?(?:to|until)|(?:end|finish|stop)s?|off(?:duty)?|(?:clock|time)?out"),
     ],
     "arrives": [when("arrives|arrived|arrival|eta|available(?:from|after|at)?")],
     "leaves": [when("leaves|departure|departs|availableuntil|released")],
@@ -33,6 +33,8 @@ _ROSTER: Columns = {
     **COORDINATES,
     "skills": ["skill", "crew type", "qualifications"],
     **_TIMES,
+    "date": ["day", "shift date", "work date"],
+    "shift_length": [timed("shift(?:length|duration)|lengthofshift")],
     "overtime_hours": [timed("(?:max|maximum)?(?:overtime|ot)(?:allowed|limit)?")],
 }
 _RESTORE_BY: Columns = {

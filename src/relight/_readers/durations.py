@@ -18,7 +18,7 @@ _UNITS = {
 UNIT = "|".join(_UNITS)
 _INSTANT = ("momentary", "instantaneous")
 _NUMBER_AND_UNIT = re.compile(rf"(?i)(-?[0-9.,][0-9.,\s]*?)[\s_-]*({UNIT})\.?")
-_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
+_CLOCK = re.compile(r"(\d+)[:h]([0-5]\d)(?::([0-5]\d))?")
 _HOURS_AND_MINUTES = re.compile(r"(?i)(\d+) ?(?:hours?|hrs?|h) ?(\d+) ?(?:minutes?|mins?|m)()")
 
 
@@ -40,7 +40,7 @@ OUTAGE = [
 
 
 def split_duration(text: str) -> tuple[str, float] | None:
-    """The number and the unit's length in "20 min", "1:30", "1 h 30 min" or "momentary"."""
+    """The number and the unit's length in "20 min", "1:30", "1h30", "1 h 30 min" or "momentary"."""
     if text.casefold() in _INSTANT:
         return "0", 1.0
     if clock := _CLOCK.fullmatch(text) or _HOURS_AND_MINUTES.fullmatch(text):

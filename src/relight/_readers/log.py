@@ -15,7 +15,9 @@ from relight._readers.durations import read_hours, timed
 from relight._readers.moments import (
     LONGEST_AGO_HOURS,
     Moment,
+    dated,
     hours_from,
+    read_days,
     read_moments,
     refuse_unread,
     when,
@@ -139,14 +141,11 @@ def _times(table: Table, case: Case, at_hours: float) -> dict[int, float]:
     the rows can stand in any order.
     """
     moments: dict[int, Moment] = {}
-    days = read_moments(table, "date", case)
+    days = read_days(table, "date", case)
     for row, moment in enumerate(read_moments(table, "time", case)):
         if moment is None:
             raise table.error("time", row, "is empty. Fill it in, or remove the row.")
-        day = days[row]
-        if day and moment.of_day is not None:
-            moment = Moment(moment.text, hours_from(moment, case, hours_from(day, case)))
-        moments[row] = moment
+        moments[row] = dated(moment, days[row], case)
     first_day = {row: hours_from(moment, case) for row, moment in moments.items()}
     gaps = [after - before for before, after in pairwise(first_day.values()) if after != before]
     backwards = sum(-LONGEST_AGO_HOURS < gap < 0 for gap in gaps)

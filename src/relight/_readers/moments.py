@@ -94,6 +94,27 @@ def read_moments(table: Table, column: str, case: Case) -> list[Moment | None]:
     return [x and one_reading(table, column, row, x, case) for row, x in enumerate(cells)]
 
 
+def read_days(table: Table, column: str, case: Case) -> list[int | None]:
+    """A column of dates, as days after the start's."""
+
+    def day(cell: Any) -> int | None:
+        if (moment := parse_moment(cell, case)) is None:
+            return None
+        as_duration, _ = _duration_and_clock(moment.text.casefold(), None)
+        if moment.hours is None or as_duration is not None:
+            raise ValueError(f"{moment.text!r} is not a date. Write 2026-01-31.")
+        return (instant_at(case, moment.hours).date() - instant_at(case, 0).date()).days
+
+    return table.convert(column, day).tolist()
+
+
+def dated(moment: Moment, day: int | None, case: Case) -> Moment:
+    """A time of day as an instant, if its row gives the day."""
+    if day is None or moment.of_day is None:
+        return moment
+    return Moment(moment.text, on_day(case, day, moment.of_day % 24))
+
+
 def read_deadlines(table: Table, column: str, case: Case) -> list[float | None]:
     """Hours from the start. A time of day that may just have passed needs its date."""
     deadlines: list[float | None] = []
@@ -203,7 +224,7 @@ def _duration_and_clock(text: str, unit: float | None) -> tuple[float | None, fl
 
 
 def _duration(text: str, unit: float) -> float | None:
-    number, size = split_duration(re.sub(r"^(\d+)h(\d\d)$", r"\1:\2", text)) or (text, unit)
+    number, size = split_duration(text) or (text, unit)
     value = _number(number)
     if value is None or (number == text and value >= _LEAST_SERIAL_DAY):
         return None

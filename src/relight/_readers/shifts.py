@@ -1,19 +1,22 @@
 """When each row of a roster is on duty, as spans of hours from the start of step 1."""
 
+import math
 import re
 from collections.abc import Iterator
 
 from relight._case import Case
 from relight._readers.dates import time_of_day
-from relight._readers.durations import header_unit
+from relight._readers.durations import header_unit, read_hours
 from relight._readers.moments import (
     Moment,
+    dated,
     hours_from,
     hours_or_just_past,
     known_start,
     on_day,
     one_reading,
     parse_moment,
+    read_days,
     read_moments,
     read_readings,
 )
@@ -31,8 +34,10 @@ def read_duty(table: Table, start_column: str, case: Case) -> Iterator[list[Span
     """Each row's time on duty: its shift, between the crew's arrival and its leaving."""
     starts, ends = read_readings(table, [start_column, "shift_end"], case)
     arrivals, leavings = (read_moments(table, name, case) for name in ("arrives", "leaves"))
+    dates = read_days(table, "date", case)
+    lengths = read_hours(table, "shift_length", minimum=0.001, optional=True).tolist()
     for row, text in enumerate(table.text("shift", default="")):
-        start, end = starts[row], ends[row]
+        start, end, date = starts[row], ends[row], dates[row]
         column = start_column if start and end else "shift"  # which may then be a label: Day
         try:
             if not (start and end):
@@ -42,11 +47,19 @@ def read_duty(table: Table, start_column: str, case: Case) -> Iterator[list[Span
                 known_start(start.text, case)
         except ValueError as problem:
             raise table.error(column, row, str(problem)) from None
+        days = range(-1, ROSTER_DAYS + 1) if date is None else [date]
         if daily:
-            days = range(-1, ROSTER_DAYS + 1)
             spans = [(on_day(case, day, daily[0]), on_day(case, day, daily[1])) for day in days]
+        elif not end and not math.isnan(lengths[row]):
+            if not start:
+                raise table.error("shift_length", row, "needs a shift_start. Add one.")
+            start = one_reading(table, start_column, row, start, case)
+            firsts = {hours_from(dated(start, day, case), case) for day in days}
+            spans = [(hours, hours + lengths[row]) for hours in firsts]
         else:
-            start = start and one_reading(table, start_column, row, start, case)
+            if date is not None and not (start or end):
+                start = end = Moment("00:00", of_day=0.0)
+            start = start and dated(one_reading(table, start_column, row, start, case), date, case)
             end = end and one_reading(table, "shift_end", row, end, case)
             spans = [_between(table, "shift_end", row, start, end, case)]
         first, last = _between(table, "leaves", row, arrivals[row], leavings[row], case)
@@ -71,7 +84,7 @@ def _has_unit(table: Table, column: str) -> bool:
 def _ends(text: str, case: Case) -> tuple[Moment, Moment] | None:
     """The two times of day in a cell such as 06:00-18:00, 6am to 6pm or 0600-1800."""
     parts = [part.strip() for part in re.split("[-–—−]| to | bis ", text.casefold())]
-    if not any(parts) or parts in (["n/a"], ["none"]):
+    if not any(parts) or parts in (["n/a"], ["none"], ["24/7"], ["always"]):
         return None
     ends = []
     for part in parts:
