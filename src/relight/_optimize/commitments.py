@@ -21,5 +21,5 @@ class Commitments:
     lists: dict[str, list[Task]] = field(default_factory=dict)  # by crew, in order
     under_way: frozenset[str] = frozenset()  # crews that must finish their first task first
     promised_step: dict[str, int] = field(default_factory=dict)  # by load
-    task_price: float = 0.0  # for each task given to another crew, and each new first task
+    task_price: float = 0.0  # for each task given to another crew, and each new next task
     customer_price: float = 0.0  # for each customer who returns after the promised step

@@ -55,8 +55,10 @@ class Penalties:
         pairs = zip(case.crews, roster.order(told.lists), roster.order(lists), strict=True)
         for crew, before, now in pairs:
             penalty += told.task_price * len(set(before) - set(now))
-            if before and before[:1] != now[:1]:
-                penalty += self.late_price if crew.id in told.under_way else told.task_price
+            busy = int(crew.id in told.under_way and bool(before))
+            penalty += self.late_price * (before[:busy] != now[:busy])
+            if before[busy:] and before[busy : busy + 1] != now[busy : busy + 1]:
+                penalty += told.task_price
         return float(penalty)
 
     def _late_hours(self, plan: Plan) -> dict[str, float]:

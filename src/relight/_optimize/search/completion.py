@@ -29,7 +29,8 @@ def complete(
         near = relaxed.objective > shared.objective * (1 - shared.gap / 2)
         return near or shared.proven or shared.relaxed is not older
 
-    found, congested = trees.choose(problem, target)
+    congested = trees.choose(problem, target)[1]
+    found = trees.with_less_switching(problem, ticks / 20)
     decided = any(target.closed.values()) or any(problem.own.lines.values())
     chosen = [target] * decided + [replace(target, closed=found, references={})]
     choices = [around_the_dark(problem, target, spanning(problem, x)) for x in chosen]

@@ -18,18 +18,13 @@ def crew_tables(network: Network, zones: Zones, s: Tables, told: Commitments) ->
     problem, roster = network.problem, network.problem.roster
     count, spare, before = len(roster.tasks), len(roster.crews), roster.order(told.lists)
     crew_before = {task: crew for crew, tasks in enumerate(before) for task in tasks}
-    pinned = {
-        x[0]
-        for x, crew in zip(before, problem.given.crews, strict=True)
-        if x and crew.id in told.under_way
-    }
     due = {x.line: x.due_hours for x in problem.given.damage if x.due_hours is not None}
     for begun in (*roster.past.repairs, *roster.past.clearings):
         if begun.end_hours <= due.get(begun.line, -1):
             del due[begun.line]
     tasks = [
         {"repair": number if roster.repair_of[number] is None else roster.repair_of[number]}
-        | {"cuts": clearing and line in roster.cuttable, "pinned": number in pinned}
+        | {"cuts": clearing and line in roster.cuttable}
         | {"crew_before": crew_before.get(number, -1), "work": roster.work[number]}
         | {"ready": roster.ready[number], "end": NEVER_HOURS}
         | {
@@ -41,9 +36,11 @@ def crew_tables(network: Network, zones: Zones, s: Tables, told: Commitments) ->
     ]
     shifts, crews = list[tuple[float, float]](), []
     for number, (place, free) in enumerate(roster.origin):
+        crew, own = problem.given.crews[number], [*before[number], -1, -1]
+        begun, coming = own[:2] if crew.id in told.under_way else (-1, own[0])
         crews.append(
-            {"place": place, "free": free, "overtime": problem.given.crews[number].overtime_hours}
-            | {"shifts_from": len(shifts), "first_before": [*before[number], -1][0]}
+            {"place": place, "free": free, "overtime": crew.overtime_hours}
+            | {"shifts_from": len(shifts), "begun": begun, "next_before": coming}
         )
         shifts += [*roster.shifts[number], (2 * roster.horizon, math.inf)]
         crews[-1]["shifts_to"] = len(shifts)
@@ -57,7 +54,7 @@ def crew_tables(network: Network, zones: Zones, s: Tables, told: Commitments) ->
     sourced = {zones.of_bus[bus] for bus in problem.source_buses} - {0}
     return Crews(
         tasks=records(tables.TASK, tasks),
-        crews=records(tables.CREW, [*crews, {"first_before": -1}]),
+        crews=records(tables.CREW, [*crews, {"begun": -1, "next_before": -1}]),
         shifts=np.array(shifts, float).reshape(-1, 2),
         drives=np.ascontiguousarray(roster.drive.clip(max=2 * roster.horizon)),
         able=able,

@@ -10,6 +10,7 @@ from relight._optimize.dispatch.planner import Planner
 from relight._optimize.physics.tree import IDLE_KVA, OVER, Limit
 from relight._optimize.problem import Problem, shape
 from relight._optimize.search import margins
+from relight._optimize.search.kernel.tables import LISTS, PICKUPS
 from relight._optimize.search.schedule import Schedule
 
 Broken = dict[int, list[Limit]]
@@ -56,7 +57,9 @@ class LocalSearch:
         """`heat` is the first temperature, as a share of the cost. The best state is kept."""
         schedule, before = self.schedule, self.schedule.state()
         hot = heat * self._scale()
-        schedule.anneal(ticks, hot, hot / _COOLING, stop, lists and not self._times)
+        schedule.anneal(
+            ticks, hot, hot / _COOLING, stop, LISTS if lists and not self._times else PICKUPS
+        )
         if not schedule.settle() or schedule.score > before.score:
             schedule.restore(
                 before, self._times[0] if self._times else self._base.scheduled(before.order)

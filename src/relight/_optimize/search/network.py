@@ -11,7 +11,7 @@ from relight._case import Generator, Line, Storage
 from relight._graphs import Groups
 from relight._optimize.problem import Problem
 from relight._optimize.search.kernel import tables
-from relight._optimize.search.kernel.tables import IN_SERVICE, Tables
+from relight._optimize.search.kernel.tables import IN_SERVICE, SPARE, SUPPLY, Tables
 from relight._optimize.search.reduction import Edge, PartKey, reduced
 
 _LOGGED_CHANGES = 2**18  # that can be undone; a move that makes a quarter as many is given up
@@ -37,7 +37,7 @@ class Network:
         self.lots, self.switches = self._lots(), sorted(grid.switches)
         self.sites = sorted(set().union(*map(problem.sites, range(len(problem.origins)))))
         self.block = {x: n for n, x in enumerate(dict.fromkeys(grid.section), 1)}
-        self._angle = float(np.angle(problem.normal[problem.waiting].sum()))
+        self._angle = min(abs(float(np.angle(problem.normal[problem.waiting].sum()))), 1.0)
         self._surges: dict[Hashable, int] = {None: -1}  # the first load of each kind
         self._profiles: dict[tuple[float, ...], int] = {(): 0}
         self._switch = {problem.case.lines[line].id: n for n, line in enumerate(self.switches)}
@@ -86,8 +86,12 @@ class Network:
                 kva = complex(load.p_kw, load.q_kvar) * physics.shares(load.bus, load)
                 add(load.bus, lot.get(number, IN_SERVICE), surge, load.profile, kva, most)
         for generator, bus in zip(problem.case.generators, problem.generator_bus, strict=True):
-            kva = self.full_output(generator) * physics.shares(name := physics.real_bus(bus))
-            add(name, -1, None, generator.profile, kva, 1.0)
+            usual, shares = (
+                self.full_output(generator),
+                physics.shares(name := physics.real_bus(bus)),
+            )
+            add(name, SUPPLY, None, generator.profile, usual * shares, 1.0)
+            add(name, SPARE, None, generator.profile, (_most(generator) - usual) * shares, 1.0)
         return parts
 
     def full_output(self, source: Generator | Storage) -> complex:
@@ -243,7 +247,7 @@ class Network:
         row = {"first": problem.steps.start, "never": problem.never, "step_hours": case.step_hours}
         row |= {"phases": problem.physics.phases, "lossy": problem.physics.lossy}
         row |= {"travel_price": prices.travel_step, "kwh_price": prices.generated_kwh}
-        row |= {"switch_price": prices.switch_operation}
+        row |= {"switch_price": prices.switch_operation, "kvar_per_kw": math.tan(self._angle)}
         row |= {"most_by_hand": -1 if case.manual_operations is None else case.manual_operations}
         return records(tables.FIXED, [row])
 
@@ -315,12 +319,19 @@ class Network:
             "forms": unit.grid_forming,
             "kw": output.real,
             "kvar": output.imag,
+            "most_kw": _most(unit).real,
+            "most_kvar": _most(unit).imag,
             "charge_kw": min(unit.charge_max_kw, unit.s_max_kva),
             "start_kwh": min(max(origin.energy_kwh - unit.soc_min * unit.energy_kwh, 0), usable),
             "most_kwh": usable,
             "kwh_per_kw": hours / unit.discharge_efficiency,
             "kwh_per_charge_kw": hours * unit.charge_efficiency,
         }
+
+
+def _most(source: Generator | Storage) -> complex:
+    """The most kW, and the most kvar, each without the other."""
+    return complex(min(source.p_max_kw, source.s_max_kva), min(source.q_max_kvar, source.s_max_kva))
 
 
 def _physical(edge: Edge, end: int) -> dict[str, float]:

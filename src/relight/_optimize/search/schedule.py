@@ -16,7 +16,7 @@ from relight._optimize.search.crew_tables import crew_tables
 from relight._optimize.search.kernel import annealing, compiler
 from relight._optimize.search.kernel.crews import HASTE, NEVER_HOURS
 from relight._optimize.search.kernel.switching import CLOSED, WAS_LIVE
-from relight._optimize.search.kernel.tables import NORMAL_TREE
+from relight._optimize.search.kernel.tables import LISTS, NORMAL_TREE, PICKUPS
 from relight._optimize.search.network import Network
 
 _INTERPRETED_CELLS = 150  # nodes × steps: with more, compiling is quicker than the first plan
@@ -31,6 +31,8 @@ class State(NamedTuple):
     feed: np.ndarray
     pickup: np.ndarray
     place: np.ndarray
+    allowed: np.ndarray
+    allowed_kwh: float
 
 
 class Schedule:
@@ -68,12 +70,14 @@ class Schedule:
 
     def state(self) -> State:
         s = self.s
-        return State(self.score, self.order(), s.feed.copy(), s.pickup.copy(), s.place.copy())
+        copies = (x.copy() for x in (s.feed, s.pickup, s.place, s.steps["allowed"]))
+        return State(self.score, self.order(), *copies, self.now.allowed_kwh)
 
     def restore(self, state: State, timed: Problem) -> None:
         """Its limits hold only if nothing has been learnt since."""
         self.s.feed[:], self.s.pickup[:], self.s.place[:] = state.feed, state.pickup, state.place
         self.begin(timed)
+        self.s.steps["allowed"], self.now.allowed_kwh = state.allowed, state.allowed_kwh
 
     def order(self) -> Order:
         lists = zip(self.c.lists.tolist(), self.c.crews["tasks"][:-1].tolist(), strict=False)
@@ -149,10 +153,11 @@ class Schedule:
         return bool(held)
 
     def anneal(
-        self, ticks: float, hot: float, cold: float, stop: Callable[[], bool], lists: bool
+        self, ticks: float, hot: float, cold: float, stop: Callable[[], bool], freedom: int
     ) -> None:
-        """Between two temperatures, and with the crews' `lists` or not. All limits must hold."""
-        self.now.lists_free = lists and len(self.c.tasks) > 0 and len(self.c.crews) > 1
+        """Between two temperatures. All limits must hold."""
+        has_lists = len(self.c.tasks) > 0 and len(self.c.crews) > 1
+        self.now.freedom = min(freedom, LISTS if has_lists else PICKUPS)
         for heat, work in self._cooling(ticks, hot, cold, stop):
             annealing.anneal(self.s, self.c, heat, work)
 

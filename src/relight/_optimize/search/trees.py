@@ -7,6 +7,7 @@ from relight._optimize.grid import Area
 from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
 from relight._optimize.search.kernel.flow import CUT_OFF, SAG
+from relight._optimize.search.kernel.tables import TREES
 from relight._optimize.search.schedule import Schedule
 
 
@@ -33,3 +34,11 @@ class TreeChooser:
                 if area.lines and (area.fed or not by_sources):
                     congested.add((area, step))
         return schedule.forests(timed), congested
+
+    def with_less_switching(self, timed: Problem, ticks: float) -> Forests:
+        """The trees last chosen, annealed until they take fewer operations and break no more."""
+        (schedule,), price = self._schedule, timed.case.prices.switch_operation + 1e-6
+        schedule.fit_trees(keep=True)
+        if schedule.settle(fill=False):
+            schedule.anneal(ticks, price, price / 20, lambda: False, TREES)
+        return schedule.forests(timed)

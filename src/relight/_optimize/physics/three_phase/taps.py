@@ -173,7 +173,7 @@ class Tuner:
         return held.tolist(), np.array(weights).reshape(len(broken), -1)
 
     def automatic(self, state: State) -> State:
-        """The state in which the regulators' own controls come to rest, from where they last did."""
+        """Where the regulators' own controls come to rest, starting from where they last did."""
         island, circuit, numbers = self.island, self.island.circuit, self.island.regulators.tolist()
         taps = tuple(
             self._at_rest.get(n, x) for n, x in zip([*numbers, -1], state.setting, strict=True)

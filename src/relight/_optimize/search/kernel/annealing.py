@@ -20,7 +20,7 @@ from relight._optimize.search.kernel.flow import CUT_OFF_EXCESS, excess, is_bloc
 from relight._optimize.search.kernel.pickups import advance, mend, wish
 from relight._optimize.search.kernel.storage import drive, note_goals, reroute, shortage_kwh
 from relight._optimize.search.kernel.switching import count_operations
-from relight._optimize.search.kernel.tables import NORMAL_TREE, Crews, Tables
+from relight._optimize.search.kernel.tables import LISTS, NORMAL_TREE, TREES, Crews, Tables
 from relight._optimize.search.kernel.trees import copy_path, enter, relieve, span
 
 _LISTS, _PICKUP, _TREE, _ROUTE = range(4)  # the kinds of move
@@ -156,13 +156,15 @@ def _try_move(s: Tables, c: Crews, kind: int, heat: float, last_island: int) -> 
         _retree(s)
     elif kind == _ROUTE:
         reroute(s, last_island)
-    if kind == _PICKUP or (now.logged > logged and random(s) < (0.6 if kind == _ROUTE else 0.2)):
+    free = now.freedom > TREES
+    wishes = now.logged > logged and free and random(s) < (0.6 if kind == _ROUTE else 0.2)
+    if kind == _PICKUP or wishes:
         _wish_one(s, c, kind == _ROUTE)
     if kind != _LISTS and now.logged == logged:
         return
-    if mend(s, most + hope - _total(s) + now.cost, True):
+    if mend(s, most + hope - _total(s) + now.cost, free):
         now.protected = -1
-        for _ in range(fills):
+        for _ in range(fills * free):
             lot = _draw_waiting(s, c, kind == _ROUTE)
             if lot >= 0:
                 advance(s, lot, _soonest(s, c, lot))
@@ -190,12 +192,12 @@ def anneal(s: Tables, c: Crews, heat: float, work: int) -> None:
     while now.work < end:
         kind = _PICKUP
         for other in (_LISTS, _TREE, _ROUTE):
-            if (other == _LISTS and not now.lists_free) or (other == _ROUTE and len(s.sites) < 2):
+            if (other == _LISTS and now.freedom < LISTS) or (other == _ROUTE and len(s.sites) < 2):
                 continue
             if spent[other] / _SHARES[other] < spent[kind] / _SHARES[kind]:
                 kind = other
         before = now.work
-        _try_move(s, c, kind, heat, last_island)
+        _try_move(s, c, kind if now.freedom > TREES else _TREE, heat, last_island)
         now.work += 20
         spent[kind] += now.work - before
 

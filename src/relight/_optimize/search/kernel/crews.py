@@ -38,10 +38,12 @@ def time_list(s: Tables, c: Crews, number: int) -> None:
     """The ends of a crew's tasks, and its penalty for changes to what it was last told."""
     crew, fixed = c.crews[number], s.fixed[0]
     place, free, working = crew.place, crew.free, number < len(c.crews) - 1
+    busy = int(crew.begun >= 0)
     first = c.lists[number, 0] if crew.tasks else -1
-    crew.penalty = 0.0
-    if crew.first_before >= 0 and first != crew.first_before:
-        crew.penalty = fixed.late_price if c.tasks[crew.first_before].pinned else fixed.task_price
+    coming = c.lists[number, busy] if crew.tasks > busy else -1
+    crew.penalty = fixed.late_price if busy and first != crew.begun else 0.0
+    if crew.next_before >= 0 and coming != crew.next_before:
+        crew.penalty += fixed.task_price
     for index in range(crew.tasks):
         task = c.tasks[c.lists[number, index]]
         if working:

@@ -8,7 +8,7 @@ import math
 
 from relight._optimize.search.kernel.changes import touch
 from relight._optimize.search.kernel.compiler import compiled, entry
-from relight._optimize.search.kernel.tables import OFF_GRID, ON_GRID, Tables
+from relight._optimize.search.kernel.tables import OFF_GRID, ON_GRID, SUPPLY, Tables
 
 CUT_OFF, OVERLOAD, SAG, SWELL = range(1, 5)  # the kinds of violation
 CUT_OFF_EXCESS = 1e3  # for each load that is on without supply; more than any other violation
@@ -64,14 +64,17 @@ def _add_up(s: Tables, step: int, number: int) -> None:
     cell.stale = cell.served = cell.worst = cell.kind = cell.phase = 0
     cell.own = cell.excess = 0.0
     for c in range(phases):
-        cell.demand[c] = cell.supply[c] = 0j
+        cell.demand[c] = cell.supply[c] = cell.spare[c] = 0j
         cell.need[c], cell.most[c] = node.floor, node.ceiling
     for row in range(node.parts_from, node.parts_to):
         part = s.parts[row]
         if part.lot < 0:
+            sums, times = (
+                cell.supply if part.lot == SUPPLY else cell.spare,
+                s.profiles[part.profile, step],
+            )
             for c in range(phases):
-                kw = part.kva[c].real * s.profiles[part.profile, step]
-                cell.supply[c] += complex(kw, part.kva[c].imag)
+                sums[c] += complex(part.kva[c].real * times, part.kva[c].imag)
         elif s.pickup[part.lot] <= step:
             times = multiple(s, step, row)
             cell.served += 1
@@ -80,7 +83,9 @@ def _add_up(s: Tables, step: int, number: int) -> None:
     for unit in range(len(s.units) if s.blocks[node.block].has_source else 0):
         site = s.place[step, unit]
         if site >= 0 and s.sites[site].node == number:
-            kva = complex(s.units[unit].kw * (s.island[step, unit] > 0), s.units[unit].kvar)
+            own = s.units[unit]
+            kva = complex(own.kw * (s.island[step, unit] > 0), own.kvar)
+            cell.spare[0] += complex(own.most_kw - own.kw, own.most_kvar - own.kvar)
             for c in range(phases):
                 cell.supply[c] += kva * s.sites[site].shares[c]
     highest = node.floor
@@ -92,6 +97,7 @@ def _add_up(s: Tables, step: int, number: int) -> None:
             for c in range(phases):
                 cell.demand[c] += child.demand[c]
                 cell.supply[c] += child.supply[c]
+                cell.spare[c] += child.spare[c]
                 cell.need[c] = max(cell.need[c], child.need[c])
                 cell.most[c] = min(cell.most[c], child.most[c])
                 if child.need[c] > highest:
@@ -123,11 +129,11 @@ def _through_arc(s: Tables, step: int, node: int) -> None:
         for c in range(fixed.phases):
             cell.demand[c], cell.need[c], cell.most[c] = 0j, 0.0, _NO_LIMIT
             if blocked:
-                cell.supply[c] = 0j
+                cell.supply[c] = cell.spare[c] = 0j
             elif arc.tail and _size(cell.supply[c]) > arc.rating:
                 cell.supply[c] *= arc.rating / _size(cell.supply[c])
         return
-    demand = supply = 0j
+    demand = supply = spare_kva = 0j
     for c in range(fixed.phases):
         drawn, given = cell.demand[c], cell.supply[c]
         need, most = cell.need[c] + arc.sag, cell.most[c] - arc.swell
@@ -162,9 +168,11 @@ def _through_arc(s: Tables, step: int, node: int) -> None:
                 over = _size(drawn) - _size(given) * arc.rating
                 _note(s, step, node, OVERLOAD, c, over / (_size(drawn) + 1e-9))
             demand, supply = demand + drawn, supply + given * arc.rating
+            spare_kva += cell.spare[c] * arc.rating
         cell.need[c], cell.most[c] = need, most
     if not arc.tail and not arc.source_v:
-        short = max(demand.real - supply.real, 0.0) + max(abs(demand.imag) - supply.imag, 0.0)
+        kw, kvar = demand.real - supply.real, abs(demand.imag) - supply.imag
+        short = max(kw - spare_kva.real, kvar - spare_kva.imag, kw + kvar * fixed.kvar_per_kw)
         _note(s, step, node, OVERLOAD, -1, short / (_size(demand) + 1e-9))
 
 

@@ -11,9 +11,9 @@ def _island_kw(s: Tables, step: int, root: int) -> tuple[float, float]:
     demand = generated = 0.0
     for c in range(s.fixed[0].phases):
         demand += s.cells[step, root].demand[c].real
-        generated += s.cells[step, root].supply[c].real
+        generated += s.cells[step, root].supply[c].real + s.cells[step, root].spare[c].real
     for unit in range(len(s.units)):
-        generated -= s.units[unit].kw * (s.island[step, unit] == root)
+        generated -= s.units[unit].most_kw * (s.island[step, unit] == root)
     return demand / s.arcs[s.nodes[root].root_arc].rating, max(generated, 0.0)
 
 
@@ -43,7 +43,7 @@ def _share_out(s: Tables, step: int, root: int, kw: float) -> float:
         unit = s.units[first]
         unit.rank = -1.0
         if kw > 0:
-            given = min(kw, unit.kw, unit.kwh / unit.kwh_per_kw)
+            given = min(kw, unit.most_kw, unit.kwh / unit.kwh_per_kw)
             kw, unit.kwh = kw - given, unit.kwh - given * unit.kwh_per_kw
         else:
             taken = min(-kw, unit.charge_kw, (unit.most_kwh - unit.kwh) / unit.kwh_per_charge_kw)

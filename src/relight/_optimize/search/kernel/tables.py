@@ -21,6 +21,7 @@ from relight._optimize.search.kernel.compiler import Arrays
 
 NORMAL_TREE = 0  # the row of `feed` that holds the normal state; the others are the steps
 IN_SERVICE = 0  # the lot of the loads that never went out
+TREES, PICKUPS, LISTS = range(3)  # the `freedom` of the annealing; each includes those before it
 OFF_GRID, ON_GRID = 0, -1  # in `island`; any other value is the node at which the island is rooted
 
 
@@ -43,23 +44,26 @@ ARC = _record(
 )
 BLOCK = _record("node lot live_from base_from next_from has_source")
 SWITCH = _record("arc by_hand repaired_from switch_from")
-# The loads of one lot at one node that surge alike; with no lot, generators.
+# The loads of one lot at one node that surge alike; or generators, whose lot is one of these.
+SUPPLY, SPARE = -1, -2
 PART = _record("node lot surge profile", power="kva")
 LOT = _record("block zone earliest latest nodes_from nodes_to surge_steps", "kw relief")
 UNIT = _record(
     "site road_steps mobile forms",
-    "kw kvar charge_kw start_kwh most_kwh kwh_per_kw kwh_per_charge_kw kwh rank",
+    "kw kvar most_kw most_kvar charge_kw start_kwh most_kwh kwh_per_kw kwh_per_charge_kw kwh rank",
 )
 SITE = _record("node", by_phase="shares")
 # A node in one step, as seen from above its arc. `need` and `most` are the lowest and the highest
 # voltage there under which all below keeps its limits. `own` is the violation of the arc itself,
 # and `excess` that of all below as well. `worst` is the child that needs the highest voltage.
-CELL = _record("stale served worst phase kind", "own excess", "need most", "demand supply")
+# `supply` is what the sources give at the usual power factor. `spare` is the further kW, and the
+# further kvar, that they could give at another.
+CELL = _record("stale served worst phase kind", "own excess", "need most", "demand supply spare")
 # `pinned` counts the operations by hand that cannot be done in an earlier step; `early`, the rest.
 STEP = _record("stale operations pinned early", "allowed")
 
-TASK = _record("repair cuts crew_before pinned done_from", "work ready due end done")
-CREW = _record("place shifts_from shifts_to tasks first_before", "free overtime penalty")
+TASK = _record("repair cuts crew_before done_from", "work ready due end done")
+CREW = _record("place shifts_from shifts_to tasks begun next_before", "free overtime penalty")
 DAMAGE = _record("switch first_block second_block repair clearing repaired_from switch_from kills")
 # The hours at which the normal feed, any feed, and any source can first reach a zone; then the
 # steps of those under the lists that the search has accepted.
@@ -69,10 +73,10 @@ LINK = _record("tail head task", "fixed")
 
 FIXED = _record(
     "first never phases tree_links most_by_hand",
-    "step_hours lossy travel_price kwh_price switch_price task_price late_price",
+    "step_hours lossy kvar_per_kw travel_price kwh_price switch_price task_price late_price",
 )
 NOW = _record(
-    "seed work logged protected short_step short_root operations over_step lists_free",
+    "seed work logged protected short_step short_root operations over_step freedom",
     "cost fuel road allowed_kwh trust guide crew_cost total",
 )
 
