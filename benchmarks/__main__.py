@@ -137,7 +137,10 @@ def attempt(name: str, table: Table) -> Iterator[None]:
 
 def measure(group: str, kinds: dict[str, Kind | Path], options: argparse.Namespace) -> Table:
     table, folder = Table(), options.out.resolve() / group
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made ({error.strerror}). Change --out.") from None
     if not kinds:
         with attempt(group, table):
             (MEASURES | ON_REQUEST)[group](table, folder, options.seeds[0])
@@ -163,7 +166,7 @@ def write_cases(groups: dict[str, dict[str, Kind | Path]], options: argparse.Nam
 
 def main() -> int:
     options = parse_arguments()
-    groups, failed = chosen(options.names), False
+    groups, caption, failed = chosen(options.names), conditions(), False
     warnings.simplefilter("ignore", RelightWarning)  # those of each solve are in its table
     needed = {x.feeder for own in groups.values() for x in own.values() if isinstance(x, Kind)}
     for name in sorted(needed & OPENDSS.keys()) if options.opendss else ():
@@ -174,7 +177,7 @@ def main() -> int:
     for group, kinds in groups.items():
         saved = options.out / f"{group}.md"
         if not options.saved:
-            caption, table = conditions(), measure(group, kinds, options)
+            table = measure(group, kinds, options)
             write_text(saved, table.markdown(caption))
             failed = failed or bool(table.errors)
         print(f"## {group}\n\n{read_text(saved)}", flush=True)

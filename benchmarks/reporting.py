@@ -20,13 +20,13 @@ NONE = "–"
 
 
 def conditions() -> str:
-    """The code and the machine. Above the number of cores, the load shows other work."""
+    """The code and the machine. The load average shows whether other work was running."""
     code = version("relight")
     with suppress(OSError, subprocess.CalledProcessError):
         git = ["git", "-C", str(Path(__file__).parent), "describe", "--always"]
         code = subprocess.run(git, capture_output=True, text=True, check=True).stdout.strip()
     return (
-        f"Measured on {date.today()} at {code}: {os.cpu_count()} cores under a load of "
+        f"Measured on {date.today()} at {code}: {os.cpu_count()} cores, load at the start "
         f"{psutil.getloadavg()[0]:.1f}, {platform.system()} {platform.machine()}, Python "
         f"{platform.python_version()}, HiGHS {version('highspy')}, Numba {version('numba')}."
     )

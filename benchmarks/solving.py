@@ -34,6 +34,8 @@ def add_solve(table: Table, case: Case, folder: Path, seconds: float, *options: 
     table.rows.append(row := row | {"Warnings": str(len(warnings))})
     table.notes += [f"{folder.name} warns: {text}" for text in warnings]
     if usage.status == _NO_PLAN and "Traceback" not in usage.output:
+        reason = usage.output.split("case.json: ")[-1].replace("\n  -", "")
+        table.notes.append(f"{folder.name}: {' '.join(reason.split())}")
         return
     usage.checked()
     plan = load_plan(folder / "plan.json")
