@@ -6,6 +6,7 @@ three-phase case it judges all but flows and loops, as the phases of one feed ma
 
 import re
 from collections import Counter
+from functools import lru_cache
 
 import networkx as nx
 import pandas as pd
@@ -34,6 +35,9 @@ class Feeder:
         self.cuttable = {
             d.line for d in case.damage if (d.clear_hours, d.cleared_after_step) != (None, None)
         }
+        usable = (x.id for x in case.lines if x.closed or x.switchable)
+        self.closable, self.joined = frozenset([*usable, *self.cuttable]), lru_cache(self._joined)
+        self.by_hand = Counter()  # by step, the switches that have been worked
 
     def damaged(self, number):
         last = {d.line: d.repaired_after_step for d in self.case.damage}
@@ -46,15 +50,19 @@ class Feeder:
             if d.found_after_step < number and (last[d.line] is None or number <= last[d.line])
         }
 
+    def _joined(self, lines):
+        """For each bus, all that those lines join it to."""
+        graph = nx.Graph((self.lines[x].from_bus, self.lines[x].to_bus) for x in lines)
+        graph.add_nodes_from(item.id for item in self.case.buses)
+        return {x: part for part in map(frozenset, nx.connected_components(graph)) for x in part}
+
     def roots(self):
         roots = [(s.bus, s.v_pu, None) for s in self.case.substations]
         return roots + [(self.at[name], v_pu, name) for name, v_pu in self.references.items()]
 
     def survey(self, number):
         """The live buses, and what is wrong with their islands."""
-        graph = nx.Graph((self.lines[x].from_bus, self.lines[x].to_bus) for x in self.closed)
-        graph.add_nodes_from(item.id for item in self.case.buses)
-        group = {x: part for part in map(frozenset, nx.connected_components(graph)) for x in part}
+        group = self.joined(frozenset(self.closed))
         roots, hazards = [bus for bus, _, _ in self.roots()], set()
         for island, count in Counter(group[root] for root in roots).items():
             inside = {name for name in self.closed if self.lines[name].from_bus in island}
@@ -74,12 +82,7 @@ class Feeder:
             closed = points & (self.closed | on)
             assert not closed, f"{row} closes {closed}, which permit {number} names"
             if work not in points:
-                graph = nx.Graph(
-                    (x.from_bus, x.to_bus)
-                    for x in self.case.lines
-                    if x.id not in points and (x.closed or x.switchable or x.id in self.cuttable)
-                )
-                reach = nx.node_connected_component(graph, self.lines[work].from_bus)
+                reach = self.joined(self.closable - points)[self.lines[work].from_bus]
                 feeds = {name for name, bus in sources.items() if bus in reach} - points
                 feeds |= {item.bus for item in self.case.substations} & reach
                 assert not feeds, f"after {row}, permit {number} does not keep {feeds} out"
@@ -161,6 +164,10 @@ class Feeder:
                 assert (name in self.closed) == (row.action == "open")
                 assert row.action == "open" or name not in self.damaged(row.step)
                 self.closed ^= {name}
+                self.by_hand[row.step] += row.by == "hand"
+                most = self.case.manual_operations
+                if most is not None and row.step <= self.case.steps:
+                    assert self.by_hand[row.step] <= most, f"{row} is one too many by hand"
             case "start as voltage reference":
                 assert not running and name not in self.unplugged and self.at[name] not in live
                 self.references[name] = row.v_pu
@@ -286,7 +293,11 @@ def ends_as_planned(feeder, goal, number):
         (x.id in feeder.unplugged) != (x.id in running) for x in feeder.case.storage if x.mobile
     )
     if feeder.own_course:
-        assert not feeder.overloads(number) and running.isdisjoint(goal.storage)
+        assert not feeder.overloads(number)
+        for name, state in goal.storage.items():  # only the plan's own use keeps its charge
+            assert name not in feeder.references or name in goal.references
+            if name in feeder.output:
+                assert abs(feeder.output[name] - complex(state.p_kw, state.q_kvar)) < 0.1
         return
     assert feeder.closed == set(goal.closed)
     busy = {feeder.loads[name].bus for name in on} | {feeder.at[name] for name in feeder.output}

@@ -48,6 +48,26 @@ def struck(case, lines, seed):
     return case.replace(damage=jobs, crews=crews)
 
 
+def staged_pickup(**fields):
+    """C repairs a-b, which the plan keeps open for a step, and goes on to s-c. s-z is locked."""
+    lines = [line("s", "a"), line("a", "b", switchable=False), line("s", "c")]
+    lines.append(line("s", "z", closed=False, switchable=False, locked=True))
+    case = make_case(lines, [load(x, 10, switchable=False) for x in "abc"], steps=4, **fields)
+    jobs = [
+        {"line": "a-b", "repair_hours": 1, "clear_hours": 1},
+        {"line": "s-c", "repair_hours": 2},
+    ]
+    case = case.replace(
+        damage=[job | {"site": "s"} for job in jobs], crews=[{"id": "C", "start": "s"}]
+    )
+    repairs = [
+        {"line": name, "crew": "C", "start_hours": start, "end_hours": end}
+        for name, start, end in (("a-b", 0, 1), ("s-c", 1, 3))
+    ]
+    steps = map(step, (["a-b"], ["s-a"], ["s-a", "a-b"], ["s-a", "a-b", "s-c"]))
+    return case, priced(case, make_plan({"a": 2, "b": 3, "c": 4}, list(steps), repairs=repairs))
+
+
 def crew_plan(case, seed):
     """Crews take tasks at random. Each step feeds all that is safe, and undoes no switching."""
     rng, clock = random.Random(seed), Clock(case)

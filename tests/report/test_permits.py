@@ -6,12 +6,12 @@ from collections import Counter
 
 import pytest
 from order_replayer import carry_out
-from order_storms import crew_plan, fused_feeder, struck
+from order_storms import crew_plan, fused_feeder, staged_pickup, struck
 from report_examples import crew_storm, priced, rows, wandering
 from support import generator, line, load, make_case, make_plan, step, storage
 from support.dss_feeders import seeded_feeder
 
-from relight import Case, import_feeder
+from relight import Case, import_feeder, solve
 from relight._orders import switching
 from relight._orders.crews import timeline
 from relight._replay import replay
@@ -204,6 +204,21 @@ def test_the_work_lists_hold_cuts_tickets_permits_and_overtime():
     ]
 
 
+def test_a_repair_that_the_plan_opens_is_left_open_and_its_crew_is_called_back():
+    found = order_of(*staged_pickup())
+    assert [row.instruction for row in found if row.subject == "a-b" and row.crew == "C"] == [
+        "Check that line s-a at bus s is open and tagged. Then give crew C permit 1 to repair line "
+        "a-b at bus s, and to leave its jumpers off.",
+        "Confirm that crew C has finished on line a-b at bus s, has removed its earths and is "
+        "clear. Take back permit 1.",
+        "Confirm that crew C has left line a-b between bus a and bus b open.",
+        "Have crew C close line a-b between bus a and bus b, at its jumpers. That crew has gone on "
+        "to line s-c: call it back, or send another.",
+    ]
+    checks = [row.instruction for row in found if row.action == "confirm clear"]
+    assert checks[0].endswith("crew C on the cut in line a-b (permit 1).")
+
+
 def test_a_break_is_on_the_work_list():
     found = table(replay(*crew_storm()), "work_lists")
     assert rows(found, "line", "breaks") == [
@@ -248,6 +263,24 @@ def test_no_point_of_an_open_permit_is_ever_closed(in_runs, monkeypatch):
     seen = carry_out_storms((case, [x.id for x in case.lines]) for case in feeders)
     kinds = "move permit,resume,return to normal,blown,jumpers,overtime,locked out,remote"
     assert min(seen[kind] for kind in kinds.split(",")) >= 3, seen
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::relight.RelightWarning")
+def test_nor_in_the_solvers_plans_with_cuts_orders_and_a_limit_on_switching():
+    seen = Counter()
+    for seed in range(4):
+        case = fused_feeder(seed)
+        case = struck(case, random.Random(seed).sample([x.id for x in case.lines[1:-2]], 4), seed)
+        first, second, *others = case.to_dict()["damage"]
+        damage = [first | {"due_hours": 2}, second | {"crew": "C2"}, *others]
+        case = case.replace(damage=damage, manual_operations=3)
+        found = order_of(case, solve(case, time_limit=60, gap=0.9, threads=1))
+        seen.update(row.action for row in found)
+        seen.update(
+            word for row in found for word in ("blown", "jumpers") if word in row.instruction
+        )
+    assert min(seen[kind] for kind in ("start work", "blown", "jumpers", "break")) >= 1, seen
 
 
 @pytest.mark.slow

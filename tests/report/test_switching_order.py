@@ -122,9 +122,9 @@ def test_each_transfer_is_finished_before_the_next_begins():
     lines = [line("s", x, id=f"{x}{n}", closed=n == 1) for n in (1, 2) for x in "ab"]
     loads = [load("s", 10), *(load(x, 10, outage_hours=None) for x in "ab")]
     case = make_case(lines, loads, steps=2)
-    plan = priced(case, make_plan({"s": 2}, [step(["a1", "b1"]), step(["a2", "b2"])]))
-    there, back = ["a1", "a2", "b1", "b2"], ["a2", "a1", "b2", "b1"]
-    assert [row.subject for row in order_of(case, plan) if row.subject != "s"] == there + back
+    plan = priced(case, make_plan({"s": 2}, [step(["a2", "b2"])] * 2))
+    back = [row.subject for row in order_of(case, plan) if row.step == 2 and row.subject != "s"]
+    assert back == ["a2", "a1", "b2", "b1"]
 
 
 def test_loads_that_a_transfer_cuts_off_come_back_before_others_are_picked_up():
@@ -239,6 +239,28 @@ def test_each_part_returns_to_normal_as_soon_as_that_holds():
     ]
 
 
+def test_a_tie_does_not_wait_for_the_last_pickup_elsewhere():
+    case, plan = tie_storm()
+    data = case.to_dict()
+    case = make_case(
+        [*data["lines"], line("s", "z")],
+        [*data["loads"], load("z", 10)],
+        damage={"s-a": 2, "s-c": 4, "s-z": 5},
+        steps=6,
+    )
+    steps = [step(["tie a", "tie c", *["s-z"] * (n == 5)]) for n in range(6)]
+    plan = priced(case, make_plan({"a": 1, "c": 1, "z": 6}, steps))
+    assert switching_after_step_1(case, plan) == [
+        (4, "return to normal", "s"),
+        (4, "open", "tie a"),
+        (4, "close", "s-a"),
+        (5, "open", "tie c"),
+        (5, "close", "s-c"),
+        (6, "close", "s-z"),
+        (6, "pick up", "z"),
+    ]
+
+
 def test_no_return_is_made_that_a_later_peak_would_overload():
     case, plan = tie_storm()
     loads = case.to_dict()["loads"]
@@ -252,6 +274,9 @@ def test_the_return_keeps_the_limit_on_switching_by_hand():
     damage = [{"line": name, "repaired_after_step": 4} for name in ("s-a", "s-c")]
     done = switching_after_step_1(case.replace(damage=damage), plan)
     assert [number for number, action, _ in done if action in ("open", "close")] == [5, 5, 6, 6]
+    with pytest.raises(AssertionError, match="too many by hand"):
+        unlimited = case.replace(damage=damage, manual_operations=None)
+        carry_out(case.replace(damage=damage), plan, order_of(unlimited, plan))
 
 
 def test_a_source_that_gives_nothing_is_neither_connected_nor_started():

@@ -136,8 +136,10 @@ class Moves:
         goal, kept, settled = self.goal.state, self._kept(now), self._settled(now)
         taps = [Change("tap", x, tap) for x, tap in goal.taps.items() if now.taps.get(x) != tap]
         releases = [Change("tap", name) for name in now.taps if name not in goal.taps]
-        if taps:
-            yield from [taps] if self.in_runs else [taps[:1], taps]
+        if taps:  # those in a part that is about to be fed another way may have to wait for that
+            unsettled, regulated = self.trials.live(now) - settled, self.trials.regulated
+            first = [x for x in taps if self.section[regulated[x.subject].to_bus] not in unsettled]
+            yield from [taps, first or taps] if self.in_runs else [(first or taps)[:1], taps]
         feeds = list(islice(self._feeds(now, settled), self._tries))
         if feeds and self.in_runs and not self.overload(now.after(*(run := self._all_feeds(now)))):
             yield run

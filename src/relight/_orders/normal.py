@@ -120,8 +120,8 @@ def announce_return(case: Case, step: int) -> Action:
     """The row from which the order and the plan's steps part."""
     bus = case.substations[0].bus
     text = (
-        f"Begin to return the feeder from {named('bus', bus)} to normal. The plan picks up nobody "
-        "after this, so from here on follow this order, not the steps of the plan."
+        f"Begin to return the feeder from {named('bus', bus)} to normal. From here on, follow "
+        "this order where it differs from the plan's steps. It serves the same loads."
     )
     return Action(step, "return to normal", bus, text, bus)
 

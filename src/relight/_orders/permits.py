@@ -62,7 +62,8 @@ class _Book:
         self.untried = {x: 0 for x in self.logged["repair"] if not self._is_live(x, start, live)}
         self.untried |= {item.line: item.found_after_step for item in case.damage}
         cuts = (name for name in self.logged["clear"] if name in trials.switches)
-        self.cuts = {name for name in cuts if live.isdisjoint(trials.switches[name])}
+        # Each cut that is dead on both sides, with the task that left it open.
+        self.cuts = {name: "clear" for name in cuts if live.isdisjoint(trials.switches[name])}
 
     def _is_live(self, line: str, now: Position, live: set[str]) -> bool:
         return line in now.closed and self.section[self.lines[line].from_bus] in live
@@ -78,7 +79,9 @@ class _Book:
         if action.task:
             self._word(action, now)
         elif action.action == "confirm open" and action.subject in self.trials.run.cuts:
-            self.cuts.add(action.subject)
+            self.cuts[action.subject] = "clear"
+        elif (action.action, action.by) == ("open", "crew") and action.subject in self.untried:
+            self.cuts[action.subject] = "repair"
         elif action.action in ("close", "connect", "set output", "start as voltage reference"):
             for permit in [x for x, held in self.out.items() if not self._holds(held, now)]:
                 self._move(permit, action, now)
@@ -183,16 +186,14 @@ class _Book:
         whole = [
             x for x, after in self.untried.items() if after < step and self._is_live(x, now, live)
         ]
-        reached = [x for x in sorted(self.cuts) if not live.isdisjoint(self.trials.switches[x])]
-        self.cuts.difference_update(reached)
+        ends = self.trials.switches
+        reached = {x: self.cuts.pop(x) for x in sorted(self.cuts) if not live.isdisjoint(ends[x])}
         self.untried = {name: after for name, after in self.untried.items() if name not in whole}
         crews: dict[str, list[str]] = {}
-        for name, task in (
-            dict.fromkeys(reached, "clear") | dict.fromkeys(whole, "repair")
-        ).items():
+        for name, task in (reached | dict.fromkeys(whole, "repair")).items():
             permit = self.issued.get((name, task))
             crew = permit.crew if permit else self.logged[task].get(name)
-            work = "the cut in " * (task == "clear") + named("line", name)
+            work = "the cut in " * (name not in whole) + named("line", name)
             work += f" (permit {permit.permit})" if permit else ""
             crews.setdefault(named("crew", crew) if crew else "the crew", []).append(work)
         return (f"{crew} on {_joined(work)}" for crew, work in sorted(crews.items()))

@@ -20,7 +20,7 @@ from relight._orders.moves import Change, Goal, Move, Moves, Position
 from relight._orders.normal import announce_return, remains
 from relight._orders.permits import with_permits
 from relight._orders.start import first_position
-from relight._orders.work import work_cut, work_rows
+from relight._orders.work import leave_open, work_cut, work_rows
 from relight._replay import Replay, once
 from relight._trials import State, Trials, affordable
 from relight._words import named, start_of, tenths
@@ -80,6 +80,7 @@ class _Dispatcher:
         self.dark = {load.id for load in case.loads if load.outage_hours is not None}
         self.shunts = {load.id for load in case.loads if load.customer_class == SHUNT_CLASS}
         self.waiting: dict[Action, set[str]] = {}  # the served loads that an action cut off
+        self.repairs: dict[str, Action] = {}  # the start of each that is not yet worked or live
         self.overloaded = False
 
     def carry_out(self, goal: Goal, at_work: list[Action]) -> None:
@@ -108,6 +109,8 @@ class _Dispatcher:
         for action in work:
             if action.action == "confirm open":
                 self.now = replace(self.now, closed=self.now.closed - {action.subject})
+            elif (action.action, action.task) == ("start work", "repair"):
+                self.repairs[action.subject] = action
             self._add(action)
 
     def _say(self, action: str, subject: str, instruction: str, bus: str, **values: Any) -> Action:
@@ -203,6 +206,8 @@ class _Dispatcher:
             return work_switch(self.goal.step, verb, line, blown=blown)
         if name in self.goal.damaged:
             return self._found_open(name)
+        if (start := self.repairs.pop(name, None)) and verb == "open":
+            return leave_open(self.goal.step, line, start)
         return work_cut(self.run, self.goal.step, verb, line)
 
     def _set_reference(self, source: str, v_pu: float | None, *, running: bool) -> Action:
@@ -244,7 +249,9 @@ class _Dispatcher:
 
     def _note_energised(self, bus: str) -> None:
         """Add the loads that came on with the last action, which was done at `bus`."""
-        supplied = self._supplied(self.now)
+        supplied, live = self._supplied(self.now), self.trials.live(self.now)
+        for name in [x for x in self.repairs if self.section[self.lines[x].from_bus] in live]:
+            del self.repairs[name]
         for action in [action for action, cut in self.waiting.items() if cut <= supplied]:
             action.until = self.actions[-1]
             del self.waiting[action]

@@ -119,8 +119,23 @@ def work_cut(run: Replay, step: int, verb: str, line: Line) -> Action:
     crew = crews.get(line.id)
     who = "the repairing crew" if crew is None else named("crew", crew)
     text = f"Have {who} {verb} {named('line', line.id)} {between(line)}, at its jumpers."
-    hours = (step - 1) * run.case.step_hours + SAME_HOURS
-    spans = timeline(run)[1].get(crew or "", [])
-    if any(x.doing == "Off duty" and x.from_hours < hours < x.to_hours for x in spans):
+    hours = (step - 1) * run.case.step_hours
+    spans = sorted(timeline(run)[1].get(crew or "", []))
+    busy_at = [line.id, *(x.line for x in spans if x.line and x.from_hours < hours - SAME_HOURS)][
+        -1
+    ]
+    if any(x.doing == "Off duty" and x.from_hours < hours + SAME_HOURS < x.to_hours for x in spans):
         text += " That crew is off duty: call it out, or send another."
+    elif busy_at != line.id:
+        text += (
+            f" That crew has gone on to {named('line', busy_at)}: call it back, or send another."
+        )
     return Action(step, verb, line.id, text, line.from_bus, by="crew", crew=crew)
+
+
+def leave_open(step: int, line: Line, start: Action) -> Action:
+    """Spare a crew the drive back to open its repair: it is told at the `start` not to join it."""
+    start.instruction += ", and to leave its jumpers off"
+    crew = named("crew", start.crew or "")
+    text = f"Confirm that {crew} has left {named('line', line.id)} {between(line)} open."
+    return Action(step, "open", line.id, text, line.from_bus, by="crew", crew=start.crew)
