@@ -1,7 +1,8 @@
 """The report of small plans in headless Chromium."""
 
 import pytest
-from page_reading import drawn, facts, find, resize, show_step
+from order_storms import staged_pickup
+from page_reading import cells, drawn, facts, find, resize, show_step
 from report_examples import (
     MARKUP,
     crew_storm,
@@ -24,7 +25,9 @@ def test_customers_come_first_and_then_cost_and_proof(visit):
     values = page.locator(".headlines .value").all_inner_texts()
     assert values[:4] == ["about 3", "Not in this plan", "Not in this plan", "about 1"]
     assert values[4:] == ["1,082 EUR", "1.06 %", "✓ Accepted"]
-    assert "66 % of those out come back" in page.inner_text("#most")
+    assert "66 % of those out come back. Half are back at 2026-01-31 23:30." in page.inner_text(
+        "#most"
+    )
     assert "No plan costs less than 1,070 EUR" in page.inner_text("#gap")
     assert "1 load still dark when the plan ends, at 2026-02-01 03:30" in page.inner_text("#left")
 
@@ -148,6 +151,42 @@ def test_crews_customers_and_the_saving(visit):
         "D": "Repairs line s-d",
     }
     assert page.locator("#diagram .crew").all_text_contents() == ["C", "D"]
+
+
+def test_calls_back_locks_and_the_limit_on_switching_are_shown(visit):
+    page = visit(*staged_pickup(manual_operations=2))
+    assert "s-z: Locked open." in page.inner_text("#orders")
+    calls = cells(page, ".calls tbody tr")
+    assert [row[0] for row in calls] == ["T+01:00", "T+02:00"]
+    assert "Have crew C close line a-b" in calls[1][1]
+    show_step(page, 2)
+    assert "Open at its jumpers, though repaired: line a-b." in page.inner_text("#step-changes")
+    assert facts(page, "step")["Switched by hand"] == "1 of at most 2"
+
+
+def test_the_map_says_when_the_order_has_left_the_plan(visit):
+    page = visit(*small_storm())
+    for number in (2, 3, 5):
+        show_step(page, number)
+        assert page.is_visible("#parted") == (number >= 3)
+
+
+def test_a_repair_that_was_never_cut_is_not_drawn_as_a_cut(visit):
+    lines = [
+        line("s", "a"),
+        line("a", "b", cut_clear=True),
+        line("a", "c", cut_clear=True, closed=False),
+    ]
+    case = make_case(lines, [load("b", 10, outage_hours=None)], steps=1)
+    assert drawn(visit(case, idle(case)), ".cut.closed", ".cut.opened") == [0, 1]
+
+
+def test_a_section_that_one_fault_keeps_dead_points_to_fuses_and_cuts(visit):
+    case, _ = crew_storm()
+    case = case.replace(damage=[{"line": "b-c", "repair_hours": 9}])
+    steps = [step(["s-a", "s-d", "b-c"])] * 6
+    page = visit(case, priced(case, make_plan({"a": 1, "c": None}, steps)))
+    assert "Add steps or crews. With “preset: field”" in page.inner_text("#causes")
 
 
 def test_phases_taps_and_limits_let_pass(visit):

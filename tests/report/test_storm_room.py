@@ -157,7 +157,9 @@ def test_one_search_finds_every_kind_and_never_a_wrong_customer(page, width):
     assert page.inner_text("#card-title") == "Load home12"
 
 
-def test_every_id_leads_to_its_place(page, storm):
+@pytest.mark.parametrize("width", [PHONE, DESK])
+def test_every_id_leads_to_its_place(page, storm, width):
+    resize(page, width)
     case = storm[0]
     names = {x.id for x in (*case.buses, *case.lines, *case.loads, *case.crews)} | {"T-4711"}
     bare = """() => {
@@ -175,7 +177,10 @@ def test_every_id_leads_to_its_place(page, storm):
     assert all(title.endswith(name) and rings == 1 for name, title, rings in results)
 
 
-def test_back_and_reload_keep_the_step_and_the_selection(page):
+@pytest.mark.parametrize("width", [PHONE, DESK])
+def test_back_and_reload_keep_the_step_and_the_selection(page, width):
+    resize(page, width)
+
     def scene():
         return page.input_value("#slider"), page.text_content("#card-title")
 
@@ -194,7 +199,9 @@ def test_back_and_reload_keep_the_step_and_the_selection(page):
     assert scene() == ("8", "") and "no load “nobody”" in page.inner_text("#search-note")
 
 
-def test_switches_fuses_and_cuts_keep_their_size_and_are_told_in_words(page):
+@pytest.mark.parametrize("width", [PHONE, DESK])
+def test_switches_fuses_and_cuts_keep_their_size_and_are_told_in_words(page, width):
+    resize(page, width)
     kinds = [f".{x}.{state}" for x in ("switch", "fuse", "cut") for state in ("opened", "closed")]
     for step, counts, words in (
         (1, [1, 0, 2, 0, 0, 0], "Blown by the storm: fuses fuse-mill and fuse-isle."),
@@ -209,8 +216,8 @@ def test_switches_fuses_and_cuts_keep_their_size_and_are_told_in_words(page):
     find(page, "breaker")
     for _ in range(3):
         page.click("#zoom-in")
-        width = page.locator("#diagram .switch").evaluate("node => node.getBBox().width")
-        assert width == pytest.approx(10, abs=0.01)
+        size = page.locator("#diagram .switch").evaluate("node => node.getBBox().width")
+        assert size == pytest.approx(10, abs=0.01)
 
 
 def test_a_chart_is_read_by_pointer_and_by_keyboard(page, tables):
@@ -294,6 +301,7 @@ def test_each_sheet_prints_alone_with_its_title_breaks_and_permits(page, tables)
     text, order = page.inner_text("body"), tables["switching_order"]
     assert text.startswith("Work sheet of crew North") and "plan town, 2026-01-31 06:00" in text
     assert "2026-01-31 08:00 to 09:00" in text and "Wire on the road" in text
+    assert "Have crew North close line main-23" in text and "Received by" in text
     permits = order.query("action == 'start work' and subject == 'main-23'").instruction
     assert len(permits) == 2 and all(permit in text for permit in permits)
     assert "mill-12" not in text and "Customers" not in text and pages() == 1
@@ -301,6 +309,7 @@ def test_each_sheet_prints_alone_with_its_title_breaks_and_permits(page, tables)
     page.goto(page.url.partition("#")[0] + "#sheet=order")
     text = page.inner_text("body")
     assert text.startswith("Switching order") and "Work sheet" not in text
+    assert "Authorised by" in text
     assert all(instruction in text for instruction in order.instruction)
     resize(page, 500)
     lines = "links => Math.max(...links.map(link => link.getClientRects().length))"

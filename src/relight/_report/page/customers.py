@@ -124,12 +124,15 @@ def _most_back(run: Replay) -> Headline:
     for load in waiting:
         for term, hours in return_hours(run, load).items():
             returns[term].append((hours, customers(load)[0]))
-    if (back := sum(count for _, count in returns["Planned"])) < needed:
-        share = 100 * back // total
-        return Headline("most", title, NEVER, f"{share} % of those out come back.", "caution")
+    back, half = sum(count for _, count in returns["Planned"]), ""
+    if 2 * back >= total and run.verdict.ok:
+        hours = _reaching(sorted(returns["Planned"]), math.ceil(total / 2))
+        half = f" Half are back at {time_at(run.case, hours)}."
+    if back < needed:
+        detail = f"{100 * back // total} % of those out come back.{half}"
+        return Headline("most", title, NEVER, detail, "caution")
     reached = {term: _reaching(sorted(pairs), needed) for term, pairs in returns.items()}
-    half = _reaching(sorted(returns["Planned"]), math.ceil(total / 2))
-    return _timed(run, "most", title, reached, f" Half are back at {time_at(run.case, half)}.")
+    return _timed(run, "most", title, reached, half)
 
 
 def _reaching(returns: list[tuple[float, int]], needed: int) -> float:
@@ -188,12 +191,16 @@ def causes(run: Replay) -> list[dict[str, Any]]:
 def _advice(run: Replay, found: list[Reason]) -> str:
     """What could be changed in the scenario, against causes of one kind."""
     case = run.case
+    fused = any(line.switchable and line.switch == "fuse" for line in case.lines)
     if found[0].kind == "cut off" and _left_to_do(run):
-        return "The crews have not finished when the last step begins. Add steps or crews."
+        advice = "The crews have not finished when the last step begins. Add steps or crews."
+        if fused or not any(reason.text.startswith("No switch") for reason in found):
+            return advice
+        return f"{advice} With “preset: field”, fuses and cuts keep less dead around each fault."
     if case.surge_overload or not any(" carries " in reason.text for reason in found):
         return ""
     allow = "In the scenario, surge_overload allows a short overload during cold load pickup"
-    if any(line.switchable and line.switch == "fuse" for line in case.lines):
+    if fused:
         return f"{allow}."
     return f"{allow}, and “preset: field” or “fuses: laterals” lets loads return in stages."
 

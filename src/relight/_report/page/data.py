@@ -73,7 +73,7 @@ def _lines(run: Replay, layout: Layout, index: dict[str, int]) -> list[dict[str,
             "switch": device and line.switch + ", locked" * line.locked,
             "noun": device and ("fuse" if line.switch == "fuse" else "switch"),
             "tie": not line.closed_before_storm,
-            "cut": 1 if line.cut_clear else cuts.get(line.id),
+            "cut": cuts.get(line.id),
             "facts": facts.get(line.id),
             "regulators": [x.name for x in line.elements if x.regulator],
         }
@@ -83,8 +83,10 @@ def _lines(run: Replay, layout: Layout, index: dict[str, int]) -> list[dict[str,
 
 def _first_open(run: Replay) -> dict[str, int]:
     """The step in which each cut is first open. One that the plan never opens is not drawn."""
-    steps = range(run.case.steps, 0, -1) if run.cuts else ()
-    return {line: step for step in steps for line in run.changes(step)[0] if line in run.cuts}
+    cuts = run.cuts.keys() | {line.id for line in run.case.lines if line.cut_clear}
+    steps = range(run.case.steps, 0, -1) if cuts else ()
+    first = {line: step for step in steps for line in run.changes(step)[0] & cuts}
+    return first | dict.fromkeys(cuts - run.closed_at_start, 1)
 
 
 def _damage_facts(run: Replay) -> dict[str, Facts]:

@@ -93,6 +93,10 @@ def _order_notes(run: Replay) -> dict[tuple[str, str], tuple[str, bool]]:
             texts.append(f"Due safe by {time_at(case, job.due_hours)}; {done}.")
         if texts:
             found["line", job.line] = " ".join(texts), job.line in missed
+    for line in (line for line in case.lines if line.locked):
+        text, late = found.get(("line", line.id), ("", False))
+        locked = f"Locked {'closed' if line.closed else 'open'}. {text}".strip()
+        found["line", line.id] = locked, late
     return found
 
 
@@ -110,6 +114,7 @@ def dispatchers_orders(run: Replay) -> dict[str, Any] | None:
     if free is not None and run.verdict.ok:
         extra = max(0.0, run.verdict.objective - free)
         cost = f"They cost {money(run.case, extra)} against the best plan found without them."
+        cost += " That plan keeps the locks." * any(line.locked for line in run.case.lines)
     return {
         "missed": [(*key, text) for key, (text, missed) in notes.items() if missed],
         "kept": [(*key, text) for key, (text, missed) in notes.items() if not missed],

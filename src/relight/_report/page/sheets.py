@@ -28,6 +28,7 @@ def crew_part(run: Replay) -> dict[str, Any] | None:
     if not run.case.crews or not run.verdict.ok:
         return None
     case, (end, spans) = run.case, timeline(run)
+    switching = [x for x in switching_order(run) if x.action in ("open", "close")]
 
     def percent(hours: float) -> float:
         return round(100 * hours / end, 3)
@@ -48,6 +49,7 @@ def crew_part(run: Replay) -> dict[str, Any] | None:
                     for a, b, doing, line in sorted(spans[crew.id])
                 ],
                 "jobs": _jobs(run, crew.id),
+                "switching": [x for x in switching if x.crew == crew.id],
             }
             for crew in case.crews
         ],

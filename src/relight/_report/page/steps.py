@@ -1,11 +1,13 @@
 """Each step's state for the map, with its changes and its extremes in words."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 from relight._circuit import regulators
 from relight._orders.actions import tap_position
+from relight._orders.switching import switching_order
 from relight._replay import Replay, multiplier, number_islands
 from relight._report.analysis.restoration import customer_loads
 from relight._report.page.common import Facts, customers_in, head_count, sentence
@@ -35,6 +37,8 @@ class _Steps:
         self.loads = customer_loads(run)
         self.spells = [(load, x) for load in self.loads for x in run.outage(load).spells]
         self.regulators, self.demands = regulators(run.case), demands(run)
+        order = switching_order(run) if run.verdict.ok else []
+        self.parting = next((x.step for x in order if x.action == "return to normal"), math.inf)
         self.let_pass: dict[tuple[int | None, str], set[str]] = defaultdict(set)
         for fault in run.verdict.waived:
             self.let_pass[fault.step, fault.rule].add(fault.subject)
@@ -64,7 +68,8 @@ class _Steps:
                 *self._source_changes(step),
                 *self._load_changes(step),
             ],
-            "facts": self._facts(step, state),
+            "parted": step >= self.parting,
+            "facts": [*self._facts(step, state), *self._by_hand(opening | closing)],
             "taps": state.phases and self._taps(state.phases),
         }
 
@@ -83,7 +88,8 @@ class _Steps:
             ("Blown by the storm:", "fuse", blown),
             ("Newly damaged:", "line", damaged - before),
             ("Repaired:", "line", before - damaged),
-            ("Cut open:", "line", opening.intersection(cuts)),
+            ("Cut open:", "line", opening.intersection(cuts, damaged)),
+            ("Open at its jumpers, though repaired:", "line", opening.intersection(cuts) - damaged),
             ("Opened:", "line", opening.difference(cuts, fuses)),
             ("Opened:", "fuse", opening & fuses),
             ("Rejoined at the cut:", "line", closing.intersection(cuts)),
@@ -137,6 +143,13 @@ class _Steps:
                 sentence(self._listed("line", state.damaged, 6)) if state.damaged else "None",
             ),
         ]
+
+    def _by_hand(self, worked: frozenset[str]) -> Facts:
+        if (most := self.case.manual_operations) is None:
+            return []
+        lines = (self.case.lines[self.lines[name]] for name in worked)
+        count = sum(x.switchable and not x.cut_clear and x.switch != "remote" for x in lines)
+        return [("Switched by hand", f"{count} of at most {most}")]
 
     def _taps(self, phases: PhaseState) -> str:
         return ", ".join(

@@ -274,6 +274,6 @@ function legendItems(scene, { state, devices, crowded }) {
   if (movers.some((thing) => entryOf(thing, scene.step).road)) items.push(["On the road", shape("path", { class: "road", d: "M3 8H23" })]);
   return [
     ...items.map(([label, symbol]) => html("li", {}, html("span", { "aria-hidden": true }, shape("svg", {}, symbol)), label)),
-    ...(crowded ? [html("li", { class: "quiet" }, "Switches and fuses that stay closed appear on zooming in.")] : []),
+    ...(crowded ? [html("li", { class: "quiet" }, "Switches and fuses that stay closed are left out at this scale.")] : []),
   ];
 }

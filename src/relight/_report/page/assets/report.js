@@ -75,6 +75,7 @@ function showStep(step) {
     read: (index) => `${data.times[index]}: ${amount(values[index])} kW; normal (dashed) ${amount(levels[index])} kW`,
     choose: (index) => go({ step: index + 1 }),
   });
+  byId("parted").hidden = !state.parted;
   const changes = state.changes.length ? state.changes : ["Nothing changes."];
   byId("step-changes").replaceChildren(...changes.map((text) => html("li", {}, ...linked(text))));
   listFacts(byId("step-facts"), state.facts);
