@@ -443,6 +443,7 @@ class Past(Record):
     interruption_costs: dict[Id, Amount]  # by load, the outages that still last included
     switch_operations: Steps
     under_way: dict[Id, Id]  # by crew, the line that it is working on
+    drives_left: list[Road] = Field(default=[])  # of crews on the road; also in `crew_travel`
     running: list[Id]  # the sources that are on
     switched_off: list[Id]  # the loads whose own switch is open
     assumptions: list[Text]  # what the log leaves open, and what was taken for it

@@ -62,6 +62,44 @@ def simulated_storm(seed, buses=14, jobs=5, crews=2, **fields):
     )
 
 
+def rows_as_planned(case, plan, hours):
+    """The log's rows if a first plan is carried out to the minute, in the order of their times.
+
+    The columns are hours, event, subject, crew, hours and bus.
+    """
+    rows = []
+    for tasks, ending in ((plan.repairs, "repaired"), (plan.clearings, "cleared")):
+        rows += [(x.start_hours, "started", x.line, x.crew) for x in tasks]
+        rows += [(x.end_hours, ending, x.line, x.crew) for x in tasks]
+    closed, running = {x.id for x in case.lines if x.closed}, set()
+    places = {x.id: x.start for x in case.storage}
+    for number, step in enumerate(plan.steps):
+        at, outputs = number * case.step_hours, step.generators | step.storage
+        wanted = {*step.references, *(name for name, x in outputs.items() if x.p_kw or x.q_kvar)}
+        cut = {x.line for x in plan.clearings if x.end_hours <= at + 1e-4}
+        rows += [(at, "opened", x) for x in sorted(closed - set(step.closed) - cut)]
+        rows += [(at, "closed", x) for x in sorted(set(step.closed) - closed)]
+        rows += [(at, "source_off", x) for x in sorted(running - wanted)]
+        for name, unit in step.storage.items():
+            if unit.at not in (None, places[name]):
+                rows.append((at, "parked", name, "", "", unit.at))
+                places[name] = unit.at
+        rows += [(at, "source_on", x) for x in sorted(wanted - running)]
+        back = (x for x in case.loads if x.switchable and plan.pickup_step.get(x.id) == number + 1)
+        rows += [(at, "load_on", x.id) for x in back]
+        closed, running = set(step.closed), wanted
+    return sorted((row for row in rows if row[0] <= hours), key=lambda row: row[0])
+
+
+def write_rows(path, rows):
+    """A field log, from rows that begin with their time in hours."""
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(("time", "event", "subject", "crew", "hours", "bus"))
+        for hours, *cells in rows:
+            writer.writerow((f"{hours:.6f} h", *cells, *[""] * (5 - len(cells))))
+
+
 def _graph(case, closed):
     graph = nx.MultiGraph(("the grid", x.bus) for x in case.substations)
     graph.add_edges_from((x.from_bus, x.to_bus, x.id, {}) for x in case.lines if x.id in closed)
@@ -138,8 +176,7 @@ class Field:
         return not (self.off_since or self.damaged or self.faults)
 
     def write_log(self, path):
-        with path.open("w", newline="") as file:
-            csv.writer(file).writerows([("time", "event", "subject", "crew", "hours"), *self.rows])
+        write_rows(path, self.rows)
 
     def follow(self, plan, hours):
         """Work to a plan that begins now. At the end, crews report on the jobs that are overdue."""
@@ -165,7 +202,7 @@ class Field:
                 self._log(self.now, "remaining", crew.task[0], "", guess)
 
     def _log(self, hours, *cells):
-        self.rows.append((f"{hours:.6f} h", *cells, *[""] * (4 - len(cells))))
+        self.rows.append((hours, *cells))
 
     def _draw(self, name, hours, again=""):
         rng = random.Random(f"work {self.seed} {name} {again}")

@@ -1,8 +1,8 @@
 """Follow a storm: from the running case and plan and the field log, to a new case and plan.
 
 The log is played from the storm's first case (`first`, `storm`), and the state that it leaves
-becomes an ordinary case that begins now (`present`). The solver starts from what crews and
-customers were last told (`told`).
+becomes an ordinary case that begins now (`present`). The solver starts from the old plan
+(`carried`), and pays for changes to what crews and customers were last told (`told`).
 """
 
 import time
@@ -16,19 +16,22 @@ from relight._crews import SAME_HOURS, jobs
 from relight._errors import InputError, NoPlanError, warn
 from relight._files import StrPath
 from relight._optimize.commitments import Task
+from relight._optimize.crews.roster import task_lists
 from relight._optimize.run import Settings
 from relight._plan import Plan
 from relight._readers.log import Row, read_log
 from relight._readers.moments import hours_of
 from relight._report.analysis.spread import last_pickups
+from relight._update.carried import carried_on, kept_plan, no_news
 from relight._update.demand import interruption_cost
-from relight._update.dispatcher import plan_with_cost_of_orders
+from relight._update.dispatcher import plan_with_cost_of_orders, with_cost_of_orders
 from relight._update.first import edits, first_case, overwritten
 from relight._update.limits import fallbacks
 from relight._update.present import ended_outages, present_case
+from relight._update.roads import drives_left
 from relight._update.storage import present_unit
 from relight._update.storm import Storm
-from relight._update.told import Told, commitments, last_told, news, task_lists
+from relight._update.told import Told, commitments, last_told, news
 from relight._update.work import CutsFirst
 from relight._words import counted, listed, time_at
 
@@ -61,6 +64,7 @@ class Situation:
 
     cases: list[Case]
     told: Told
+    no_news: bool
 
 
 def situation(running: Running, log: StrPath, at: str, options: Options) -> Situation:
@@ -85,8 +89,8 @@ def situation(running: Running, log: StrPath, at: str, options: Options) -> Situ
     storm = Storm(first, rows, by_hand, now, first_update, cuts_first)
     told = last_told(storm, old, plan)
     units = [present_unit(storm, unit, old, plan, events) for unit in first.storage]
-    ends_at = since + len(plan.steps) * old.step_hours
-    case, notes = present_case(storm, [unit for unit, _ in units], told, ends_at)
+    ends_at, drives = since + len(plan.steps) * old.step_hours, drives_left(storm, told, old, plan)
+    case, notes = present_case(storm, [unit for unit, _ in units], told, ends_at, drives)
     notes += [note for _, note in units if note]
     costs = {load.id: round(interruption_cost(storm, load), 6) for load in first.loads}
 
@@ -97,6 +101,7 @@ def situation(running: Running, log: StrPath, at: str, options: Options) -> Situ
             interruption_costs={load: cost for load, cost in costs.items() if cost},
             switch_operations=storm.operations,
             under_way={crew: task.line for crew, task in told.under_way.items()},
+            drives_left=drives,
             running=sorted(storm.running[-1].sources),
             switched_off=sorted(storm.switched_off),
             assumptions=[*more, *notes],
@@ -106,9 +111,10 @@ def situation(running: Running, log: StrPath, at: str, options: Options) -> Situ
         )
         return Case.model_validate(dict(case) | {"past": record})
 
-    step = plan.steps[min(int((now - since) / old.step_hours), len(plan.steps) - 1)]
-    easier = fallbacks(case, storm, step.taps)
-    return Situation([with_past(*pair) for pair in [(case, []), *easier]], told)
+    easier = fallbacks(case, storm, told.steps[0].taps)
+    edited = len(by_hand) > len(past.edits if past else ())
+    as_planned = not edited and no_news(case, told, old, plan, now - since)
+    return Situation([with_past(*pair) for pair in [(case, []), *easier]], told, as_planned)
 
 
 def replanned(state: Situation, settings: Settings) -> tuple[Case, Plan]:
@@ -119,7 +125,10 @@ def replanned(state: Situation, settings: Settings) -> tuple[Case, Plan]:
         seconds = max((deadline - now) * (1 if last else _FIRST_TRY_SHARE), _LEAST_SOLVE_SECONDS)
         try:
             own = replace(settings, started=now, time_limit=seconds, commitments=steady)
-            plan = plan_with_cost_of_orders(own, case)
+            if state.no_news and (kept := kept_plan(case, state.told, own)):
+                plan = with_cost_of_orders(own, case, kept)
+            else:
+                plan = plan_with_cost_of_orders(own, case, carried_on(case, state.told))
             break
         except NoPlanError:
             if last:
@@ -174,7 +183,7 @@ def _check_pair(running: Running) -> None:
 
 def _cuts_first(plan: Plan) -> CutsFirst:
     """A crew does at a line what its own list says, or else what the plan has done there first."""
-    lists, cut = task_lists(plan), {task.line for task in plan.clearings}
+    lists, cut = task_lists(plan.repairs, plan.clearings), {task.line for task in plan.clearings}
 
     def cuts_first(crew: str, line: str) -> bool:
         own = (task for task in lists.get(crew, []) if task.line == line)

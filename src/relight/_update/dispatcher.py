@@ -5,28 +5,52 @@ from dataclasses import replace
 
 from relight._case import Case
 from relight._errors import NoPlanError, RelightWarning
+from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
 from relight._optimize.run import Settings, best_plan
+from relight._optimize.run.replanning import remainder, still_holding
 from relight._plan import Plan
-from relight._update.told import task_lists
 
-_ORDERED_SHARE = 0.75  # of the time limit
+_ORDERED_SHARE = 0.7  # of the time limit
 
 
-def plan_with_cost_of_orders(settings: Settings, case: Case) -> Plan:
-    """The best plan. If the case has orders, the end of the time goes to a solve without them."""
-    if (free := _without_orders(case)) is None:
-        return best_plan(settings, Problem(case))
+def plan_with_cost_of_orders(settings: Settings, case: Case, old: Plan | None = None) -> Plan:
+    """The best plan. If the case has orders, the end of the time goes to a solve without them.
+
+    That solve may find a cheaper plan that keeps them all the same, which is then the answer.
+    """
+    problem = Problem(case)
+    if _without_orders(case) is None:
+        return best_plan(settings, problem, old)
     ordered = replace(settings, time_limit=_ORDERED_SHARE * settings.time_limit)
-    plan = best_plan(ordered, Problem(case))
-    start = replace(settings.commitments, lists=task_lists(plan))
+    plan = best_plan(ordered, problem, old)
+    if (other := _free_plan(settings, case, plan)) and other.objective < plan.objective:
+        found = still_holding(Penalties(problem), other, remainder(problem, other))
+        if found and not found.plan.missed_orders:
+            listed = {"priority_list_objective": plan.priority_list_objective}
+            plan = found.plan.model_copy(update=listed)
+    return _beside(plan, other)
+
+
+def with_cost_of_orders(settings: Settings, case: Case, plan: Plan) -> Plan:
+    """The same for a plan that is settled."""
+    return _beside(plan, _free_plan(settings, case, plan))
+
+
+def _beside(plan: Plan, other: Plan | None) -> Plan:
+    least = other and min(plan.objective, other.objective)  # the plan is one without orders too
+    return plan.model_copy(update={"objective_without_orders": least})
+
+
+def _free_plan(settings: Settings, case: Case, plan: Plan) -> Plan | None:
+    """The best that is found from this plan on with no orders; None if the case has none."""
+    if (free := _without_orders(case)) is None:
+        return None
     try:
         with warnings.catch_warnings(action="ignore", category=RelightWarning):
-            other = best_plan(replace(settings, commitments=start, progress=None), Problem(free))
+            return best_plan(replace(settings, progress=None), Problem(free), plan)
     except NoPlanError:
-        return plan
-    least = min(plan.objective, other.objective)  # a plan that keeps the orders is one without too
-    return plan.model_copy(update={"objective_without_orders": least})
+        return None
 
 
 def _without_orders(case: Case) -> Case | None:

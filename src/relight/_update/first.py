@@ -60,6 +60,7 @@ def first_case(case: Case) -> Case:
             "start_time": was.start_time,
             "damage": was.damage,
             "crews": was.crews,
+            "crew_travel": [x for x in case.crew_travel if x not in past.drives_left],
             "buses": [buses.get(bus.id, bus) for bus in case.buses],
             "lines": [lines.get(line.id, line) for line in case.lines],
             "loads": loads,

@@ -13,6 +13,7 @@ from relight._case import (
     Generator,
     Line,
     Load,
+    Road,
     Storage,
 )
 from relight._crews import SAME_HOURS, Clock
@@ -30,7 +31,7 @@ _SPARE_STEPS = 2  # for the last switching and pickups
 
 
 def present_case(
-    storm: Storm, storage: list[Storage], told: Told, ends_at: float
+    storm: Storm, storage: list[Storage], told: Told, ends_at: float, drives: list[Road]
 ) -> tuple[Case, list[str]]:
     """The case without its past, and what was assumed. It ends at `ends_at` or, if need be, later.
 
@@ -45,7 +46,7 @@ def present_case(
     )
     stops = [*(crew.start for crew in crews), *Clock(case).site.values()] if crews else []
     roads, notes = with_new_places(first, stops)
-    case = case.model_copy(update={"crew_travel": roads})
+    case = case.model_copy(update={"crew_travel": roads + drives})
     steps = _steps(
         case, told.doable(case), math.ceil((ends_at - now - SAME_HOURS) / first.step_hours)
     )

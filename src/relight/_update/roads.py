@@ -1,4 +1,4 @@
-"""Drives to the places that the log brings in: new damage, and where a crew arrives."""
+"""The drives that the log adds: to new damage, from where a crew arrives, and those under way."""
 
 import math
 from statistics import median
@@ -6,11 +6,39 @@ from statistics import median
 import networkx as nx
 
 from relight._case import Case, Road
+from relight._crews import SAME_HOURS, Clock, hours_on_duty
+from relight._plan import Plan
 from relight._readers.places import Places
+from relight._update.storm import Storm
+from relight._update.told import Told
 from relight._words import duration, listed
 
 _USUAL_DRIVE_HOURS = 0.5
-_SAME_HOURS = 0.001  # roads that were estimated from coordinates are rounded more finely than this
+_ROUNDED_HOURS = (
+    0.001  # roads that were estimated from coordinates are rounded more finely than this
+)
+
+
+def drives_left(storm: Storm, told: Told, old: Case, plan: Plan) -> list[Road]:
+    """For each crew that is on its way to its next task, a road as long as the rest of the drive.
+
+    The log has no row for setting out. A crew that should have started by now, and has not, is
+    taken not to have left.
+    """
+    clock, since, roads = Clock(old), old.past.hours if old.past else 0.0, []
+    for crew, tasks in told.lists.items():
+        team = storm.work.teams.get(crew)
+        if team is None or team.line is not None or not tasks:
+            continue
+        line, clearing = tasks[0]
+        task = next(x for x in (plan.clearings if clearing else plan.repairs) if x.line == line)
+        drive = clock.drive_hours(team.place, clock.site[line])
+        left = drive - hours_on_duty(team.spans, max(team.since, since), storm.now)
+        in_time = left > -SAME_HOURS or since + task.start_hours > storm.now - SAME_HOURS
+        if in_time and drive < math.inf and team.place != clock.site[line]:
+            ends = {"from": team.place, "to": clock.site[line]}
+            roads.append(Road(**ends, hours=round(max(left, 0.0), 6)))
+    return [road for road in roads if road not in storm.first.crew_travel]
 
 
 def with_new_places(case: Case, stops: list[str]) -> tuple[list[Road], list[str]]:
@@ -29,7 +57,7 @@ def with_new_places(case: Case, stops: list[str]) -> tuple[list[Road], list[str]
     lengths = [(road.hours, math.dist(a, b)) for road, a, b in ends if a and b]
     paces = [hours / length for hours, length in lengths if length]
     pace = median(paces) if paces and at.keys() >= set(new) else None
-    straight = pace and all(abs(hours - pace * length) < _SAME_HOURS for hours, length in lengths)
+    straight = pace and all(abs(hours - pace * km) < _ROUNDED_HOURS for hours, km in lengths)
     usual = median(x.hours for x in roads) if roads else _USUAL_DRIVE_HOURS
     alike = all(x.hours == usual for x in roads) and 2 * len(roads) >= len(known) * (len(known) - 1)
     lines = nx.Graph((line.from_bus, line.to_bus) for line in case.lines)

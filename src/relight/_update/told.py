@@ -9,7 +9,8 @@ from relight._case import Case
 from relight._crews import SAME_HOURS, Clock, customers, jobs
 from relight._curves import cost_rate
 from relight._optimize.commitments import Commitments, Task
-from relight._plan import Change, Plan, Updated
+from relight._optimize.crews.roster import task_lists
+from relight._plan import Change, Plan, Step, Updated
 from relight._report.analysis.spread import Draws, case_spread, last_pickups
 from relight._update.storm import Storm
 from relight._words import time_at
@@ -34,6 +35,15 @@ class Told:
     planned_hours: dict[str, float]
     published_hours: dict[str, float]
     waiting: set[str]  # the loads that were off then too
+    steps: list[Step]  # from the one that is running now
+    on_a_step: bool  # whether that one begins now
+
+    def planned_steps(self, case: Case) -> dict[str, int]:
+        """By load, the first step of the new case that begins at its planned time or later."""
+        return {
+            load: math.ceil((hours - SAME_HOURS) / case.step_hours) + 1
+            for load, hours in self.planned_hours.items()
+        }
 
     def doable(self, case: Case) -> Lists:
         """The lists without what a crew may no longer do."""
@@ -43,14 +53,6 @@ class Told:
             for crew, tasks in self.lists.items()
             if clock.shifts.get(crew)
         }
-
-
-def task_lists(plan: Plan) -> Lists:
-    tasks = [(x, False) for x in plan.repairs] + [(x, True) for x in plan.clearings]
-    lists: Lists = {}
-    for task, clearing in sorted(tasks, key=lambda x: (x[0].start_hours, x[0].end_hours)):
-        lists.setdefault(task.crew, []).append(Task(task.line, clearing))
-    return lists
 
 
 def last_told(storm: Storm, old: Case, plan: Plan) -> Told:
@@ -70,7 +72,7 @@ def last_told(storm: Storm, old: Case, plan: Plan) -> Told:
         return job.found_at <= since + SAME_HOURS
 
     lists = {crew: [task] for crew, task in under_way.items()}
-    for crew, tasks in task_lists(plan).items():
+    for crew, tasks in task_lists(plan.repairs, plan.clearings).items():
         lists.setdefault(crew, []).extend(filter(still_open, tasks))
     waiting = {x for x, hours in storm.off_since.items() if hours <= since + SAME_HOURS}
     if plan.updated:
@@ -82,7 +84,9 @@ def last_told(storm: Storm, old: Case, plan: Plan) -> Told:
         {x: hours + since - storm.now for x, hours in times.items() if x in waiting}
         for times in (planned, published)
     )
-    return Told(lists, under_way, planned, published, waiting)
+    passed, into = divmod(storm.now - since + SAME_HOURS, old.step_hours)
+    steps = plan.steps[min(int(passed), len(plan.steps) - 1) :]
+    return Told(lists, under_way, planned, published, waiting, steps, into < 2 * SAME_HOURS)
 
 
 def commitments(case: Case, told: Told) -> Commitments:
@@ -104,11 +108,7 @@ def commitments(case: Case, told: Told) -> Commitments:
     return Commitments(
         lists=lists,
         under_way=frozenset(told.under_way),
-        promised_step={
-            load: math.ceil((hours - SAME_HOURS) / case.step_hours) + 1
-            for load, hours in told.planned_hours.items()
-            if hours > SAME_HOURS - case.step_hours
-        },
+        promised_step={load: step for load, step in told.planned_steps(case).items() if step > 0},
         task_price=round(_JOB_CHANGE_HOURS * hourly / (on_duty or 1), 2) if job is None else job,
         customer_price=(
             round(_LATER_CUSTOMER_HOURS * hourly / (out or 1), 2) if customer is None else customer
@@ -168,7 +168,7 @@ def _of_loads(
 
 
 def _of_crews(case: Case, plan: Plan, told: Told) -> Iterator[Change]:
-    lists = task_lists(plan)
+    lists = task_lists(plan.repairs, plan.clearings)
     for crew in (x.id for x in case.crews if x.shifts != []):
         before, after = (
             next((_task(x) for x in own.get(crew, []) if x != told.under_way.get(crew)), None)

@@ -55,7 +55,7 @@ class Job:
 
 @dataclass
 class Team:
-    """A crew. It has been at work on `line` since `since`, if on any."""
+    """A crew. Since `since` it has been at work on `line`, or without one, free to drive."""
 
     entry: Crew
     place: str
@@ -131,7 +131,7 @@ class Work:
         job = self._job(row, line)
         for name, team in self.teams.items():
             if team.line == line and (name == row.event.crew or self.clearing(name, line)):
-                team.line = None
+                team.line, team.since = None, row.event.at_hours
         job.cut, job.due_at, job.cut_at = True, None, None
         self._was_at(row, job)
         self._describe(row, job)
@@ -139,7 +139,8 @@ class Work:
     def repaired(self, row: Row, line: str) -> None:
         job = self._job(row, line)
         for team in self.teams.values():
-            team.line = None if team.line == line else team.line
+            if team.line == line:
+                team.line, team.since = None, row.event.at_hours
         self._was_at(row, job)
         self._ended[line] = self.jobs.pop(line), row.event.at_hours
 
@@ -325,7 +326,7 @@ class Work:
         """The crew leaves its job unfinished. Its hours on a repair count."""
         if team.line is not None and not self.clearing(team.entry.id, team.line):
             self.jobs[team.line].worked += self._worked(team, now)
-        team.line = None
+        team.line, team.since = None, now
 
     def _count_anew(self, line: str, now: float) -> None:
         """The repair has a new estimate, from which the hours worked count."""
