@@ -18,7 +18,7 @@ from relight._files import StrPath
 from relight._optimize.commitments import Task
 from relight._optimize.crews.roster import task_lists
 from relight._optimize.run import Settings
-from relight._plan import Plan
+from relight._plan import Plan, Progress
 from relight._readers.log import Row, read_log
 from relight._readers.moments import hours_of
 from relight._report.analysis.spread import last_pickups
@@ -35,7 +35,7 @@ from relight._update.told import Told, commitments, last_told, news
 from relight._update.work import CutsFirst
 from relight._words import counted, listed, time_at
 
-_FIRST_TRY_SHARE = 0.6  # of the time that is left, where an easier case may have to follow
+_FIRST_TRY_SHARE = 0.35  # of the time that is left, to find any plan where an easier case follows
 _LEAST_SOLVE_SECONDS = 2.0  # a late plan is better than none
 
 
@@ -122,13 +122,10 @@ def replanned(state: Situation, settings: Settings) -> tuple[Case, Plan]:
     deadline = settings.started + settings.time_limit
     for case in state.cases:
         last, now, steady = case is state.cases[-1], time.monotonic(), commitments(case, state.told)
-        seconds = max((deadline - now) * (1 if last else _FIRST_TRY_SHARE), _LEAST_SOLVE_SECONDS)
+        seconds = max(deadline - now, _LEAST_SOLVE_SECONDS)
+        own = replace(settings, started=now, time_limit=seconds, commitments=steady)
         try:
-            own = replace(settings, started=now, time_limit=seconds, commitments=steady)
-            if state.no_news and (kept := kept_plan(case, state.told, own)):
-                plan = with_cost_of_orders(own, case, kept)
-            else:
-                plan = plan_with_cost_of_orders(own, case, carried_on(case, state.told))
+            plan = _planned(case, state, own if last else _impatient(own))
             break
         except NoPlanError:
             if last:
@@ -143,6 +140,25 @@ def replanned(state: Situation, settings: Settings) -> tuple[Case, Plan]:
             "gives the reason for each."
         )
     return case, plan.model_copy(update={"updated": updated})
+
+
+def _planned(case: Case, state: Situation, settings: Settings) -> Plan:
+    if state.no_news and (kept := kept_plan(case, state.told, settings)):
+        return with_cost_of_orders(settings, case, kept)
+    return plan_with_cost_of_orders(settings, case, carried_on(case, state.told))
+
+
+def _impatient(settings: Settings) -> Settings:
+    """The solve gives up early unless it has a plan by then, which leaves time for an easier case."""
+    seconds = max(_FIRST_TRY_SHARE * settings.time_limit, _LEAST_SOLVE_SECONDS)
+
+    def progress(now: Progress) -> None:
+        if now.objective is None and now.seconds > seconds:
+            raise NoPlanError("No plan was found.")
+        if settings.progress:
+            settings.progress(now)
+
+    return replace(settings, progress=progress)
 
 
 def update_hours(first: Case, at: str, since: float) -> float:

@@ -31,7 +31,7 @@ def carried_on(case: Case, told: Told) -> Plan:
         objective=0,
         bound=None,
         interruption_cost=0,
-        pickup_step={x: planned.get(x) if x in told.waiting else 1 for x in off},
+        pickup_step={x: 1 if x in told.on else planned.get(x) for x in off},
         steps=[told.steps[min(n, len(told.steps) - 1)] for n in range(case.steps)],
         repairs=repairs,
         clearings=clearings,

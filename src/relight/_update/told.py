@@ -35,6 +35,7 @@ class Told:
     planned_hours: dict[str, float]
     published_hours: dict[str, float]
     waiting: set[str]  # the loads that were off then too
+    on: set[str]  # the loads that are on now
     steps: list[Step]  # from the one that is running now
     on_a_step: bool  # whether that one begins now
 
@@ -86,7 +87,8 @@ def last_told(storm: Storm, old: Case, plan: Plan) -> Told:
     )
     passed, into = divmod(storm.now - since + SAME_HOURS, old.step_hours)
     steps = plan.steps[min(int(passed), len(plan.steps) - 1) :]
-    return Told(lists, under_way, planned, published, waiting, steps, into < 2 * SAME_HOURS)
+    on = {load.id for load in old.loads} - storm.off_since.keys()
+    return Told(lists, under_way, planned, published, waiting, on, steps, into < 2 * SAME_HOURS)
 
 
 def commitments(case: Case, told: Told) -> Commitments:
@@ -104,11 +106,12 @@ def commitments(case: Case, told: Told) -> Commitments:
     )
     lists, out = told.doable(case), sum(customers(load)[0] for load in off)
     on_duty = sum(crew.shifts != [] for crew in case.crews)
+    promised = {x.id: 1 for x in off if x.id in told.on} | told.planned_steps(case)
     job, customer = case.job_change_price, case.later_customer_price
     return Commitments(
         lists=lists,
         under_way=frozenset(told.under_way),
-        promised_step={load: step for load, step in told.planned_steps(case).items() if step > 0},
+        promised_step={load: step for load, step in promised.items() if step > 0},
         task_price=round(_JOB_CHANGE_HOURS * hourly / (on_duty or 1), 2) if job is None else job,
         customer_price=(
             round(_LATER_CUSTOMER_HOURS * hourly / (out or 1), 2) if customer is None else customer
