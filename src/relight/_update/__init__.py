@@ -16,7 +16,7 @@ from relight._crews import SAME_HOURS, jobs
 from relight._errors import InputError, NoPlanError, warn
 from relight._files import StrPath
 from relight._optimize.commitments import Task
-from relight._optimize.crews.roster import task_lists
+from relight._optimize.roster import task_lists
 from relight._optimize.run import Settings
 from relight._plan import Plan, Progress
 from relight._readers.log import Row, read_log
@@ -149,7 +149,7 @@ def _planned(case: Case, state: Situation, settings: Settings) -> Plan:
 
 
 def _impatient(settings: Settings) -> Settings:
-    """The solve gives up early unless it has a plan by then, which leaves time for an easier case."""
+    """The solve gives up if it has no plan early on, which leaves time for an easier case."""
     seconds = max(_FIRST_TRY_SHARE * settings.time_limit, _LEAST_SOLVE_SECONDS)
 
     def progress(now: Progress) -> None:

@@ -5,10 +5,10 @@ from typing import Any
 
 from relight._case import Case
 from relight._crews import SAME_HOURS, hours_on_duty, repaired_after_step, shifts, with_repair_times
-from relight._optimize.crews.roster import Roster
 from relight._optimize.past import Past
 from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
+from relight._optimize.roster import Roster
 from relight._optimize.run import Settings, best_plan
 from relight._optimize.run.replanning import remainder, still_holding
 from relight._plan import Plan

@@ -9,7 +9,7 @@ from relight._case import Case
 from relight._crews import SAME_HOURS, Clock, customers, jobs
 from relight._curves import cost_rate
 from relight._optimize.commitments import Commitments, Task
-from relight._optimize.crews.roster import task_lists
+from relight._optimize.roster import task_lists
 from relight._plan import Change, Plan, Step, Updated
 from relight._report.analysis.spread import Draws, case_spread, last_pickups
 from relight._update.storm import Storm
