@@ -5,10 +5,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 import relight
+from relight._verify.result import Rule
+from relight._workflow.config import load_config
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -26,6 +29,24 @@ def test_the_python_examples_run(tmp_path):
     assert "optimal" in run.stdout
     assert relight.load_plan(tmp_path / "plan.json").replanned.after_step == 3
     assert (tmp_path / "stages.png").stat().st_size > 10_000
+
+
+def test_the_readmes_scenario_is_valid(tmp_path):
+    (example,) = re.findall(
+        r"```yaml\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL
+    )
+    (tmp_path / "storm.yaml").write_text(example, "utf-8")
+    config = load_config(ROOT / "config/config.yaml", tmp_path / "storm.yaml")
+    assert config.scenarios["storm"].preset == "field"
+
+
+@pytest.mark.parametrize("record", [relight.Case, relight.Plan])
+def test_each_field_of_the_files_is_documented(record):
+    assert [name for name in record.model_fields if f"`{name}`" not in REFERENCE] == []
+
+
+def test_each_rule_of_the_verifier_is_documented():
+    assert [rule for rule in get_args(Rule) if f"`{rule}`" not in REFERENCE] == []
 
 
 @pytest.mark.parametrize("name", relight.__all__)

@@ -38,7 +38,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         "--spread",
         type=float,
         metavar="SHARE",
-        help="add likely and late times, for hours of work that vary by this much, such as 0.3",
+        help="how much hours of work vary, for the times to publish (default: the case's, or 0.56)",
     )
     parser.add_argument("--tables", metavar="FOLDER", help="also write every table as CSV")
     parser.add_argument("--figures", metavar="FOLDER", help="also write the figures as PNG and PDF")

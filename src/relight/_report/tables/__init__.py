@@ -88,7 +88,8 @@ def table(run: Replay, name: str) -> pd.DataFrame:
 def plan_tables(case: Case, plan: Plan, *, spread: float | None = None) -> dict[str, pd.DataFrame]:
     """A plan's results as DataFrames, by name. docs/reference.md lists the columns.
 
-    A `spread` on the crews' hours of work, such as 0.3, adds likely and late restoration times.
+    `spread` is how much the crews' hours of work vary, for the likely, late and published times.
+    By default it is the case's `work_spread`, or else 0.56.
     """
     run = replay(case, plan, spread=spread)
     return {name: table(run, name) for name in TABLES}
