@@ -17,6 +17,7 @@ class Remaining:
     sources: those whose output or place is in a row; `reactive` if any kvar is.
     avoided: the (unit, bus, step) at which a row may forbid parking.
     lines, kept_open: by step, the numbers of the switches in a row, and of those that must be open.
+    beyond_windows: whether the rows ask for more than a window of pickup steps for each load.
     """
 
     def __init__(
@@ -35,8 +36,8 @@ class Remaining:
         self.impossible: list[str] = []
         self.pickups: dict[str, list[int]] = {}
         self.loads: set[str] = set()
-        self.lines: dict[int, set[int]] = defaultdict(set)
-        self.kept_open: dict[int, set[int]] = defaultdict(set)
+        self.lines = {step: set[int]() for step in self._steps}
+        self.kept_open = {step: set[int]() for step in self._steps}
         for row in rows:
             self._add(row)
         terms = [term for row in self.rows for term in row.weights.items()]
@@ -44,6 +45,7 @@ class Remaining:
         self.sources = {x.id for x, _ in terms if x.kind in (*OUTPUTS, "parked")}
         self.reactive = any(x.kind == "q_kvar" for x, _ in terms)
         self.avoided = {(x.id, x.bus, x.step) for x, w in terms if x.kind == "parked" and w > 0}
+        self.beyond_windows = bool(self.loads or self.sources or any(self.lines.values()))
 
     def narrowed(self, load: str, window: tuple[int, int]) -> tuple[int, int]:
         """A window of pickup steps, moved to within those that the load is allowed."""

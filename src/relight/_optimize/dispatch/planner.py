@@ -9,7 +9,7 @@ from relight._constraints.rows import broken
 from relight._optimize import effort
 from relight._optimize.decisions import Decisions, Forests, Scope, around, placed_sources, shifted
 from relight._optimize.dispatch.assemble import draft_plan, keeps_switching_limit, least_switching
-from relight._optimize.dispatch.forests import around_the_dark
+from relight._optimize.dispatch.forests import around_the_dark, spanning
 from relight._optimize.dispatch.shared import Candidate, Refusal, SharedState
 from relight._optimize.dispatch.tangents import learn
 from relight._optimize.model import build
@@ -232,6 +232,19 @@ class Planner:
             if attempt >= tries - problem.physics.lossy:
                 scope, start = Scope(shifted(problem, found, 0, problem.never), found.place), None
         return False
+
+    def mended(self, decisions: Decisions, worth: float) -> Candidate | None:
+        """For own constraints, put loads off and reroute the units that the rows name."""
+        problem, named = self.problem, self.problem.own.sources
+        place = {
+            k: x for k, x in decisions.place.items() if problem.case.storage[k[0]].id not in named
+        }
+        scope = Scope(
+            shifted(problem, decisions, 0, problem.never), place, None, problem.low_cost_loads
+        )
+        request = Request(effort.first_move(problem.cells), self.shared.gap / 10, aim="quick")
+        self.optimise(spanning(problem, decisions), scope, request, worth=worth)
+        return self.latest
 
     def _fine_gap(self, objective: float) -> float:
         """A plan far above the bound is soon replaced, and not worth a fine rounding."""

@@ -122,6 +122,9 @@ class LocalSearch:
             )
             if broken:
                 margins.tighten(schedule, broken)
+            elif timed.own.beyond_windows:  # which the estimate cannot learn
+                self.planner.latest = planner.mended(replace(decisions, closed=forests), most)
+                return planner.latest is not None
             else:
                 margins.derate_islands(schedule, 1 + lesson)
             if not schedule.settle():
@@ -139,7 +142,7 @@ class LocalSearch:
             for area in problem.grid.areas(lines)
             if not area.fed
         )
-        if islanded or doubt or problem.own.sources or any(problem.own.lines.values()):
+        if islanded or doubt or problem.own.beyond_windows:
             return planner.dispatch(decisions, forests, closed, support=not problem.own.sources)
         return planner.post(decisions, forests, closed)
 
