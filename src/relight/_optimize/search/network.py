@@ -212,6 +212,9 @@ class Network:
         roads = [[problem.roads.get(a, {}).get(b, -1) for b in self.sites] for a in self.sites]
         closed = np.zeros((never, len(self.switches)), np.int64)
         closed[problem.steps.start - 1] = [line in problem.closed_before for line in self.switches]
+        stores = np.zeros((never, len(case.storage)), tables.STORE)
+        charges = zip(case.storage, problem.origins, strict=True)
+        stores["level"] = [self._deliverable(unit, origin.energy_kwh) for unit, origin in charges]
         return Tables(
             nodes=nodes,
             arcs=self._arcs.copy(),
@@ -234,11 +237,14 @@ class Network:
             place=np.zeros((never, len(case.storage)), np.int64),
             cells=np.zeros((never, count), tables.CELL),
             island=np.zeros((never, len(case.storage)), np.int64),
+            stores=stores,
             closed=closed,
             steps=np.zeros(never + 1, tables.STEP),
             now=np.zeros(1, tables.NOW),
             log=np.zeros((_LOGGED_CHANGES, 4), np.int64),
-            scratch=np.zeros((5, max(2 * len(self._arcs), len(lots), never) + 4), np.int64),
+            scratch=np.zeros(
+                (5, max(2 * len(self._arcs), len(lots), never, stores.size) + 4), np.int64
+            ),
             shared=np.zeros(count),
         )
 
@@ -308,10 +314,14 @@ class Network:
             ),
         )
 
+    def _deliverable(self, unit: Storage, kwh: float) -> float:
+        usable = min(max(kwh / unit.energy_kwh, unit.soc_min), unit.soc_max) - unit.soc_min
+        return usable * unit.energy_kwh * unit.discharge_efficiency / self.problem.case.step_hours
+
     def _unit(self, number: int) -> dict[str, Any]:
         unit, origin = self.problem.case.storage[number], self.problem.origins[number]
-        output, hours = self.full_output(unit), self.problem.case.step_hours
-        usable = (unit.soc_max - unit.soc_min) * unit.energy_kwh
+        output = self.full_output(unit)
+        usable = self._deliverable(unit, unit.soc_max * unit.energy_kwh)
         return {
             "site": self.sites.index(origin.site),
             "road_steps": origin.road_steps,
@@ -322,10 +332,8 @@ class Network:
             "most_kw": _most(unit).real,
             "most_kvar": _most(unit).imag,
             "charge_kw": min(unit.charge_max_kw, unit.s_max_kva),
-            "start_kwh": min(max(origin.energy_kwh - unit.soc_min * unit.energy_kwh, 0), usable),
-            "most_kwh": usable,
-            "kwh_per_kw": hours / unit.discharge_efficiency,
-            "kwh_per_charge_kw": hours * unit.charge_efficiency,
+            "capacity": usable,
+            "efficiency": unit.charge_efficiency * unit.discharge_efficiency,
         }
 
 

@@ -1,8 +1,12 @@
 """The storage units' charge through the steps, and their routes."""
 
+import math
+
 from relight._optimize.search.kernel.changes import below, random, set_place
 from relight._optimize.search.kernel.compiler import compiled
 from relight._optimize.search.kernel.tables import ON_GRID, Tables
+
+_LEAST_KW = 1e-4
 
 
 @compiled
@@ -19,36 +23,79 @@ def _island_kw(s: Tables, step: int, root: int) -> tuple[float, float]:
 
 @compiled
 def _share_out(s: Tables, step: int, root: int, kw: float) -> float:
-    """An island's units give these kW, or take a surplus. Returns the kW that are left.
-
-    The unit that is next to leave goes first, and of those that leave together the fullest.
-    """
+    """The units at a root give these kW in turn, or take a surplus. Returns what is left."""
     for number in range(len(s.units)):
-        unit, leaves = s.units[number], step
+        unit, store = s.units[number], s.stores[step, number]
         if s.island[step, number] == root:
-            while leaves < s.fixed[0].never and s.island[leaves, number] > 0:
-                leaves += 1
-            unit.rank = 2.0 * leaves + (unit.kwh if kw < 0 else -unit.kwh) / (unit.most_kwh + 1)
-        else:
-            unit.rank = -1.0
-    while kw:
-        first = -1
-        for number in range(len(s.units)):
-            if s.units[number].rank >= 0 and (
-                first < 0 or s.units[number].rank < s.units[first].rank
-            ):
-                first = number
-        if first < 0:
-            break
-        unit = s.units[first]
-        unit.rank = -1.0
-        if kw > 0:
-            given = min(kw, unit.most_kw, unit.kwh / unit.kwh_per_kw)
-            kw, unit.kwh = kw - given, unit.kwh - given * unit.kwh_per_kw
-        else:
-            taken = min(-kw, unit.charge_kw, (unit.most_kwh - unit.kwh) / unit.kwh_per_charge_kw)
-            kw, unit.kwh = kw + taken, unit.kwh + taken * unit.kwh_per_charge_kw
+            room = min(unit.charge_kw, (unit.capacity - store.level) / unit.efficiency)
+            store.kw = min(max(kw, -room), unit.most_kw, store.level)
+            store.level -= store.kw * (1.0 if kw > 0 else unit.efficiency)
+            kw -= store.kw
+    for number in range(len(s.units)):
+        if s.island[step, number] == root:
+            s.stores[step, number].surplus = -kw
     return kw
+
+
+@compiled
+def _visit(s: Tables, count: int, step: int, unit: int, parent: int, most: float) -> int:
+    """Add a unit in a step to the queue of `_reshare`, unless it is there or can pass nothing."""
+    store = s.stores[step, unit]
+    if most < _LEAST_KW or store.seen == s.now[0].work:
+        return count
+    store.seen, store.parent, store.most = s.now[0].work, parent, most
+    s.scratch[0, count] = step * len(s.units) + unit
+    return count + 1
+
+
+@compiled
+def _reshare(s: Tables, last: int, root: int, kw: float) -> float:
+    """Find up to these kW for an island by changing who gave what earlier. Returns how many.
+
+    This is an augmenting path, as in a maximum flow. A unit that is to give more must have kept
+    more, so another gave in its place, which must have kept more in turn, and so on.
+    """
+    units, count, index = len(s.units), 0, 0
+    s.now[0].work += 1  # which also marks the units seen in this search
+    for unit in range(units):
+        if s.island[last, unit] == root:
+            spare = s.units[unit].most_kw - s.stores[last, unit].kw
+            count = _visit(s, count, last, unit, -1, min(kw, spare))
+    found, place = 0.0, -1
+    while index < count and not found:
+        place, index = s.scratch[0, index], index + 1
+        step, unit = place // units, place % units
+        store, own = s.stores[step, unit], s.units[unit]
+        less = min(store.most, store.kw + own.charge_kw)  # how much less it could give here
+        if step == last and store.level >= _LEAST_KW:
+            found = min(store.most, store.level)
+            store.level -= found
+        elif min(less, store.surplus) >= _LEAST_KW:
+            found = min(less, store.surplus)
+            store.kw, store.surplus = store.kw - found, store.surplus - found
+        if step < last:
+            count = _visit(s, count, step + 1, unit, place, min(store.most, store.level))
+        if step > s.fixed[0].first:
+            room = own.capacity - s.stores[step - 1, unit].level
+            count = _visit(s, count, step - 1, unit, place, min(store.most, room))
+        for other in range(units if s.island[step, unit] > 0 else 0):
+            if s.island[step, other] == s.island[step, unit]:
+                spare = s.units[other].most_kw - s.stores[step, other].kw
+                count = _visit(s, count, step, other, place, min(less, spare))
+    while found and place >= 0:
+        store = s.stores[place // units, place % units]
+        parent = s.stores[store.parent // units, store.parent % units]
+        if store.parent < 0:
+            store.kw += found
+        elif store.parent == place + units:
+            store.level += found
+        elif store.parent == place - units:
+            parent.level -= found
+        else:
+            store.kw, parent.kw = store.kw + found, parent.kw - found
+        place = store.parent
+    s.now[0].work += count
+    return found
 
 
 @compiled
@@ -56,24 +103,25 @@ def shortage_kwh(s: Tables) -> float:
     """What the islands lack in all. Notes where they first do, and the price of their fuel."""
     now, fixed, short = s.now[0], s.fixed[0], 0.0
     now.fuel = 0.0
-    for number in range(len(s.units)):
-        s.units[number].kwh = s.units[number].start_kwh
     for step in range(fixed.first, fixed.never):
         for number in range(len(s.units)):
-            if s.island[step, number] == ON_GRID:
-                unit = s.units[number]
-                unit.kwh = min(unit.most_kwh, unit.kwh + unit.charge_kw * unit.kwh_per_charge_kw)
+            store = s.stores[step, number]
+            store.level, store.kw, store.surplus = s.stores[step - 1, number].level, 0.0, 0.0
+        _share_out(s, step, ON_GRID, -math.inf)
         for arc in range(s.nodes[0].arcs_from, s.nodes[0].arcs_to):
             root = s.arcs[arc].head
             if s.feed[step, root] == arc and not s.arcs[arc].source_v:
                 demand, generated = _island_kw(s, step, root)
                 now.fuel += min(max(demand, 0.0), generated) * fixed.step_hours * fixed.kwh_price
-                kw = _share_out(s, step, root, demand - generated)
-                if kw > 1e-6:
+                kw, found = _share_out(s, step, root, demand - generated), 1.0
+                while kw >= _LEAST_KW and found:
+                    found = _reshare(s, step, root, kw)
+                    kw -= found
+                if kw >= _LEAST_KW:
                     if short <= now.allowed_kwh:
                         now.short_step, now.short_root = step, root
                     short += kw * fixed.step_hours
-                now.work += 2 * len(s.units)
+                now.work += len(s.units)
         now.work += 1
     return short
 
@@ -86,7 +134,8 @@ def drive(s: Tables, number: int, row: int) -> None:
     for step in range(fixed.first, fixed.never):
         if left <= 0:
             goal = s.scratch[row, step]
-            if unit.mobile and goal != site and s.roads[site, goal] >= 0:
+            arrives = step + s.roads[site, goal] - driven < fixed.never
+            if unit.mobile and goal != site and s.roads[site, goal] >= 0 and arrives:
                 site, left = goal, max(s.roads[site, goal] - driven, 0) + 1
             else:
                 left = driven + 1  # a unit that turns round drives back as far as it came

@@ -48,10 +48,13 @@ SWITCH = _record("arc by_hand repaired_from switch_from")
 SUPPLY, SPARE = -1, -2
 PART = _record("node lot surge profile", power="kva")
 LOT = _record("block zone earliest latest nodes_from nodes_to surge_steps", "kw relief")
+# Stored energy is counted as the kW that it would deliver for one step. `efficiency` is that of
+# charging and discharging together.
 UNIT = _record(
-    "site road_steps mobile forms",
-    "kw kvar most_kw most_kvar charge_kw start_kwh most_kwh kwh_per_kw kwh_per_charge_kw kwh rank",
+    "site road_steps mobile forms", "kw kvar most_kw most_kvar charge_kw capacity efficiency"
 )
+# A unit in one step: its output, its `level` afterwards, and the power that its island has left.
+STORE = _record("seen parent", "kw level surplus most")
 SITE = _record("node", by_phase="shares")
 # A node in one step, as seen from above its arc. `need` and `most` are the lowest and the highest
 # voltage there under which all below keeps its limits. `own` is the violation of the arc itself,
@@ -104,6 +107,7 @@ class Tables(Arrays):
     # What follows from them.
     cells: np.ndarray = _table(CELL, 2)  # by step and node
     island: np.ndarray = _table(int, 2)  # by step and unit
+    stores: np.ndarray = _table(STORE, 2)  # likewise
     closed: np.ndarray = _table(int, 2)  # by step and switch
     steps: np.ndarray = _table(STEP)
     now: np.ndarray = _table(NOW)
