@@ -78,7 +78,13 @@ class Problem:
         self.steps = range(len(self.past.steps) + 1, self.never)
         self.order: Order | None = ((),) * len(case.crews)
         self._set_times(self.roster.times(self.order), optional=True)
-        self._closed_first = grid.normal - {grid.line[name] for name in _tripped(self.given)}
+        opened = _tripped(self.given) | {x.id for x in self.given.lines if not x.closed}
+        closed = {x.id for x in self.given.lines if x.closed and x.switchable}
+        self._closed_first = frozenset(
+            n
+            for name, n in grid.line.items()
+            if name not in opened and (name in closed or n in grid.normal)
+        )
         self._relaxed: list[Problem] = []  # made once, and shared with the problems of other times
         by_hand = (x.id for x in self.given.lines if x.switchable and x.switch != "remote")
         self.manual = frozenset(grid.line[name] for name in by_hand)
@@ -109,9 +115,15 @@ class Problem:
         return Remaining(rows, self.given, past, loads, switches)
 
     def _with_cuts_and_outages(self) -> Case:
+        """Switches take their state from before the storm, since that gives the normal feed."""
         case, cut = self.given, self.roster.cuttable
         lines = [
-            x.model_copy(update={"switchable": True}) if x.id in cut else x for x in case.lines
+            x.model_copy(update={"switchable": True})
+            if x.id in cut
+            else x.model_copy(update={"closed": x.normally_closed})
+            if x.switchable and x.normally_closed is not None
+            else x
+            for x in case.lines
         ]
         loads = [self._in_outage(load, self._latest.get(load.id)) for load in case.loads]
         return case.model_copy(update={"lines": lines, "loads": loads})

@@ -82,7 +82,7 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
         raise NoPlanError(_explained("No plan exists", faults))
     warn_on_floor(case)
     warn_on_lost_surges(case)
-    already = diagnosis.faults_before_the_storm(problem)
+    already = [] if case.past else diagnosis.faults_before_the_storm(problem)
     for fault in already:
         warn(f"Before any damage, in the feeder's normal state, {fault}")
     if bounding.physics.exact and (faults := diagnosis.radial_faults(bounding)):

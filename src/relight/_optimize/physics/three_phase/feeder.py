@@ -159,7 +159,7 @@ class ThreePhase(Physics):
         """By bus below a transformer of fewer than three phases, the phases that feed that one."""
         found: dict[str, list[int]] = {}
         touching: dict[str, list[Line]] = {bus: [] for bus in self.sections.phases}
-        for line in (line for line in self.whole.lines if line.closed):
+        for line in (line for line in self.whole.lines if line.closed_before_storm):
             touching[line.from_bus].append(line)
             touching[line.to_bus].append(line)
         queue = [station.bus for station in self.whole.substations]
