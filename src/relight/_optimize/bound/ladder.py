@@ -176,12 +176,15 @@ class Ladder:
         relaxed = Relaxed(target, model.program.objective(values))
         if not model.exact or problem.bounds_only:
             self.shared.post(relaxed)
-        elif (
-            problem.physics.lossy
-            or outside_circles(model, values)
-            or not planner.post(target, spanning(problem, target), target.closed)
-        ):
+        elif problem.physics.lossy or outside_circles(model, values):
             self._complete(relaxed)
+        else:
+            forests, solid = spanning(problem, target), problem.grid.solid
+            if problem.source_buses:  # the MILP's outputs are any of many that cost the same
+                lit = {t: lines & (target.closed[t] | solid) for t, lines in forests.items()}
+                planner.dispatch(target, lit, target.closed)
+            if not planner.post(target, forests, target.closed):
+                self._complete(relaxed)
 
     def _tighten(self, model: Model, outcome: Outcome, values: Values) -> None:
         shared, cuts, target = self.shared, self.planner.cuts, read(model, values)
