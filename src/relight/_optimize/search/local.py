@@ -4,14 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from relight._case import Generator
-from relight._optimize import effort
 from relight._optimize.decisions import (
     Decisions,
     Forests,
-    Scope,
     net_demand,
     placed_sources,
-    shifted,
 )
 from relight._optimize.dispatch.flows import broken_limits
 from relight._optimize.dispatch.planner import Planner
@@ -20,12 +17,10 @@ from relight._optimize.problem import Problem, shape
 from relight._optimize.search import margins
 from relight._optimize.search.kernel.tables import LISTS, PICKUPS
 from relight._optimize.search.schedule import Schedule
-from relight._optimize.solvers.request import Request
 
 Broken = dict[int, list[Limit]]
 
 _MOST_LESSONS = 12  # rounds of tightening the estimate for one plan
-_MOST_DERATINGS = 3
 _COOLING = 60.0  # the first temperature of a run over its last
 _LIST_HEAT = 0.3  # the first temperature for the lists alone, as a share of the cost per job
 _GAIN_SHARE = 0.1  # of the gap asked for: a smaller gain is not worth a true power flow
@@ -107,8 +102,7 @@ class LocalSearch:
         Wherever the true flow breaks a limit, the estimate is tightened and the state mended.
         """
         schedule, shared = self.schedule, self.planner.shared
-        failures = 0
-        for _ in range(_MOST_LESSONS):
+        for lesson in range(_MOST_LESSONS):
             least_gain = (
                 _GAIN_SHARE * min(shared.gap, 0.01) * shared.objective if shared.incumbent else 0
             )
@@ -137,30 +131,15 @@ class LocalSearch:
                 self.planner.latest = planner.mended(replace(decisions, closed=forests), most)
                 return planner.latest is not None
             else:
-                failures += 1
-                margins.derate_islands(schedule)
-                if failures == 1 and self._mended(planner, decisions, forests, most):
-                    return schedule.settle()
-                if failures == _MOST_DERATINGS:
-                    return schedule.settle() and False
+                margins.derate_islands(schedule, 1 + lesson)
             if not schedule.settle():
                 break
         return False
 
-    def _mended(self, planner: Planner, near: Decisions, forests: Forests, worth: float) -> bool:
-        """Let the MILP put loads off, on these trees and routes, until the islands can carry them."""
-        problem, before = planner.problem, planner.shared.score
-        scope = Scope(
-            shifted(problem, near, 0, problem.never), near.place, None, problem.low_cost_loads
-        )
-        request = Request(effort.ROUNDING, planner.shared.gap / 10, aim="quick")
-        planner.optimise(forests, scope, request, worth=min(worth, planner.shared.objective))
-        return planner.shared.score < before and False
-
     def _post(
         self, planner: Planner, decisions: Decisions, forests: Forests, closed: Forests, doubt: bool
     ) -> bool:
-        """A linear programme sets the outputs only for islands, doubts and own constraints."""
+        """A linear programme finds the least outputs that hold, if any source is needed."""
         problem, demand = planner.problem, net_demand(planner.problem, decisions)
         islanded = any(
             abs(demand[area.ordered, step]).max() > IDLE_KVA
@@ -168,9 +147,12 @@ class LocalSearch:
             for area in problem.grid.areas(lines)
             if not area.fed
         )
-        if islanded or doubt or problem.own.beyond_windows:
-            return planner.dispatch(decisions, forests, closed, support=not problem.own.sources)
-        return planner.post(decisions, forests, closed)
+        supported = bool(decisions.generation or decisions.discharge) and not problem.own.sources
+        if not (islanded or doubt or supported or problem.own.beyond_windows):
+            return planner.post(decisions, forests, closed)
+        return planner.dispatch(decisions, forests, closed) or (
+            supported and planner.dispatch(decisions, forests, closed, support=True)
+        )
 
     def _supported(
         self, problem: Problem, forests: Forests, idle: Decisions

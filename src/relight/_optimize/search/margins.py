@@ -42,10 +42,10 @@ def tighten(schedule: Schedule, broken: Mapping[int, Iterable[Limit]]) -> None:
     schedule.s.cells["stale"] = 1
 
 
-def derate_islands(schedule: Schedule) -> None:
+def derate_islands(schedule: Schedule, times: int) -> None:
     """Count on a little less from the sources of every island."""
     arcs = schedule.s.arcs
-    arcs["rating"][arcs["tail"] == 0] *= _ISLAND_STEP
+    arcs["rating"][arcs["tail"] == 0] *= _ISLAND_STEP**times
     schedule.s.cells["stale"] = 1
 
 
