@@ -46,7 +46,7 @@ def _outcomes(case, jobs):
     roads = nx.MultiGraph()
     roads.add_nodes_from(bus.id for bus in case.buses)
     roads.add_weighted_edges_from((x.from_bus, x.to_bus, x.hours) for x in case.crew_travel)
-    drive = nx.floyd_warshall(roads)
+    drive, quarter = nx.floyd_warshall(roads), case.step_hours / 4
 
     def able(crew, job, cutting):
         return cutting or (job.skill in (None, *crew.skills) and job.crew in (None, crew.id))
@@ -62,6 +62,7 @@ def _outcomes(case, jobs):
                         now = max(
                             _after(case, crew, now, drive[place][site]), job.ready_after_hours
                         )
+                        now = _after(case, crew, now, quarter) - quarter  # when next on duty
                         hours = job.clear_hours if cutting else job.repair_hours
                         now = _after(case, crew, now, hours, crew.overtime_hours)
                         stands[crew.id] = site, now
