@@ -91,6 +91,12 @@ class Replay:
     def _own_switches(self) -> set[str]:
         return {line.id for line in self.case.lines if line.switchable}
 
+    @cached_property
+    def by_hand(self) -> frozenset[str]:
+        """The lines whose switching counts towards `manual_operations`."""
+        switches = (line for line in self.case.lines if line.switchable and not line.cut_clear)
+        return frozenset(line.id for line in switches if line.switch != "remote")
+
     def has_switch(self, line: str, step: int) -> bool:
         """Whether a line can be opened and closed in a step, at a switch or at a cut."""
         return line in self._own_switches or step >= self.cuts.get(line, step + 1)

@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 from order_replayer import carry_out
 from order_storms import crew_plan, fused_feeder, staged_pickup, struck
-from report_examples import crew_storm, priced, rows, wandering
+from report_examples import crew_storm, idle, priced, rows, wandering
 from support import generator, line, load, make_case, make_plan, step, storage
 from support.dss_feeders import seeded_feeder
 
@@ -149,6 +149,19 @@ def test_or_is_withdrawn_and_an_island_in_the_log_is_stopped_before_the_grid_ret
     assert "crew D has left" in found[0].instruction
 
 
+def test_an_island_that_an_update_gives_up_is_stopped_and_not_picked_up(tmp_path):
+    log = ["time,event,subject,crew", *AT_WORK, "0.6,opened,sw2,", "0.7,source_on,M,"]
+    (tmp_path / "log.csv").write_text("\n".join(log))
+    case = situation(Running(*two_faults()), tmp_path / "log.csv", "1", Options()).cases[0]
+    case = case.replace(
+        loads=[x.to_dict() | {"outage_hours": 0, "switchable": False} for x in case.loads]
+    )
+    steps = [step(["a-b", "c-d"], {}, {"G": 0}, {"M": ("b", 0)})] * case.steps
+    plan = priced(case, make_plan({"b": None, "d": None}, steps))
+    order = table(replay(case, plan), "switching_order").query("step == 1")
+    assert list(order.action) == ["end work", "stop as voltage reference", "disconnect"]
+
+
 def cut_storm():
     """C cuts a-b clear, so that a is back after 1 h. D repairs it, then c-d behind its fuse."""
     lines = [line("s", "a", switch="remote"), line("s", "c", switch="fuse")]
@@ -185,6 +198,16 @@ def test_cuts_fuses_and_remote_switches_each_have_their_words():
         ("T+02:00", "Have crew D close line a-b between bus a and bus b, at its jumpers."),
         ("T+04:00", "Replace and close fuse s-c between bus s and bus c, by hand."),
     ]
+
+
+def test_after_an_update_an_open_fuse_is_not_taken_to_have_blown(tmp_path):
+    case = make_case([line("s", "a", switch="fuse")], [load("a", 10, outage_hours=None)], steps=2)
+    (tmp_path / "log.csv").write_text("time,event,subject\n0.5,opened,s-a")
+    case = situation(Running(case, idle(case)), tmp_path / "log.csv", "1", Options()).cases[0]
+    plan = priced(case, make_plan({"a": 1}, [step(["s-a"])] * case.steps))
+    assert order_of(case, plan)[0].instruction == (
+        "Close fuse s-a between bus s and bus a, by hand. Replace it first if it has blown."
+    )
 
 
 def test_the_work_lists_hold_cuts_tickets_permits_and_overtime():

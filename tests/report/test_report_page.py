@@ -61,6 +61,12 @@ def test_a_replanned_gap_says_what_it_rests_on(visit):
     assert page.inner_text("#order").count("already carried out") == 2
 
 
+def test_so_does_a_gap_under_own_constraints(visit):
+    case, plan = small_storm()
+    page = visit(case, plan.replace(own_constraints=["fuel", "noise"]))
+    assert "No plan under the own constraints fuel and noise costs less" in page.inner_text("#gap")
+
+
 def test_faults_come_first_and_the_order_is_withheld(visit):
     case, plan = small_storm()
     page = visit(case, plan.replace(pickup_step={"b": 1, "c": 2, "e": 4}))

@@ -61,8 +61,6 @@ class _Course:
         self.states = {n: _without_idle_references(trials, n) for n, _ in self.run.states()}
         self.leaves = self.case.steps + 1
         self.everyday = {x.id for x in self.case.generators if not x.grid_forming}  # such as solar
-        switches = (line for line in self.case.lines if line.switchable and not line.cut_clear)
-        self.by_hand = {line.id for line in switches if line.switch != "remote"}
         self.known: dict[Hashable, bool] = {}
 
     def return_from(self, first: int) -> int:
@@ -162,7 +160,7 @@ class _Course:
 
     def _manageable(self, before: State, after: State) -> bool:
         most = self.case.manual_operations
-        return most is None or len((before.closed ^ after.closed) & self.by_hand) <= most
+        return most is None or len((before.closed ^ after.closed) & self.run.by_hand) <= most
 
     def _holds(self, state: State, step: int) -> bool:
         """Whether the limits are kept; taken as no once the trials are used up."""

@@ -203,7 +203,10 @@ class _Dispatcher:
         line, blown = self.lines[name], name in self.blown
         self.blown.discard(name)
         if _has_own_switch(line):
-            return work_switch(self.goal.step, verb, line, blown=blown)
+            action = work_switch(self.goal.step, verb, line, blown=blown and not self.case.past)
+            if blown and self.case.past:  # a log says that a fuse is open, not why
+                action.instruction += " Replace it first if it has blown."
+            return action
         if name in self.goal.damaged:
             return self._found_open(name)
         if (start := self.repairs.pop(name, None)) and verb == "open":
@@ -255,8 +258,10 @@ class _Dispatcher:
         for action in [action for action, cut in self.waiting.items() if cut <= supplied]:
             action.until = self.actions[-1]
             del self.waiting[action]
-        if loads := [x for x in self.case.loads if x.id in self.dark and x.id in supplied]:
-            self.dark -= supplied
+        # An update may find an island still on, and give it up. Its loads do not return.
+        back = {x for x in self.dark & supplied if self.goal.demand[x].phase != "off"}
+        if loads := [load for load in self.case.loads if load.id in back]:
+            self.dark -= back
             section = self.section[loads[0].bus]
             self._add(come_on(self.goal.step, section, bus, loads, self.goal.demand))
 

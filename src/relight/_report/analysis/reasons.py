@@ -50,6 +50,8 @@ class _Inquiry:
         self.trials, self.spare = Trials(run), affordable(run.case)
         self.feeds, self.planned = Feeds(self.trials), cache(self.trials.planned)
         self.reach, self.short_handed = cache(self._reach), cache(self._short_handed)
+        by_id = {load.id: load for load in dark}
+        self.picked_up = cache(lambda name, step: run.picked_up(by_id[name], step))
 
     def reasons(self) -> dict[str, Reason]:
         """Loads are tried in batches. While time allows, the largest that has failed is split."""
@@ -159,8 +161,7 @@ class _Inquiry:
         if (most := self.case.manual_operations) is None or not (feed.closing or feed.opening):
             return None
         changed = self._closed_before(step) ^ feed.made(self.planned(step)).closed
-        by_hand = (x for x in self.case.lines if x.switchable and x.switch != "remote")
-        if (count := sum(line.id in changed for line in by_hand)) <= most:
+        if (count := len(changed & self.run.by_hand)) <= most:
             return None
         text = f"the switches to work by hand come to {count}, over the limit of {most}"
         return Fault("manual_operations", step, "manual_operations", text)
@@ -177,7 +178,7 @@ class _Inquiry:
 
     def _try(self, feed: Feed, pickup: int, loads: list[Load]) -> _Trial:
         """Go through the steps until one has a fault."""
-        histories = {load.id: self.run.picked_up(load, pickup) for load in loads}
+        histories = {load.id: self.picked_up(load.id, pickup) for load in loads}
         drawn_kwh = dict.fromkeys((unit.id for unit in self.case.storage), 0.0)
         for step in range(pickup, self.case.steps + 1):
             self.spare -= 1

@@ -6,7 +6,7 @@ from relight._replay import Replay, once
 from relight._report.page.common import Headline, steps_past
 from relight._verify import Fault, verify
 from relight._verify.result import worst_of_each
-from relight._words import counted, money, percent_up
+from relight._words import counted, listed, money, percent_up
 
 
 def headlines(run: Replay) -> list[Headline]:
@@ -67,6 +67,8 @@ def _gap(run: Replay) -> Headline:
     rivals = "No plan"
     if kept := steps_past(run):
         rivals += f" that keeps {'step 1' if kept == 1 else f'steps 1 to {kept}'}"
+    if plan.own_constraints:
+        rivals += f" under the {listed('own constraint', plan.own_constraints)}"
     onwards = " from here on" * bool(run.case.past)
     detail = f"{rivals} costs less than {money(run.case, bound, down=True)}{onwards}."
     return Headline("gap", title, percent_up(plan.gap), detail)

@@ -147,9 +147,7 @@ class _Steps:
     def _by_hand(self, worked: frozenset[str]) -> Facts:
         if (most := self.case.manual_operations) is None:
             return []
-        lines = (self.case.lines[self.lines[name]] for name in worked)
-        count = sum(x.switchable and not x.cut_clear and x.switch != "remote" for x in lines)
-        return [("Switched by hand", f"{count} of at most {most}")]
+        return [("Switched by hand", f"{len(worked & self.run.by_hand)} of at most {most}")]
 
     def _taps(self, phases: PhaseState) -> str:
         return ", ".join(
