@@ -89,7 +89,7 @@ def learnt_limits(model: Model, tree: Area, step: int) -> None:
 
 
 def _unbalanced_island(model: Model, area: Area, step: int, losses: list[Tangent]) -> None:
-    """The kW balance alone: the reference's kvar is among the learnt limits.
+    """The kW balance alone: the slack source's kvar is among the learnt limits.
 
     Loads that draw less at a lower voltage can make the loss negative.
     """

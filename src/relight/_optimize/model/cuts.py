@@ -19,7 +19,8 @@ _KEPT_FOR_A_LOSS = 6
 class Tangent:
     """constant + Σ over buses of per_kw × net kW + per_kvar × net kvar, in kW or scaled to it.
 
-    One with a `reference` leaves out that source's output, and holds while it is at that bus.
+    One with a `reference`, a slack source and its bus, leaves out that source's output and holds
+    while it is there.
     """
 
     constant: float
@@ -88,7 +89,7 @@ class PhaseRow:
 
 @dataclass(frozen=True)
 class PhaseLimits:
-    """Rows that are not positive, over what is joined to a reference at bus `root`.
+    """Rows that are not positive, over what is joined to a slack source at bus `root`.
 
     A row weighs the buses that stand for `sections`, the `loads` and the `sources`. It
     lapses where one of the `exits` is closed, or an `unbounded` source is joined.

@@ -114,13 +114,11 @@ def _one_voltage(
     """A line that leaves a bus starts at the voltage that the bus's parent or slack gives."""
     low, high = limits.voltage[bus]
     own = (
-        _when_used(model, forest.reference[bus], low, high, "slack_v2")
-        if forest.leaving[bus]
-        else 0.0
+        _when_used(model, forest.slack[bus], low, high, "slack_v2") if forest.leaving[bus] else 0.0
     )
     for arc in forest.leaving[bus]:
         feeds = [other for other in forest.entering[bus] if other.line != arc.line]
-        unused = total([forest.reference[bus], *(other.used for other in feeds), -arc.used])
+        unused = total([forest.slack[bus], *(other.used for other in feeds), -arc.used])
         rest = total([own, *(flows[other].at_head for other in feeds), -flows[arc].at_tail])
         if not model.exact and arc.head in forest.twigs:
             model.program.equal(rest, 0.0)
@@ -139,7 +137,7 @@ def _shared_demand(
     """
     onward = [arc for arc in forest.leaving[bus] if arc.head not in forest.twigs]
     sides = {arc.line for arc in forest.entering[bus] + onward}
-    if len(sides) != 2 or not is_number(forest.reference[bus]) or not limits.consuming:
+    if len(sides) != 2 or not is_number(forest.slack[bus]) or not limits.consuming:
         return
     for arc in forest.entering[bus]:
         model.about_line(arc.line, step, arc.tail)
@@ -167,12 +165,7 @@ def _limits(model: Model, area: Area, step: int, forest: Forest) -> _Limits:
             ends = voltage[twig] + voltage[parent]
             voltage[twig] = min(ends), max(ends)
     inductive = grid.capacitive.isdisjoint(area.lines)
-    if (
-        area.fed
-        and inductive
-        and not flow[0].any()
-        and all(map(is_number, forest.reference.values()))
-    ):
+    if area.fed and inductive and not flow[0].any() and all(map(is_number, forest.slack.values())):
         top = max(voltage[bus][1] for bus in grid.feeding(area.lines))  # nothing raises it
         voltage = {bus: (low, max(low, min(high, top))) for bus, (low, high) in voltage.items()}
     if ac:  # a line's current is at most the sum of the currents that the buses draw

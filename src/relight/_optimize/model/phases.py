@@ -1,4 +1,4 @@
-"""What the phases of a three-phase island's reference can give."""
+"""What the phases of a three-phase island's slack source can give."""
 
 from relight._optimize.model.cuts import PhaseLimits
 from relight._optimize.model.state import Model
@@ -9,7 +9,7 @@ Placed = list[tuple[int, Term]]  # terms, each after its bus
 
 
 def known_phase_limits(model: Model) -> None:
-    """The island of a reference keeps the limits learnt for it, unless they lapse."""
+    """The island of a slack source keeps the limits learnt for it, unless they lapse."""
     for step, parts in model.layout.items():
         for area, _ in parts:
             for limits in model.cuts.phase_limited(area):

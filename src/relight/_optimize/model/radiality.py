@@ -24,7 +24,7 @@ class Forest:
 
     entering: dict[int, list[Arc]]
     leaving: dict[int, list[Arc]]
-    reference: dict[int, Term]
+    slack: dict[int, Term]
     twigs: dict[int, int]
 
 
@@ -66,17 +66,15 @@ def radial_forest(model: Model, area: Area, step: int) -> Forest:
             forest.leaving[tail].append(arc)
     for bus in sorted(area.buses):
         model.about_bus(bus, step)
-        forest.reference[bus] = reference = (
-            program.binary("slack") if (bus, step) in model.formers else 0.0
-        )
-        model.references[bus, step] = reference
-        program.at_most(reference, total(model.formers.get((bus, step), ())), "grid_forming")
+        forest.slack[bus] = slack = program.binary("slack") if (bus, step) in model.formers else 0.0
+        model.references[bus, step] = slack
+        program.at_most(slack, total(model.formers.get((bus, step), ())), "grid_forming")
         parents = [arc.used for arc in forest.entering[bus]]
-        program.equal(total([*parents, reference]), fed[bus], "one_parent")
+        program.equal(total([*parents, slack]), fed[bus], "one_parent")
         for arc in (arc for arc in forest.leaving[bus] if arc.used is not fed[bus]):
             others = [other.used for other in forest.entering[bus] if other.line != arc.line]
             model.about_line(arc.line, step, bus)
-            program.at_most(arc.used, total([*others, reference]), "fed_first")
+            program.at_most(arc.used, total([*others, slack]), "fed_first")
     if model.exact and len(area.lines) >= len(area.buses) + area.fed:
         _no_rootless_ring(model, area, step, forest)
     return forest
@@ -94,7 +92,7 @@ def _no_rootless_ring(model: Model, area: Area, step: int, forest: Forest) -> No
         inflow[arc.head].append(flow)
         inflow[arc.tail].append(-flow)
     for bus in core:
-        supplied = total([*inflow[bus], len(core) * forest.reference[bus]])
+        supplied = total([*inflow[bus], len(core) * forest.slack[bus]])
         model.about_bus(bus, step)
         program.at_most(model.live[section[bus], step], supplied, "no_ring")
 

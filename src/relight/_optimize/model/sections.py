@@ -16,7 +16,7 @@ from relight._optimize.solvers.program import Term, total, weighted
 
 
 def section_flows(model: Model, area: Area, step: int) -> None:
-    """Each live section has one parent or a reference, and what arrives covers its demand."""
+    """Each live section has one parent or a slack source, and what arrives covers its demand."""
     problem, program, grid = model.problem, model.program, model.problem.grid
     roots = {grid.section[bus] for bus in grid.substations}
     members = defaultdict(list)
@@ -66,11 +66,11 @@ def section_flows(model: Model, area: Area, step: int) -> None:
             inflow[ends[1], part].append(flow)
     for item, buses in members.items():
         formers = total(term for bus in buses for term in model.formers.get((bus, step), ()))
-        reference = total([model.live[item, step], *(-term for term in parents[item])])
-        program.between(0.0, reference, formers)
+        slack = total([model.live[item, step], *(-term for term in parents[item])])
+        program.between(0.0, slack, formers)
         if limited:
             own = {bus: program.binary() for bus in buses if (bus, step) in model.formers}
-            program.equal(total(own.values()), reference)
+            program.equal(total(own.values()), slack)
             for bus, chosen in own.items():
                 program.at_most(chosen, total(model.formers[bus, step]))
                 model.references[bus, step] = chosen

@@ -17,12 +17,12 @@ def is_as_printed(problem: Problem) -> bool:
     notion of a dead bus: none may hold a loop, a load that draws nothing, or an exporter.
     """
     case, grid = problem.case, problem.grid
-    whole, normal = Groups[int](), Groups[int]()
+    overall, normal = Groups[int](), Groups[int]()
     return (
         len(grid.substations) == 1
         and not problem.physics.lossy
         and not any(problem.own.lines.values())  # which may keep a dead loop closed
-        and sum(whole.join(*ends) for ends in grid.ends) == grid.size - 1
+        and sum(overall.join(*ends) for ends in grid.ends) == grid.size - 1
         and all(normal.join(*grid.ends[line]) for line in problem.closed_before)
         and all(line.switchable for line in problem.given.lines)
         and all(ld.switchable and ld.p_kw > 0 and min(ld.profile or [1]) > 0 for ld in case.loads)

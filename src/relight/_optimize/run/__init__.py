@@ -234,7 +234,7 @@ def _failure(problem: Problem, ending: workers.Ending, already: list[str]) -> st
     if ending.cause == "interrupt":
         return "Interrupted before a plan was found."
     faults = _with_earlier(problem.case, diagnosis.likely_faults(problem), already)
-    faults += diagnosis.suspect_constraints(problem)
+    faults = diagnosis.suspect_constraints(problem) + faults
     if ending.state.bound == math.inf:
         fallback = "the loads that must stay on cannot be served within every limit at once."
         return _explained("No plan exists", faults or [fallback])

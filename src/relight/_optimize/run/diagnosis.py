@@ -37,6 +37,7 @@ def impossible_constraints(problem: Problem) -> list[str]:
 
 
 def suspect_constraints(problem: Problem) -> list[str]:
+    """The solver does not say which row is at fault, so all that are still open are named."""
     names = dict.fromkeys(row.name for row in problem.own.rows)
     return [f"{_listed('own constraint', names)} may ask too much."] if names else []
 
