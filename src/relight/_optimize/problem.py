@@ -1,6 +1,7 @@
 """A case made ready for solving: where it starts from, and cost and surge for every pickup."""
 
 import copy
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -262,6 +263,20 @@ class Problem:
             other.cost, other.sunk_cost, other.own = self.cost, self.sunk_cost, self.own
             self._relaxed.append(other.for_worker(self.meter))
         return self._relaxed[0].timed(self.times)
+
+    @cached_property
+    def usual_angle(self) -> float:
+        """That of the waiting loads' power factor, in radians."""
+        return min(abs(float(np.angle(self.normal[self.waiting].sum()))), 1.0)
+
+    def full_output(self, source: Generator | Storage) -> complex:
+        """Where its kVA rating binds, that is spent at the power factor of the waiting loads."""
+        kva, kvar = source.s_max_kva, min(source.q_max_kvar, source.s_max_kva)
+        peak = max(max(source.profile or [1.0]), 1.0) if isinstance(source, Generator) else 1.0
+        kw = min(
+            source.p_max_kw * peak, max(kva * math.cos(self.usual_angle), (kva**2 - kvar**2) ** 0.5)
+        )
+        return complex(kw / peak, min(kvar, max(kva**2 - kw**2, 0.0) ** 0.5))
 
     def interruption_cost(self, pickup: dict[int, int]) -> float:
         return sum(self.cost[load][step] for load, step in pickup.items())

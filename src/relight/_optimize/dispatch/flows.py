@@ -12,6 +12,8 @@ from relight._optimize.grid import Area
 from relight._optimize.physics.tree import IDLE_KVA, Flow, Limit, Placed, Powers, Reals, Tree
 from relight._optimize.problem import Problem
 
+Broken = dict[int, list[Limit]]  # by step
+
 TOLERANCES = (2e-5, 2e-5, 0.005)  # voltage² low and high, kVA; a tenth of the verifier's or less
 
 
@@ -69,9 +71,9 @@ def loaded_trees(
 
 def broken_limits(
     problem: Problem, forests: Forests, decisions: Decisions, islands: bool = True
-) -> dict[int, list[Limit]]:
+) -> Broken:
     """By step, where there are any."""
-    found: dict[int, list[Limit]] = defaultdict(list)
+    found: Broken = defaultdict(list)
     for loaded in loaded_trees(problem, forests, decisions, islands):
         for column in np.flatnonzero(loaded.badness() > 1).tolist():
             found[loaded.steps[column]] += loaded.broken(column)

@@ -1,5 +1,6 @@
 """Make a plan that is as like a relaxation's solution as the network allows."""
 
+import os
 from collections import Counter
 from dataclasses import replace
 
@@ -50,5 +51,5 @@ def complete(
     for later, stops in tries[1:2] if congested else tries:
         windows = shifted(problem, target, 0, later)
         scope = Scope({n: windows[n] for n in windows.keys() - low_cost}, {}, stops, low_cost)
-        if not outdone():
+        if not outdone() and "NOMILP" not in os.environ:
             planner.optimise(choices[0], scope, request)

@@ -3,22 +3,19 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from relight._case import Generator
 from relight._optimize.decisions import (
     Decisions,
     Forests,
     net_demand,
-    placed_sources,
 )
-from relight._optimize.dispatch.flows import broken_limits
+from relight._optimize.dispatch.flows import Broken
 from relight._optimize.dispatch.planner import Planner
+from relight._optimize.dispatch.support import broken_when_sharing, supported
 from relight._optimize.physics.tree import IDLE_KVA, OVER, Limit
-from relight._optimize.problem import Problem, shape
+from relight._optimize.problem import Problem
 from relight._optimize.search import margins
 from relight._optimize.search.kernel.tables import LISTS, PICKUPS
 from relight._optimize.search.schedule import Schedule
-
-Broken = dict[int, list[Limit]]
 
 _MOST_LESSONS = 12  # rounds of tightening the estimate for one plan
 _COOLING = 60.0  # the first temperature of a run over its last
@@ -117,14 +114,12 @@ class LocalSearch:
             forests = {
                 t: x & (closed[t] | timed.grid.solid) for t, x in schedule.forests(timed).items()
             }
-            decisions, certain, doubtful = self._supported(timed, forests, schedule.decisions())
-            if not certain and self._post(planner, decisions, forests, closed, bool(doubtful)):
+            decisions, needed, certain, doubtful = supported(timed, forests, schedule.decisions())
+            if not certain and _post(planner, decisions, forests, closed, needed):
                 self.planner.latest = planner.latest
                 return True
             broken = certain or doubtful or _overloads(planner)
-            broken = broken or broken_limits(
-                timed, forests, self._sharing(timed, forests, decisions)
-            )
+            broken = broken or broken_when_sharing(timed, forests, decisions)
             if broken:
                 margins.tighten(schedule, broken)
             elif timed.own.beyond_windows:  # which the estimate cannot learn
@@ -136,78 +131,25 @@ class LocalSearch:
                 break
         return False
 
-    def _post(
-        self, planner: Planner, decisions: Decisions, forests: Forests, closed: Forests, doubt: bool
-    ) -> bool:
-        """A linear programme finds the least outputs that hold, if any source is needed."""
-        problem, demand = planner.problem, net_demand(planner.problem, decisions)
-        islanded = any(
-            abs(demand[area.ordered, step]).max() > IDLE_KVA
-            for step, lines in forests.items()
-            for area in problem.grid.areas(lines)
-            if not area.fed
-        )
-        supported = bool(decisions.generation or decisions.discharge) and not problem.own.sources
-        if not (islanded or doubt or supported or problem.own.beyond_windows):
-            return planner.post(decisions, forests, closed)
-        return planner.dispatch(decisions, forests, closed) or (
-            supported and planner.dispatch(decisions, forests, closed, support=True)
-        )
 
-    def _supported(
-        self, problem: Problem, forests: Forests, idle: Decisions
-    ) -> tuple[Decisions, Broken, Broken]:
-        """Under a substation, sources run at full output in the steps that do not hold without.
-
-        Returns those decisions, the limits that break either way, and those that only they break.
-        """
-        without = broken_limits(problem, forests, idle, islands=False)
-        if not without:
-            return idle, {}, {}
-        weak = {step: forests[step] for step in without}
-        full = self._outputs(problem, weak, idle, islands=False)
-        certain, doubtful = {}, {}
-        for step, limits in broken_limits(problem, weak, full, islands=False).items():
-            known = {(x.kind, x.kind == OVER and x.subject) for x in without[step]}
-            if both := [x for x in limits if (x.kind, x.kind == OVER and x.subject) in known]:
-                certain[step] = both
-            else:
-                doubtful[step] = limits
-        kept = (
-            {key: kva for key, kva in outputs.items() if key[1] not in doubtful}
-            for outputs in (full.generation, full.discharge)
-        )
-        return replace(idle, generation=next(kept), discharge=next(kept)), certain, doubtful
-
-    def _sharing(self, problem: Problem, forests: Forests, decisions: Decisions) -> Decisions:
-        return self._outputs(problem, forests, decisions, islands=True)
-
-    def _outputs(
-        self, problem: Problem, forests: Forests, given: Decisions, islands: bool
-    ) -> Decisions:
-        """Sources share an island's demand by their ratings; or else, under a substation,
-        generators give all that they can and storage its kvar.
-        """
-        generation, discharge = dict(given.generation), dict(given.discharge)
-        demand, case = net_demand(problem, given), problem.case
-        places = {x.id: (generation, n) for n, x in enumerate(case.generators)}
-        places |= {x.id: (discharge, n) for n, x in enumerate(case.storage)}
-        for step, lines in forests.items():
-            sources = placed_sources(problem, given, step)
-            for area in (x for x in problem.grid.areas(lines) if x.fed != islands and x.lines):
-                full = {}
-                for source in (x.source for x in sources if x.bus in area.buses):
-                    kva = self.schedule.network.full_output(source)
-                    kw = kva.real * (
-                        shape(source, step) if isinstance(source, Generator) else islands
-                    )
-                    full[source.id] = complex(kw, kva.imag)
-                needed, most = demand[area.ordered, step].sum(), sum(full.values()) + 1e-9 + 1e-9j
-                share = (needed.real / most.real, needed.imag / most.imag) if islands else (1, 1)
-                for name, kva in full.items():
-                    outputs, number = places[name]
-                    outputs[number, step] = complex(kva.real * share[0], kva.imag * share[1])
-        return replace(given, generation=generation, discharge=discharge)
+def _post(
+    planner: Planner, decisions: Decisions, forests: Forests, closed: Forests, weak: bool
+) -> bool:
+    """A linear programme finds the least outputs that hold, if any source is needed."""
+    problem, demand = planner.problem, net_demand(planner.problem, decisions)
+    islanded = any(
+        abs(demand[area.ordered, step]).max() > IDLE_KVA
+        for step, lines in forests.items()
+        for area in problem.grid.areas(lines)
+        if not area.fed
+    )
+    if not (islanded or weak or problem.own.beyond_windows):
+        return planner.post(decisions, forests, closed)
+    return planner.dispatch(decisions, forests, closed) or (
+        weak
+        and not problem.own.sources
+        and planner.dispatch(decisions, forests, closed, support=True)
+    )
 
 
 def _overloads(planner: Planner) -> Broken:

@@ -37,7 +37,6 @@ class Network:
         self.lots, self.switches = self._lots(), sorted(grid.switches)
         self.sites = sorted(set().union(*map(problem.sites, range(len(problem.origins)))))
         self.block = {x: n for n, x in enumerate(dict.fromkeys(grid.section), 1)}
-        self._angle = min(abs(float(np.angle(problem.normal[problem.waiting].sum()))), 1.0)
         self._surges: dict[Hashable, int] = {None: -1}  # the first load of each kind
         self._profiles: dict[tuple[float, ...], int] = {(): 0}
         self._switch = {problem.case.lines[line].id: n for n, line in enumerate(self.switches)}
@@ -87,21 +86,12 @@ class Network:
                 add(load.bus, lot.get(number, IN_SERVICE), surge, load.profile, kva, most)
         for generator, bus in zip(problem.case.generators, problem.generator_bus, strict=True):
             usual, shares = (
-                self.full_output(generator),
+                self.problem.full_output(generator),
                 physics.shares(name := physics.real_bus(bus)),
             )
             add(name, SUPPLY, None, generator.profile, usual * shares, 1.0)
             add(name, SPARE, None, generator.profile, (_most(generator) - usual) * shares, 1.0)
         return parts
-
-    def full_output(self, source: Generator | Storage) -> complex:
-        """Where its kVA rating binds, that is spent at the power factor of the waiting loads."""
-        kva, kvar = source.s_max_kva, min(source.q_max_kvar, source.s_max_kva)
-        peak = max(max(source.profile or [1.0]), 1.0) if isinstance(source, Generator) else 1.0
-        kw = min(
-            source.p_max_kw * peak, max(kva * math.cos(self._angle), (kva**2 - kvar**2) ** 0.5)
-        )
-        return complex(kw / peak, min(kvar, max(kva**2 - kw**2, 0.0) ** 0.5))
 
     def _root_arcs(self) -> list[dict[str, Any]]:
         """To each substation and grid-forming source; and one that never works to each section."""
@@ -253,7 +243,10 @@ class Network:
         row = {"first": problem.steps.start, "never": problem.never, "step_hours": case.step_hours}
         row |= {"phases": problem.physics.phases, "lossy": problem.physics.lossy}
         row |= {"travel_price": prices.travel_step, "kwh_price": prices.generated_kwh}
-        row |= {"switch_price": prices.switch_operation, "kvar_per_kw": math.tan(self._angle)}
+        row |= {
+            "switch_price": prices.switch_operation,
+            "kvar_per_kw": math.tan(problem.usual_angle),
+        }
         row |= {"most_by_hand": -1 if case.manual_operations is None else case.manual_operations}
         return records(tables.FIXED, [row])
 
@@ -320,7 +313,7 @@ class Network:
 
     def _unit(self, number: int) -> dict[str, Any]:
         unit, origin = self.problem.case.storage[number], self.problem.origins[number]
-        output = self.full_output(unit)
+        output = self.problem.full_output(unit)
         usable = self._deliverable(unit, unit.soc_max * unit.energy_kwh)
         return {
             "site": self.sites.index(origin.site),

@@ -65,7 +65,7 @@ def _add_up(s: Tables, step: int, number: int) -> None:
     cell.own = cell.excess = 0.0
     for c in range(phases):
         cell.demand[c] = cell.supply[c] = cell.spare[c] = 0j
-        cell.need[c], cell.most[c] = node.floor, node.ceiling
+        cell.need[c], cell.most[c], cell.lift[c] = node.floor, node.ceiling, 0.0
     for row in range(node.parts_from, node.parts_to):
         part = s.parts[row]
         if part.lot < 0:
@@ -98,7 +98,9 @@ def _add_up(s: Tables, step: int, number: int) -> None:
                 cell.demand[c] += child.demand[c]
                 cell.supply[c] += child.supply[c]
                 cell.spare[c] += child.spare[c]
+                unaided = max(cell.need[c] + cell.lift[c], child.need[c] + child.lift[c])
                 cell.need[c] = max(cell.need[c], child.need[c])
+                cell.lift[c] = unaided - cell.need[c]
                 cell.most[c] = min(cell.most[c], child.most[c])
                 if child.need[c] > highest:
                     highest, cell.worst = child.need[c], s.arcs[arc].head
@@ -127,7 +129,7 @@ def _through_arc(s: Tables, step: int, node: int) -> None:
         cell.excess = 0.0
         _note(s, step, node, CUT_OFF, 0, CUT_OFF_EXCESS * cell.served)
         for c in range(fixed.phases):
-            cell.demand[c], cell.need[c], cell.most[c] = 0j, 0.0, _NO_LIMIT
+            cell.demand[c], cell.need[c], cell.lift[c], cell.most[c] = 0j, 0.0, 0.0, _NO_LIMIT
             if blocked:
                 cell.supply[c] = cell.spare[c] = 0j
             elif arc.tail and _size(cell.supply[c]) > arc.rating:
@@ -147,10 +149,14 @@ def _through_arc(s: Tables, step: int, node: int) -> None:
             carried += complex(arc.r * loss, arc.x * loss)
             if carried.real**2 + carried.imag**2 > arc.rating**2:
                 _note(s, step, node, OVERLOAD, c, _size(carried) / arc.rating - 1)
-            spare = complex(min(least.real, 0.0), min(least.imag, 0.0))
-            if (given.real or given.imag) and spare.real**2 + spare.imag**2 > arc.rating**2:
-                unused = spare * (arc.rating / _size(spare) - 1)  # more than the line could export
-                given -= complex(min(unused.real, given.real), min(unused.imag, given.imag))
+            if given.real or given.imag:  # sources give no more than the line can export
+                kvar = drawn.imag + math.sqrt(max(arc.rating**2 - carried.real**2, 0.0))
+                kept = min(max(kvar, 0.0) / given.imag, 1.0) if given.imag else 1.0
+                given = complex(
+                    min(given.real, max(drawn.real, 0.0) + arc.rating), given.imag * kept
+                )
+                need += cell.lift[c] * (1 - kept)
+                cell.lift[c] = cell.lift[c] * kept + 2 * max(arc.x, 0.0) * given.imag
             if arc.raises > 1:
                 _note(s, step, node, SAG, c, (need - most) * _VOLTAGE_WEIGHT)
             drop = 2 * (arc.r * drawn.real + arc.x * drawn.imag) + (arc.r**2 + arc.x**2) * loss

@@ -60,8 +60,10 @@ SITE = _record("node", by_phase="shares")
 # voltage there under which all below keeps its limits. `own` is the violation of the arc itself,
 # and `excess` that of all below as well. `worst` is the child that needs the highest voltage.
 # `supply` is what the sources give at the usual power factor. `spare` is the further kW, and the
-# further kvar, that they could give at another.
-CELL = _record("stale served worst phase kind", "own excess", "need most", "demand supply spare")
+# further kvar, that they could give at another. `lift` is what their kvar has taken off `need`.
+CELL = _record(
+    "stale served worst phase kind", "own excess", "need most lift", "demand supply spare"
+)
 # `pinned` counts the operations by hand that cannot be done in an earlier step; `early`, the rest.
 STEP = _record("stale operations pinned early", "allowed")
 
