@@ -88,6 +88,22 @@ def test_switches_by_hand_are_closed_in_turn_and_the_costliest_first(kind, picku
     assert plan.objective == optimum(case)
 
 
+@pytest.mark.parametrize("switchable", [True, False])
+def test_a_switch_that_new_damage_trips_takes_nobody(switchable, solver):
+    """Two trip in step 2, and the one pair of hands is still free to close the repaired line."""
+    lines = [line("s", at) for at in "abc"]
+    lines += [line(at, at * 2, switchable=switchable) for at in "ab"]
+    loads = [load("aa", 10, outage_hours=None), load("c", 100)]
+    case = make_case(lines, loads, damage={"s-c": 1}, manual_operations=1)
+    found = [
+        {"line": x, "repaired_after_step": None, "found_after_step": 1} for x in ("a-aa", "b-bb")
+    ]
+    struck = case.replace(damage=[case.damage[0].to_dict(), *found])
+    plan = replan(struck, solve(case), after_step=1, gap=0, solver=solver)
+    assert plan.pickup_step == {"c": 2}
+    assert (plan.objective, plan.gap) == pytest.approx((100 + 2 * 10 + 3 * 2, 0), abs=1e-4)
+
+
 def test_too_few_hands_to_isolate_the_damage_are_named():
     lines = [line("s", at) for at in "ab"] + [line(at, at * 2, switchable=False) for at in "ab"]
     case = make_case(lines, [load("aa", 10)], damage={"a-aa": 1, "b-bb": 1}, manual_operations=1)

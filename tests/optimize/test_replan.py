@@ -128,6 +128,15 @@ def test_a_rounded_output_does_not_strand_an_island(solver):
     assert new.replanned.bound == pytest.approx(new.objective, rel=0.01)
 
 
+@pytest.mark.parametrize("switchable", [True, False])
+def test_damage_that_is_repaired_at_once_still_interrupts(switchable):
+    lines = [line("s", "a"), line("a", "b", switchable=switchable)]
+    case = make_case(lines, [load("b", 100, outage_hours=None)])
+    found = case.replace(damage=[{"line": "a-b", "found_after_step": 1, "repaired_after_step": 1}])
+    new = replan(found, solve(case), after_step=1)
+    assert [(x.load, x.pickup_step) for x in new.later_outages] == [("b", 2)]
+
+
 CREWED = spurs({"a": 2, "b": 1}, [load("a", 100, kind="home"), load("b", 10)], step_hours=0.5)
 
 

@@ -10,7 +10,7 @@ class Past:
     """Steps already carried out, the first pickups made in them, and the outages begun since.
 
     `repairs` and `clearings` are those that have begun. `crews` says where and when each crew is
-    next free.
+    next free. `tripped` are the switches that new damage opens at once, with nobody's help.
     """
 
     steps: tuple[Step, ...] = ()
@@ -18,4 +18,5 @@ class Past:
     outages: tuple[LaterOutage, ...] = ()
     repairs: tuple[Repair, ...] = ()
     clearings: tuple[Repair, ...] = ()
+    tripped: frozenset[str] = frozenset()
     crews: dict[str, tuple[str, float]] = field(default_factory=dict)

@@ -90,6 +90,7 @@ class Problem:
         by_hand = (x.id for x in self.given.lines if x.switchable and x.switch != "remote")
         self.manual = frozenset(grid.line[name] for name in by_hand)
         self.load_blocks = grid.load_blocks
+        self.tripped = frozenset(grid.line[name] for name in self.past.tripped)
         self.load_bus = [grid.bus[load.bus] for load in case.loads]
         self.generator_bus = [grid.bus[generator.bus] for generator in case.generators]
         self.interrupted = [n for n, load in enumerate(case.loads) if load.outage_hours is not None]

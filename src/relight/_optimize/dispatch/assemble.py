@@ -85,8 +85,8 @@ def _connecting(problem: Problem, forest: Lines, kept: set[int]) -> Lines:
 def keeps_switching_limit(problem: Problem, closed: Forests) -> bool:
     """Whether no step works more switches by hand than the case allows."""
     most, states = problem.case.manual_operations, [problem.closed_before, *closed.values()]
-    counts = (len((a ^ b) & problem.manual) for a, b in pairwise(states))
-    return most is None or max(counts) <= most
+    first, *later = ((a ^ b) & problem.manual for a, b in pairwise(states))
+    return most is None or max(map(len, [first - problem.tripped, *later])) <= most
 
 
 def draft_plan(problem: Problem, decisions: Decisions, closed: Forests) -> Plan:

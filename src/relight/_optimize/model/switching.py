@@ -29,10 +29,10 @@ def every_operation(model: Model) -> None:
             operation = program.variable(name="operation")
             program.between(-operation, closed - before[line], operation, "switching")
             program.charge(operation, problem.case.prices.switch_operation)
-            by_hand += [operation] * (line in problem.manual)
+            trips = line in problem.tripped and step == problem.steps.start
+            by_hand += [operation] * (line in problem.manual and not trips)
             model.closed[line, step] = before[line] = closed
-        tripping = step > 1 and step in grid.times.down_from.values()  # switches open by themselves
-        if problem.case.manual_operations is not None and not tripping:
+        if problem.case.manual_operations is not None:
             program.about(step)
             program.at_most(total(by_hand), float(problem.case.manual_operations), "by_hand")
 

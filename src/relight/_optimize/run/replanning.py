@@ -56,19 +56,24 @@ def _carried_out(case: Case, old: Plan, after_step: int) -> Past:
     if not steps:
         return past
     _check(case, old, past)
-    return replace(past, outages=outages + _new_outages(Problem(case, past)))
+    lasting = {"repaired_after_step": None, "cleared_after_step": None}  # even if mended at once
+    damage = [
+        x.model_copy(update=lasting) if x.found_after_step == after_step else x for x in case.damage
+    ]
+    return _struck(Problem(case.model_copy(update={"damage": damage}), past), past)
 
 
-def _new_outages(problem: Problem) -> tuple[LaterOutage, ...]:
-    """The loads that are on, and that the damage found after the last step cuts off.
+def _struck(problem: Problem, past: Past) -> Past:
+    """With the loads that the damage found after the last step puts out, and the switches it trips.
 
     An island with no substation collapses whole.
     """
     grid, now, closed = problem.grid, problem.steps.start, problem.closed_before
     lost = closed & grid.usable(now - 1) - grid.usable(now)
-    still_fed = {bus for area in grid.areas(closed - lost) if area.fed for bus in area.buses}
+    left, last = grid.areas(closed - lost), past.steps[-1]
+    still_fed = {bus for area in left if area.fed for bus in area.buses}
     hit = {bus for area in grid.areas(closed) if area.lines & lost for bus in area.buses}
-    return tuple(
+    outages = tuple(
         LaterOutage(load=load.id, after_step=now - 1, pickup_step=None)
         for n, bus in enumerate(problem.load_bus)
         if bus in hit
@@ -76,6 +81,15 @@ def _new_outages(problem: Problem) -> tuple[LaterOutage, ...]:
         and (n not in problem.cost or problem.window(n)[1] < now)
         for load in problem.physics.real_loads(n)
     )
+    buses = {x.id: x.bus for x in problem.case.generators} | {
+        k: x.at for k, x in last.storage.items()
+    }
+    slacks = {grid.bus[buses[name] or ""] for name in last.references}
+    live = still_fed.union(*(area.buses for area in left if area.buses & slacks))
+    live = {bus for bus in live if grid.section[bus] not in grid.dead_sections(now)}
+    tripped = {n for n in lost if live.intersection(grid.ends[n])} | closed & grid.forced_open(now)
+    names = frozenset(problem.case.lines[n].id for n in tripped & problem.manual)
+    return replace(past, outages=past.outages + outages, tripped=names)
 
 
 def remainder(problem: Problem, old: Plan) -> Decisions:

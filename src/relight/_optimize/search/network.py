@@ -201,10 +201,11 @@ class Network:
         shares = [(self.node[bus], problem.physics.shares(bus)) for bus in sites]
         roads = [[problem.roads.get(a, {}).get(b, -1) for b in self.sites] for a in self.sites]
         closed = np.zeros((never, len(self.switches)), np.int64)
-        closed[problem.steps.start - 1] = [line in problem.closed_before for line in self.switches]
         stores = np.zeros((never, len(case.storage)), tables.STORE)
         charges = zip(case.storage, problem.origins, strict=True)
         stores["level"] = [self._deliverable(unit, origin.energy_kwh) for unit, origin in charges]
+        before = problem.closed_before - problem.tripped
+        closed[problem.steps.start - 1] = [line in before for line in self.switches]
         return Tables(
             nodes=nodes,
             arcs=self._arcs.copy(),
