@@ -46,10 +46,14 @@ class Baseline:
 
     With crews or orders, no proof ends a solve before the search has `settled` on a good plan. A
     wide gap is then asked for because the bound is weak, and is no reason to stop at a poor one.
+
+    Nor does the time limit end a solve that follows an old plan before it has `begun`, by making
+    a first plan from that one.
     """
 
     objective: float = math.inf
     settled: bool = False
+    begun: bool = True
 
 
 News = Candidate | float | Relaxed | Baseline | Refusal  # a float is a proven bound
@@ -80,6 +84,7 @@ class SharedState(effort.Meter):
         self.bound = -math.inf
         self.relaxed: Relaxed | None = None  # the latest that the search has not yet taken up
         self.baseline = Baseline(settled=True)
+        self.hasty = False  # whether to give up if the first tries find no plan
         self.link: Link | None = None
         self.refusals: tuple[Refusal, ...] = ()
         self._ended = self._read = 0

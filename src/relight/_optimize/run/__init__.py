@@ -35,7 +35,11 @@ _FINISH_SHARE, _MOST_FINISH_SECONDS = 0.03, 3.0  # of the time limit, kept for t
 
 @dataclass(frozen=True)
 class Settings:
-    """`started` is the moment, on the monotonic clock, from which the time limit runs."""
+    """`started` is the moment, on the monotonic clock, from which the time limit runs.
+
+    A `hasty` solve gives up early if it finds no plan, since the caller has an easier case to try.
+    A `patient` one passes its time limit until it has searched once, even if the old plan holds.
+    """
 
     time_limit: float = 60.0
     gap: float = 0.01
@@ -45,6 +49,8 @@ class Settings:
     progress: Callable[[Progress], None] | None = None
     started: float = field(default_factory=time.monotonic)
     commitments: Commitments = field(default_factory=Commitments)
+    hasty: bool = False
+    patient: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.time_limit < math.inf:
@@ -93,9 +99,10 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
     team, default = roles(job, settings.formulation, threads), settings.formulation == "default"
     last = deadline - min(_FINISH_SHARE * settings.time_limit, _MOST_FINISH_SECONDS) * default
     state = SharedState(settings.gap, last)
-    state.incumbent, state.baseline = (
-        known,
-        Baseline(settled=not default or not (problem.roster.tasks or penalties.any)),
+    state.incumbent, state.hasty = known, settings.hasty
+    state.baseline = Baseline(
+        settled=not default or not (problem.roster.tasks or penalties.any),
+        begun=not (default and old and (settings.patient or known is None)),
     )
     ending = workers.run(team, threads, state, history.note)
     state = ending.state
@@ -111,6 +118,11 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
         warn(
             "The time ran out while the local search was being compiled, so the plan may be poor. "
             "That takes about half a minute, once for each machine. Run the command again."
+        )
+    if old and (late := time.monotonic() - settings.started - settings.time_limit) > 1:
+        warn(
+            f"The time limit was passed by {late:.0f} s, since a plan made in less time could have "
+            "left customers without a restoration time, or crews without work."
         )
     if ending.cause == "error":
         warn(f"The solve ended early with its best plan so far. {ending.message}")

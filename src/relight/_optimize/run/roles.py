@@ -24,6 +24,7 @@ from relight._optimize.search.trees import TreeChooser
 from relight._optimize.solvers import Solver
 
 _PROVER_SEED = 1000  # for the search that the proving worker takes up
+_LAST_TRY_TICKS = 1000.0  # of a hasty solve whose first plans have all failed
 _MANY_JOBS = 20  # with more, branching on repair times no longer raises the bound within minutes
 
 
@@ -118,6 +119,10 @@ def _search(job: Job, seed: int, shared: SharedState) -> None:
     search = Search(job.planner(shared), seed)
     if seed == 0:
         search.lead(job.earlier)
+    if seed == 0 and shared.hasty and not shared.incumbent:
+        search.run(_LAST_TRY_TICKS)
+        if not shared.incumbent:
+            return
     if seed == 0 and not (job.problem.physics.exact or job.problem.roster.tasks):
         search.run_until_stalled()
     else:

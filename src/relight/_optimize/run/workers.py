@@ -32,6 +32,7 @@ Pipe = Any  # a Connection, or on Windows a PipeConnection
 
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _POLL_SECONDS = 0.1
+_MOST_LATE_SECONDS = 120.0  # for the first plan from an old one; enough to compile the search too
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class _Relay:
         self._returned: set[int] = set()
 
     def run(self, pipes: list[Pipe], show: Callable[[SharedState], None]) -> Ending:
-        while (left := self.posted.deadline - time.monotonic()) > 0:
+        while (left := self._deadline() - time.monotonic()) > 0:
             if asked_to_stop.is_set():
                 return Ending(self.posted, "interrupt")
             ready: list[Pipe] = list(wait(pipes, min(_POLL_SECONDS, left)))
@@ -103,6 +104,9 @@ class _Relay:
                         return Ending(self.merged, "done")
             show(self.posted)
         return Ending(self.posted, "time")
+
+    def _deadline(self) -> float:
+        return self.posted.deadline + _MOST_LATE_SECONDS * (not self.posted.baseline.begun)
 
     def _merge(self, pipes: list[Pipe]) -> bool:
         """Send out the rounds that all have ended. True once the work is over."""

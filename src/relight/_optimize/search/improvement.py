@@ -14,6 +14,7 @@ from relight._optimize.dispatch.forests import spanning
 from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Baseline, Candidate, Relaxed
+from relight._optimize.roster import Order
 from relight._optimize.search import neighbourhoods
 from relight._optimize.search.completion import complete
 from relight._optimize.search.local import LocalSearch
@@ -64,15 +65,9 @@ class Search:
 
     def lead(self, earlier: Decisions | None) -> None:
         """One worker makes the first plans: an earlier one mended, and the priority list's."""
-        problem, local, roster = self.problem, self.local, self.problem.roster
-        told = roster.order(self.planner.penalties.told.lists)
-        if earlier:
-            timed = problem.scheduled(roster.filled(earlier.order or told))
-            self.planner.under(timed).dispatch(earlier, spanning(timed, earlier))
-            self._offer(local.adopt(timed, earlier))
-        elif any(told):
-            self._offer(local.start(problem.scheduled(roster.filled(told))))
-        listed = math.inf
+        told, listed = self.problem.roster.order(self.planner.penalties.told.lists), math.inf
+        if earlier or any(told):
+            self._carry_on(earlier, earlier.order or told if earlier else told)
         if not (self._has_jobs and self.shared.incumbent and (earlier or any(told))):
             listed = self._plan_priority_list()
         self.shared.post(Baseline(listed, self.shared.baseline.settled))
@@ -80,6 +75,22 @@ class Search:
             for move in self._first_round:
                 self._make(move)
             self.shared.post(Baseline(listed, settled=True))
+
+    def _carry_on(self, earlier: Decisions | None, order: Order) -> None:
+        """On a large feeder the time may do for one plan only, and that takes ten times as long as
+        annealing the lists. So better lists, as for a crew that has just come, are tried first.
+        """
+        local, timed = self.local, self.problem.scheduled(self.problem.roster.filled(order))
+        begin = partial(local.adopt, timed, earlier) if earlier else partial(local.start, timed)
+        if self._has_jobs and begin():
+            self._best = old = local.schedule.state()
+            ticks = self.ticks * effort.list_share(len(self.problem.roster.tasks))
+            holds = local.new_lists(ticks, 0.0, self._over)
+            if self._offer(holds and local.schedule.score < old.score):
+                self.shared.post(replace(self.shared.baseline, begun=True))
+        if earlier:
+            self.planner.under(timed).dispatch(earlier, spanning(timed, earlier))
+        self._offer(begin())
 
     def _plan_priority_list(self) -> float:
         """Its objective. It gets a search too, since a poor plan would overstate the saving."""
