@@ -1,17 +1,12 @@
 """Make a plan that is as like a relaxation's solution as the network allows."""
 
-import os
-from collections import Counter
 from dataclasses import replace
 
-from relight._optimize import effort
-from relight._optimize.decisions import Scope, shifted, unit_counts
 from relight._optimize.dispatch.forests import around_the_dark, spanning
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Relaxed
 from relight._optimize.search.local import LocalSearch
 from relight._optimize.search.trees import TreeChooser
-from relight._optimize.solvers.request import Request
 
 _HEAT = 0.003  # of the cost; cool enough that the search stays near the relaxed solution
 
@@ -19,7 +14,7 @@ _HEAT = 0.003  # of the cost; cool enough that the search stays near the relaxed
 def complete(
     planner: Planner, local: LocalSearch, trees: TreeChooser, relaxed: Relaxed, ticks: float
 ) -> None:
-    """Keep every pickup if some trees carry it. Else let the local search and the MILP mend it.
+    """Keep every pickup if some trees carry it. Else let the local search mend it.
 
     Work is broken off for a newer relaxed solution, and once the incumbent is as good as this one.
     """
@@ -30,7 +25,7 @@ def complete(
         near = relaxed.objective > shared.objective * (1 - shared.gap / 2)
         return near or shared.proven or shared.relaxed is not older
 
-    congested = trees.choose(problem, target)[1]
+    trees.choose(problem, target)
     found = trees.with_less_switching(problem, ticks / 20)
     decided = any(target.closed.values()) or any(problem.own.lines.values())
     chosen = [target] * decided + [replace(target, closed=found, references={})]
@@ -41,15 +36,3 @@ def complete(
     if local.adopt(problem, chosen[-1]):
         local.anneal(ticks / 2, _HEAT, outdone, lists=False)
         local.make_plan()
-    # A pool does not say whose route is which, and may have the pickups right and the stops wrong.
-    request = Request(ticks * effort.ROUTING_MOVES, shared.gap / 10, aim="quick", abandon=outdone)
-    counts, low_cost = unit_counts(target), problem.low_cost_loads
-    near = Counter(counts)
-    for shift in (-1, 1):
-        near |= Counter({(site, step + shift): count for (site, step), count in counts.items()})
-    tries = [(0, counts), (problem.never, counts), (2, near)][: 2 + problem.drives]
-    for later, stops in tries[1:2] if congested else tries:
-        windows = shifted(problem, target, 0, later)
-        scope = Scope({n: windows[n] for n in windows.keys() - low_cost}, {}, stops, low_cost)
-        if not outdone() and "NOMILP" not in os.environ:
-            planner.optimise(choices[0], scope, request)

@@ -1,7 +1,6 @@
 """One worker's search: first plans, and then whichever way of improving them has paid best."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -57,11 +56,7 @@ class Search:
         self._sizes = dict.fromkeys(draws, 0.3 * effort.first_share(self.problem.open_pickups))
         weight = 2 * effort.first_share(self.problem.open_pickups) ** 2 / len(draws)
         weight /= 4 if self._has_jobs else 1
-        self._moves += [
-            _Move(partial(self._resolve, draw), weight)
-            for draw in draws
-            if "NOLNS" not in os.environ
-        ]
+        self._moves += [_Move(partial(self._resolve, draw), weight) for draw in draws]
 
     def lead(self, earlier: Decisions | None) -> None:
         """One worker makes the first plans: an earlier one mended, and the priority list's."""

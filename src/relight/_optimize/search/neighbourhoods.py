@@ -1,6 +1,5 @@
 """Parts of a plan to solve again. Each takes a size between 0 and 1."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from random import Random
@@ -39,16 +38,6 @@ def some_units(problem: Problem, best: Decisions, size: float, random: Random) -
     return replace(around(problem, best, units=units), pickup=shifted(problem, best, 1, 1))
 
 
-def nearby_stops(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
-    """A unit may stand where any does now, or a step sooner or later; pickups move by a step."""
-    counts = Counter(unit_counts(best))
-    for site, step in list(counts):
-        for near in (step - 1, step, step + 1):
-            if near in problem.steps and random.random() < size:
-                counts[site, near] += 1
-    return Scope(shifted(problem, best, 1, 1), counts=counts)
-
-
 def all_routes(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
     """Any unit may drive anywhere. Some high-cost loads and all others may return at any time."""
     waiting = [n for n, step in best.pickup.items() if step > problem.steps.start]
@@ -57,26 +46,6 @@ def all_routes(problem: Problem, best: Decisions, size: float, random: Random) -
         high_cost, min(len(high_cost), int(size * len(high_cost) + random.random()))
     )
     return Scope(around(problem, best, {*loads, *problem.low_cost_loads}).pickup)
-
-
-def some_sites(problem: Problem, best: Decisions, size: float, random: Random) -> Scope:
-    """Everything about the areas of some sites, within a run of steps."""
-    grid, sites = problem.grid, sorted(problem.roads)
-    areas = grid.areas(grid.usable(problem.steps.start))
-    islands = [area for area in areas if not area.fed and not area.buses.isdisjoint(sites)]
-    chosen = random.sample(islands, min(len(islands), random.choice((1, 2, 2))))
-    buses = frozenset().union(*(area.buses for area in chosen))
-    left = frozenset().union(*(area.buses for area in islands)) - buses
-    steps, counts = _run_of_steps(problem, best, size, random), unit_counts(best)
-    for _ in problem.origins:
-        counts.update((site, step) for site in sites if site not in left for step in steps)
-    place = {
-        key: site
-        for key, site in best.place.items()
-        if key[1] < steps.start or (site in left and key[1] in steps)
-    }
-    loads = {load for load in best.pickup if problem.load_bus[load] in buses}
-    return Scope(around(problem, best, loads, steps=steps).pickup, place, counts)
 
 
 def _run_of_steps(problem: Problem, best: Decisions, size: float, random: Random) -> range:
