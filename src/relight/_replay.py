@@ -73,8 +73,13 @@ class Replay:
 
     @cached_property
     def tasks(self) -> list[Task]:
-        """Every clearing and repair, in order of time."""
-        tasks = [Task("clear", **x.to_dict()) for x in self.plan.clearings]
+        """The clearings and repairs, in order of time.
+
+        A clearing after the line's repair changes nothing, and no crew may be sent to do it.
+        """
+        ends = {repair.line: repair.end_hours for repair in self.plan.repairs}
+        cuts = (x for x in self.plan.clearings if x.end_hours <= ends.get(x.line, x.end_hours))
+        tasks = [Task("clear", **x.to_dict()) for x in cuts]
         tasks += [Task("repair", **x.to_dict()) for x in self.plan.repairs]
         return sorted(tasks, key=lambda task: (task.start_hours, task.end_hours))
 

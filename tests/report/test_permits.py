@@ -24,6 +24,7 @@ def order_of(case, plan):
     assert not run.verdict.faults
     found = list(table(run, "switching_order").itertuples())
     carry_out(case, plan, found)
+    assert table(run, "work_lists").query("work_hours > 0").permit.notna().all()
     return found
 
 
@@ -240,6 +241,14 @@ def test_a_repair_that_the_plan_opens_is_left_open_and_its_crew_is_called_back()
     ]
     checks = [row.instruction for row in found if row.action == "confirm clear"]
     assert checks[0].endswith("crew C on the cut in line a-b (permit 1).")
+
+
+def test_no_crew_is_sent_to_cut_a_line_that_has_been_repaired():
+    case, plan = staged_pickup()
+    run = replay(case, plan.replace(clearings=tasks(("a-b", "C", 3, 4))))
+    assert run.verdict.ok
+    found = rows(table(run, "work_lists"), "task", "line", "permit")
+    assert found == [("repair", "a-b", 1), ("repair", "s-c", 2)]
 
 
 def test_a_break_is_on_the_work_list():

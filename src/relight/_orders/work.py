@@ -19,12 +19,10 @@ def work_rows(run: Replay) -> dict[int, list[Action]]:
     """
     lines = {line.id: line for line in run.case.lines}
     found_after = {item.line: item.found_after_step for item in run.case.damage}
-    repaired = {repair.line: repair.end_hours for repair in run.plan.repairs}
     ranked: list[tuple[int, Action]] = []
     for job in (job for jobs in work_lists(run).values() for job in jobs):
-        # A cut that takes no time may be there from the start, and one after the repair is void.
-        in_time = job.end_hours <= repaired.get(job.line, job.end_hours)
-        if in_time and repaired_after_step(run.case, job.end_hours) > found_after[job.line]:
+        # A cut that takes no time may be there from the start.
+        if repaired_after_step(run.case, job.end_hours) > found_after[job.line]:
             ranked += [*_work(run, job, lines[job.line]), *_breaks(run, job)]
     rows = defaultdict(list, {0: list(_withdrawals(run, lines))})
     for _, action in sorted(ranked, key=lambda x: (round(x[1].hours or 0, 6), x[0])):

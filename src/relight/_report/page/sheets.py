@@ -94,7 +94,7 @@ def _notes(run: Replay, job: Job) -> list[str]:
     case, notes = run.case, [f"Needs the skill {job.skill}."] if job.skill else []
     if case.past and job.number == 1 and case.past.under_way.get(job.crew) == job.line:
         notes.append("Under way.")
-    cut_first = job.task == "repair" and any(x.line == job.line for x in run.plan.clearings)
+    cut_first = job.task == "repair" and ("clear", job.line) in (x[:2] for x in run.tasks)
     if job.due_hours is not None and not cut_first:
         notes.append(f"Make it safe by {time_at(case, job.due_hours)}.")
     if job.overtime_hours > SAME_HOURS:
