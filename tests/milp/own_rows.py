@@ -53,8 +53,10 @@ def random_rows(case, seed, kind):
             yield rng.choice((0, 1)), plan.closed(second, late)
         elif kind == "places":
             unit = rng.choice(case.storage).id
-            for site in rng.sample(sites, 2):
+            for site in rng.sample(sites, 2) if seed < 10 else ():  # or units are treated alike
                 yield plan.parked(unit, site, any_step), 0
+            for step in steps if seed >= 10 else ():
+                yield sum(plan.p_kw(x.id, step) for x in case.storage), rng.uniform(50, 250)
             yield sum(plan.parked(x.id, sites[0], late) for x in case.storage), rng.choice((0, 1))
         else:
             yield plan.served(rng.choice(off), late), 1 - plan.closed(rng.choice(switches), late)

@@ -50,6 +50,7 @@ def proven(case, constraints, **options):
         ("lines", "loop", 1),
         ("places", "mobile", 2),
         ("places", "fleet", 1),
+        ("places", "fleet", 11),
         ("mixed", "plain", 3),
     ],
 )
@@ -113,6 +114,19 @@ def test_storage_drives_past_a_block_that_a_row_keeps_dark():
     plan = proven(case, lambda plan: plan.served("a", 3) == 0)
     assert plan.pickup_step == {"a": None, "b": 2}
     assert plan.objective == pytest.approx(3 * 1 + 100 + 3 + 2 * 2)
+
+
+@pytest.mark.parametrize("names", [["M"], ["M", "N"]], ids=["told apart", "pooled"])
+def test_a_limit_on_the_units_at_a_site(names):
+    """Two identical units of 100 kW would carry both loads from step 2."""
+    units = [storage("s", 100, 500, id=name) for name in "MN"]
+    case = island(generators=[], storage=units, travel=[("s", "a", 1)])
+    most = len(names) - 1
+    plan = proven(
+        case, lambda x: [sum(x.parked(u, "a", t) for u in names) <= most for t in x.steps]
+    )
+    assert plan.pickup_step == {"a": 2, "small": None}
+    assert plan.objective == pytest.approx(100 + 3 * 60 + 3)
 
 
 def test_a_tie_stays_open_until_a_row_lets_it_close():

@@ -14,7 +14,8 @@ class Remaining:
     impossible: the names of the rows that no plan can keep, whatever the feeder.
     pickups: by load, the pickup steps that the rows on that load alone allow.
     loads: those that cannot be swapped for others, since rows ask more of them than a window.
-    sources: those whose output or place is in a row; `reactive` if any kvar is.
+    sources: those whose output or place is in a row, but for a generator whose kW is only capped.
+    reactive: whether any kvar is in a row.
     avoided: the (unit, bus, step) at which a row may forbid parking.
     lines, kept_open: by step, the numbers of the switches in a row, and of those that must be open.
     beyond_windows: whether the rows ask for more than a window of pickup steps for each load.
@@ -42,10 +43,12 @@ class Remaining:
             self._add(row)
         terms = [term for row in self.rows for term in row.weights.items()]
         self.loads |= {name for name, x in self.pickups.items() if x and x[-1] - x[0] >= len(x)}
-        self.sources = {x.id for x, _ in terms if x.kind in (*OUTPUTS, "parked")}
+        named = [(x, w) for x, w in terms if x.kind in (*OUTPUTS, "parked")]
+        capped = {(generator.id, "p_kw") for generator in case.generators}
+        self.sources = {x.id for x, w in named if w < 0 or (x.id, x.kind) not in capped}
         self.reactive = any(x.kind == "q_kvar" for x, _ in terms)
         self.avoided = {(x.id, x.bus, x.step) for x, w in terms if x.kind == "parked" and w > 0}
-        self.beyond_windows = bool(self.loads or self.sources or any(self.lines.values()))
+        self.beyond_windows = bool(self.loads or named or any(self.lines.values()))
 
     def narrowed(self, load: str, window: tuple[int, int]) -> tuple[int, int]:
         """A window of pickup steps, moved to within those that the load is allowed."""
@@ -53,6 +56,15 @@ class Remaining:
             return window
         earliest, latest = (min(max(step, allowed[0]), allowed[-1]) for step in window)
         return earliest, latest
+
+    def part_of(self, unit: str) -> frozenset[tuple[int, Quantity, float]]:
+        """A storage unit's terms, by row. No row tells apart two units whose parts are equal."""
+        return frozenset(
+            (number, item._replace(id=""), weight)
+            for number, row in enumerate(self.rows if unit in self.sources else ())
+            for item, weight in row.weights.items()
+            if item.id == unit and item.kind in (*OUTPUTS, "parked")
+        )
 
     def steps_off(self, load: str, pickup: int) -> int:
         """How far a pickup lies from the nearest that is allowed."""

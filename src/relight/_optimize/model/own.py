@@ -27,6 +27,8 @@ def quantity(model: Model, item: Quantity) -> Term:
         return _line_state(model, problem.grid.line[item.id], step)
     number = list(sources(problem.case)).index(item.id)
     unit, part = number - len(problem.case.generators), int(item.kind == "q_kvar")
+    if unit >= 0 and unit not in model.fleets:
+        return 0.0  # the first unit of its pool has the same weight, and stands for them all
     if item.kind == "parked":
         return model.at[unit, step].get(problem.grid.bus.get(item.bus, -1), 0.0)
     if unit < 0:
@@ -36,7 +38,8 @@ def quantity(model: Model, item: Quantity) -> Term:
     if not problem.bounds_only:
         return output
     # The relaxation of three phases has no losses or kvar, so a generator gives no more than truly.
-    true = program.variable(*limits(problem.case, item))
+    count = len(model.fleets[unit]) if unit >= 0 else 1
+    true = program.variable(*(end * count for end in limits(problem.case, item)))
     if unit < 0 and not part:
         program.at_most(output, true)
     return true

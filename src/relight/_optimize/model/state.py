@@ -116,9 +116,7 @@ class Model:
         alike = defaultdict(list)
         for unit, storage in enumerate(problem.case.storage):
             key = storage.model_copy(update={"id": ""}), problem.origins[unit]
-            alike[key if self.pooled and storage.id not in problem.own.sources else unit].append(
-                unit
-            )
+            alike[(key, problem.own.part_of(storage.id)) if self.pooled else unit].append(unit)
         self.fleets = {units[0]: units for units in alike.values()}
         self._drawn: dict[int, dict[int, list[_Drawn]]] = {t: {} for t in problem.steps}
         self.unconstrained: dict[int, set[int]] = {}
