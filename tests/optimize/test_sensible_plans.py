@@ -6,9 +6,6 @@ from support import FLAVOURS, generator, line, load, make_case, random_case, sto
 from support.search import searched
 
 from relight import NoPlanError, solve, verify
-from relight._optimize.bound.cutsets import learn_cutsets
-from relight._optimize.dispatch.passive import waiting_for_the_grid
-from relight._optimize.model.cuts import Cuts
 from relight._optimize.problem import Problem
 from relight._verify.result import CLAIMS
 
@@ -111,14 +108,6 @@ def test_a_radial_feeder_out_of_limits_is_refused_with_no_solver(monkeypatch):
     case = make_case([line("s", "a", r_ohm=12)], [load("a", 1000, outage_hours=None)])
     with pytest.raises(NoPlanError, match=r"(?s)No plan exists.*0\.8718 pu"):
         solve(case)
-
-
-def test_two_weak_ties_make_one_cutset():
-    lines = [line("s", at, s_max_kva=60) for at in "ab"] + [line("a", "b", closed=False)]
-    problem, cuts = Problem(make_case(lines, [load("a", 100), load("b", 50)])), Cuts()
-    assert learn_cutsets(problem, cuts, waiting_for_the_grid(problem))
-    (found,) = cuts.cutsets
-    assert (found.buses, found.rating_kva) == ({problem.grid.bus[at] for at in "ab"}, 120)
 
 
 @pytest.mark.parametrize("fed", [True, False])

@@ -156,7 +156,18 @@ class Roster:
         )
 
     def filled(self, order: Order) -> Order:
-        """Without the tasks that are passed over, and with every further repair that fits."""
+        """Without the tasks that are passed over or needless, and with every repair that fits."""
+        order = self._done(order)
+        ends = {
+            x: end
+            for k, own in enumerate(order)
+            for x, end in zip(own, self.ends(k, own), strict=True)
+        }
+        begun = self.case.past.under_way.values() if self.case.past else ()
+        repaired = {self.tasks[x].line: ends[x] for x in self.repairs if x in ends}
+        needless = {x for x, end in ends.items() if repaired.get(self.tasks[x].line, end) < end}
+        needless -= {x for x in needless if self.tasks[x].line in begun}
+        order = tuple(tuple(x for x in own if x not in needless) for own in order)
         left = set(self.repairs).difference(*self._done(order))
         return self.assigned(sorted(left, key=lambda task: (self.work[task], task)), order)
 

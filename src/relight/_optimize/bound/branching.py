@@ -32,6 +32,7 @@ _TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter 
 _NEAR = 0.05  # a branch is split once its own gap is this small, so that its parts start high
 _WIDEST_GAP = 0.01  # within a branch: the overall gap is mostly the bound's, so plans do better
 _HEAT = 0.01  # of the cost, for a branch's first plan
+_TRIAL_MOVES = 8  # a branch is split after as much work as so many moves of the search
 
 
 @dataclass(eq=False)
@@ -122,7 +123,7 @@ class OrderProof:
                     exhausted += [branch] * self._work_on(branch, local, *trees)
                 elif shared.baseline.settled:
                     break
-                shared.spend(effort.PER_WAIT)
+                shared.spend(effort.ROUND / 2)
 
     def _trim(self) -> None:
         """Leave out the spurs and the late steps that cost little under a good order."""
@@ -167,12 +168,12 @@ class OrderProof:
         def mend(relaxed: Relaxed | None) -> None:
             trial.relaxed = None
             if relaxed and not trial.proven:
-                complete(planner, local, trees, relaxed, ticks / effort.ROUTING_MOVES)
+                complete(planner, local, trees, relaxed, ticks / 4)
 
-        trial = _Trial(shared, effort.TRIAL_MOVES * ticks, report)
+        trial = _Trial(shared, _TRIAL_MOVES * ticks, report)
         local.work_for(planner := self.planner.under(timed, trial))
         if local.start(timed):
-            local.anneal(ticks / effort.ROUTING_MOVES, _HEAT, lambda: trial.proven)
+            local.anneal(ticks / 4, _HEAT, lambda: trial.proven)
             local.make_plan()
         Ladder(planner, model.build, mend, relaxed_trees).climb(lambda: mend(trial.relaxed))
         if trial.incumbent is None or trial.objective >= shared.cutoff:

@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from relight._optimize import effort
 from relight._optimize.bound.snapshot import Demands, choice, like_steps, snapshot
 from relight._optimize.decisions import Decisions, Scope
 from relight._optimize.dispatch.passive import fewest_pickups
@@ -23,6 +22,8 @@ from relight._optimize.search.trees import TreeChooser
 from relight._optimize.solvers.request import Request
 
 _MOST_LOOPS, _MOST_BUSES = 15, 600  # past these a snapshot takes too long
+_SNAPSHOT_TICKS = 3000.0  # one area in one step; one that takes longer seldom ends in a conflict
+_CONFLICT_TICKS = 15000.0  # all the snapshots between two relaxations
 
 
 class Conflicts:
@@ -36,10 +37,10 @@ class Conflicts:
 
     def hopeless(self) -> bool:
         """Whether some area is proven unable to carry the loads that are in service."""
-        problem, self._end = self.problem, self.shared.after(effort.CONFLICTS)
+        problem, self._end = self.problem, self.shared.after(_CONFLICT_TICKS)
         none = replace(fewest_pickups(problem), pickup=dict.fromkeys(problem.cost, problem.never))
-        strained = self._trees.choose(problem, none)[1]
-        first = [x for x in strained if x[0].fed and x[1] == min(step for _, step in strained)]
+        congested = self._trees.choose(problem, none)[1]
+        first = [x for x in congested if x[0].fed and x[1] == min(step for _, step in congested)]
         return any(self._too_much(*x, {}) for x in sorted(first, key=lambda x: min(x[0].buses)))
 
     def find(self, target: Decisions, enough: float) -> bool:
@@ -48,7 +49,7 @@ class Conflicts:
         """
         conflicts, pickup = self.planner.cuts.conflicts, target.pickup
         known, costly, cost = len(conflicts), self._costly(target), self.problem.interruption_cost
-        self._end = self.shared.after(effort.CONFLICTS)
+        self._end = self.shared.after(_CONFLICT_TICKS)
         while not self.shared.proven and cost(pickup) - cost(target.pickup) <= enough:
             broken = self._broken(replace(target, pickup=pickup), costly)
             if not (conflict := next(filter(None, broken), None)):
@@ -70,7 +71,7 @@ class Conflicts:
         model.groups = [[load] for load in costly if len(set(model.window(load))) > 1]
         pickups.pickup_variables(model)
         pickups.known_conflicts(model)
-        values = self.planner.solve(model.program, Request(effort.SNAPSHOT, aim="quick")).values
+        values = self.planner.solve(model.program, Request(_SNAPSHOT_TICKS, aim="quick")).values
         if values is None:
             self._end = 0.0
             return target.pickup
@@ -80,11 +81,11 @@ class Conflicts:
         """Snapshots are spent only where branch exchange finds no tree for the costly loads."""
         problem, grid, pickup = self.problem, self.problem.grid, target.pickup
         fewer = dict.fromkeys(pickup, problem.never) | {load: pickup[load] for load in costly}
-        strained = self._trees.choose(problem, replace(target, pickup=fewer))[1]
+        congested = self._trees.choose(problem, replace(target, pickup=fewer))[1]
         for step in problem.steps:
             for area in filter(_small, grid.areas(grid.usable(step))):
                 on = [n for n in costly if problem.load_bus[n] in area.buses and pickup[n] <= step]
-                if (area, step) in strained and any(pickup[load] == step for load in on):
+                if (area, step) in congested and any(pickup[load] == step for load in on):
                     demands = {load: problem.factor(load, pickup[load], step) for load in on}
                     steps = like_steps(problem, step)
                     yield self._capacity(area, steps, demands)
@@ -97,7 +98,7 @@ class Conflicts:
         problem, step = self.problem, steps[-1]
         weights = {n: problem.cost[n][step + 1] - problem.cost[n][step] for n in demands}
         for needed in ({n: min(x, 1.0) for n, x in demands.items()}, demands):
-            ticks = min(effort.SNAPSHOT, self._end - self.shared.ticks)
+            ticks = min(_SNAPSHOT_TICKS, self._end - self.shared.ticks)
             if ticks <= 0 or self._known_to_fit(area, step, needed):
                 continue
             model, served = choice(problem, area, step, needed)
@@ -111,7 +112,7 @@ class Conflicts:
 
     def _too_much(self, area: Area, step: int, demands: Demands) -> bool:
         """True only if it is proven that the area cannot carry these demands."""
-        ticks = min(effort.SNAPSHOT, self._end - self.shared.ticks)
+        ticks = min(_SNAPSHOT_TICKS, self._end - self.shared.ticks)
         if ticks <= 0 or self._known_to_fit(area, step, demands):
             return False
         program = snapshot(self.problem, area, step, demands).program

@@ -1,21 +1,18 @@
 """Lower bounds from a ladder of relaxations, each tightened where its solution broke down.
 
-The first level treats every area as a copper plate, and pools like storage units. Later levels
-know cutsets and conflicts, model the strained areas in full and tell the units apart. The last is
-the whole problem.
+The first level treats every area as a copper plate, and pools identical storage units. Later levels
+know conflicts, model the congested areas in full and tell the units apart. The last is the full
+problem.
 """
 
 import math
 from collections.abc import Callable
 from enum import IntEnum
 
-from relight._optimize import effort
 from relight._optimize.bound.conflicts import Conflicts
-from relight._optimize.bound.cutsets import learn_cutsets
 from relight._optimize.bound.separation import learn_circles, learn_currents, outside_circles
 from relight._optimize.decisions import Decisions, Key, Scope
 from relight._optimize.dispatch.forests import spanning
-from relight._optimize.dispatch.passive import waiting_for_the_grid
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Relaxed
 from relight._optimize.grid import Area
@@ -28,6 +25,10 @@ from relight._optimize.solvers.request import Outcome, Request
 
 _FAR = 0.03  # a relaxation this much below the incumbent is likely to be missing the network
 _GAP_SHARE = 0.03  # of the gap asked for, given up to end a relaxation's search sooner
+_ROUTING_TICKS = 6000.0  # for routing the units one by one for a pool's pickups
+_MOST_EXCLUSIONS = 6  # a pool that errs more often than this is better replaced by its units
+# A solver that reports only at its end gets these ticks, and four times more whenever they run out.
+_FIRST_BLIND_RUN, _LONGEST_BLIND_RUN = 150.0, 1e9
 
 
 class _Level(IntEnum):
@@ -35,7 +36,7 @@ class _Level(IntEnum):
     POOLED = 1
     UNITS = 2
     SWITCHES = 3  # every area by its sections, and every switching priced
-    WHOLE = 4
+    FULL = 4
 
 
 class Ladder:
@@ -53,11 +54,6 @@ class Ladder:
         trees: TreeChooser,
         whole: bool = False,
     ) -> None:
-        self._phases = None
-        if not planner.problem.physics.exact:
-            from relight._optimize.bound.phases import Phases
-
-            self._phases = Phases(planner.problem)
         problem, threads = planner.problem.relaxed(), planner.threads
         planner = Planner(problem, planner.solver, planner.shared, planner.penalties, threads)
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
@@ -67,16 +63,13 @@ class Ladder:
         self._gap_share, self._exhausted = _GAP_SHARE, False
         self._last: tuple[tuple[float, ...], Outcome] | None = None
         self._routed: dict[int, int] | None = None  # the last pickups for which routes were found
-        self._ticks = math.inf if planner.solver.streams or whole else effort.FIRST_BLIND_RUN
-        self._level = _Level.WHOLE if whole else _Level.DIVISIBLE
+        self._ticks = math.inf if planner.solver.streams or whole else _FIRST_BLIND_RUN
+        self._level = _Level.FULL if whole else _Level.DIVISIBLE
 
     def climb(self, after_solve: Callable[[], None] = lambda: None) -> None:
         """Until the incumbent is proven, or the whole problem has been solved."""
-        if self._level < _Level.WHOLE:
-            soonest = waiting_for_the_grid(self.problem)
-            learn_cutsets(self.problem, self.planner.cuts, soonest)
-            if self._conflicts.hopeless():
-                self.shared.post(math.inf)
+        if self._level < _Level.FULL and self._conflicts.hopeless():
+            self.shared.post(math.inf)
         while self.shared.bound < self.shared.cutoff and not (
             self.shared.proven or self._exhausted
         ):
@@ -113,15 +106,15 @@ class Ladder:
         after_solve()
         if shared.proven or shared.bound >= shared.cutoff:
             return
-        if not outcome.finished and self._ticks < effort.LONGEST_BLIND_RUN:
-            self._ticks *= effort.BLIND_GROWTH
+        if not outcome.finished and self._ticks < _LONGEST_BLIND_RUN:
+            self._ticks *= 4
         elif outcome.finished and outcome.objective >= shared.cutoff and self._drop_exclusions():
             self._level = max(self._level, _Level(min(self._level + 1, _Level.UNITS)))
         elif outcome.values is not None:
             self._tighten(model, outcome, outcome.values)
         else:  # the solver gave up
             self._exhausted = model.exact
-            self._level = _Level(min(self._level + 1, _Level.WHOLE))
+            self._level = _Level(min(self._level + 1, _Level.FULL))
 
     def _post(self, bound: float) -> None:
         self.shared.post(float(min([bound, *(x.bound for x in self.planner.cuts.exclusions)])))
@@ -140,7 +133,7 @@ class Ladder:
             return False
         model = self._model({load: (step, step) for load, step in pickup.items()})
         request = Request(
-            effort.ROUTES, shared.gap / 3, shared.objective, "proof", spend=shared.reserve
+            _ROUTING_TICKS, shared.gap / 3, shared.objective, "proof", spend=shared.reserve
         )
         outcome = self.planner.solve(model.program, request)
         if outcome.values is not None:
@@ -160,9 +153,9 @@ class Ladder:
             for index, (area, _) in enumerate(parts):
                 if level == _Level.SWITCHES:
                     parts[index] = area, "sections"
-                elif level == _Level.WHOLE or (area, step) in self._detailed:
+                elif level == _Level.FULL or (area, step) in self._detailed:
                     parts[index] = area, "network"
-                elif self.planner.cuts.phase_limited(area) or area.lines & problem.own.lines[step]:
+                elif area.lines & problem.own.lines[step]:
                     parts[index] = area, "sections"
         scope = Scope(
             fixed or {}, divisible=problem.low_cost_loads if level == _Level.DIVISIBLE else ()
@@ -192,21 +185,17 @@ class Ladder:
         if outcome.objective >= shared.cutoff and self._gap_share:
             self._gap_share = 0.0  # this level may yet do, solved against the new cutoff
             return
-        if self._phases and self._phases.learn(model, values):
-            return
-        strained = (
+        congested = (
             set() if model.exact else self._trees.choose(self.problem, target)[1] - self._detailed
         )
         far = outcome.objective < shared.cutoff * (1 - _FAR)
-        if strained and learn_cutsets(self.problem, cuts, target):
-            return
-        if strained and self._conflicts.find(target, shared.cutoff - outcome.objective):
+        if congested and self._conflicts.find(target, shared.cutoff - outcome.objective):
             return
         if (
             len(model.fleets) < len(self.problem.origins)
             and self.problem.drives
-            and not (strained and far and self._detailed)
-            and len(cuts.exclusions) < effort.MOST_EXCLUSIONS
+            and not (congested and far and self._detailed)
+            and len(cuts.exclusions) < _MOST_EXCLUSIONS
             and self._excluded(target, outcome.objective)
         ):
             return
@@ -214,30 +203,32 @@ class Ladder:
         if (
             self.problem.physics.lossy and self._level == _Level.UNITS
         ):  # islands pay for their losses
-            strained |= {
+            congested |= {
                 (a, t)
                 for t, parts in model.layout.items()
                 for a, detail in parts
                 if a.lines and not a.fed and detail != "network"
             }
-        if strained and self._level >= (_Level.POOLED if far else _Level.UNITS):
-            self._add_detail(strained, far)
+        if congested and self._level >= (_Level.POOLED if far else _Level.UNITS):
+            self._add_detail(congested, far)
         elif self._level < _Level.UNITS:
             self._level = _Level(self._level + 1)
         elif currents or (circles and (model.exact or far)):
             return
         elif not model.exact:
-            self._level = _Level.WHOLE if self._detailed else _Level(self._level + 1)
+            self._level = _Level.FULL if self._detailed else _Level(self._level + 1)
         elif not model.one_way:
             cuts.one_way = True
         else:
             self._exhausted = True
 
-    def _add_detail(self, strained: set[tuple[Area, int]], far: bool) -> None:
-        """The first strained stage only, since the later ones may then fall into place."""
+    def _add_detail(self, congested: set[tuple[Area, int]], far: bool) -> None:
+        """The first congested stage only, since the later ones may then fall into place."""
         if far and not self._detailed:
             self._level = _Level.DIVISIBLE
         self._level = min(self._level, _Level.UNITS)
-        first = min(step for _, step in strained)
+        first = min(step for _, step in congested)
         stage = next(steps for steps in self.problem.stages if first in steps)
-        self._detailed |= {(area, step) for area, step in strained if step in stage or not area.fed}
+        self._detailed |= {
+            (area, step) for area, step in congested if step in stage or not area.fed
+        }

@@ -20,21 +20,6 @@ def fewest_pickups(problem: Problem) -> Decisions:
     return Decisions(pickup, _staying(problem))
 
 
-def waiting_for_the_grid(problem: Problem) -> Decisions:
-    """Each load returns as soon as a substation can reach it."""
-    grid = problem.grid
-    reached = [problem.never] * grid.size
-    for steps in reversed(problem.stages):
-        for area in grid.areas(grid.usable(steps[0])):
-            for bus in area.buses if area.fed else ():
-                reached[bus] = steps[0]
-    pickup = {
-        load: min(reached[problem.load_bus[load]], problem.window(load)[1])
-        for load in problem.interrupted
-    }
-    return Decisions(pickup, _staying(problem))
-
-
 def _staying(problem: Problem) -> dict[Key, int | None]:
     """A unit that is on the road drives back to where it last stood."""
     return {

@@ -28,6 +28,8 @@ from relight._verify.result import POWER_TOLERANCE, Fault
 
 _MOST_DISPATCHES = 25  # linear programmes, each with further tangents, for one set of decisions
 _CAUTIONS_KW = (0.0, 0.0, 0.5, 1.5, 4.0, 10.0, 30.0)  # kept clear of the tangents, in each try
+_ROUNDING_TICKS = 500.0  # for deciding the low-cost loads that were served in part
+_DISPATCH_TICKS = 8000.0  # for the outputs; it binds only if they need binaries
 
 
 class Planner:
@@ -128,7 +130,7 @@ class Planner:
             update={"steps": steps, "missed_orders": self.penalties.missed_orders(draft)}
         )
         cells = (len(problem.given.buses) + len(problem.given.loads)) * len(steps)
-        problem.meter.spend(effort.PER_VERIFIED_CELL * cells)
+        problem.meter.spend(effort.PER_CELL * cells)
         verdict = verify(problem.given, plan)
         faults = [fault for fault in verdict.faults if fault.rule != "stated_cost"]
         # The model grants the overload to any demand. Only the verifier knows if surges cause it.
@@ -171,7 +173,7 @@ class Planner:
             earlier = decisions if attempt else Decisions({}, {})  # at first, as quiet as can be
             stay_near(model, earlier, min(1e-4 * 3**attempt, 1.0) if attempt else 1e-6)
             stay_steady(model, 1e-6)
-            values = self.solve(model.program, Request(effort.LONGEST_MOVE)).values
+            values = self.solve(model.program, Request(_DISPATCH_TICKS)).values
             if values is None:
                 return False
             found = read(model, values)
@@ -221,7 +223,7 @@ class Planner:
             ):
                 return outcome.finished
             if scope.divisible:
-                rounding = Request(effort.ROUNDING, self._fine_gap(outcome.objective), aim="quick")
+                rounding = Request(_ROUNDING_TICKS, self._fine_gap(outcome.objective), aim="quick")
                 scope = around(problem, found, scope.divisible)
                 self.optimise(forests, scope, rounding, worth=worth, tries=tries)
                 return outcome.finished

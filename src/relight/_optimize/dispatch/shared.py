@@ -9,6 +9,8 @@ from relight._optimize.decisions import Decisions
 from relight._plan import Plan
 
 _SMALLEST_GAP = 1e-6  # solvers' tolerances allow no finer proof
+# A worker reads each round's news some rounds later, so that none waits through another's long task.
+_LEAST_DELAY_ROUNDS, _DELAY_SHARE = 4, 0.08  # the share is of the rounds so far
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,7 @@ class SharedState(effort.Meter):
     def spend(self, ticks: float) -> None:
         """Count work done, and read the rounds that have fallen due."""
         self.reserve(ticks)
-        delay = max(effort.LEAST_DELAY_ROUNDS, int(effort.DELAY_SHARE * self._ended))
+        delay = max(_LEAST_DELAY_ROUNDS, int(_DELAY_SHARE * self._ended))
         while self.link and self._read < self._ended - delay:
             self._read += 1
             for news in self.link.receive():

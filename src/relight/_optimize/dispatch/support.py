@@ -72,7 +72,9 @@ def _outputs(problem: Problem, forests: Forests, given: Decisions, kvar: float |
                 kw = kva.real * (shape(source, step) if isinstance(source, Generator) else islands)
                 full[source.id] = complex(kw, kva.imag)
             needed, most = demand[area.ordered, step].sum(), sum(full.values()) + 1e-9 + 1e-9j
-            share = (needed.real / most.real, needed.imag / most.imag) if islands else (1, kvar)
+            share = (
+                (needed.real / most.real, needed.imag / most.imag) if islands else (1, kvar or 0)
+            )
             for name, kva in full.items():
                 outputs, number = places[name]
                 outputs[number, step] = complex(kva.real * share[0], kva.imag * share[1])

@@ -6,7 +6,6 @@ from relight._optimize.model import (
     liveness,
     network,
     own,
-    phases,
     pickups,
     routes,
     sections,
@@ -48,8 +47,6 @@ def build(model: Model) -> Model:
                 balance.fixed_tree(model, area, step)
             else:
                 network.full_network(model, area, step)
-    balance.known_cutsets(model)
-    phases.known_phase_limits(model)
     if model.prices_switching:
         switching.every_operation(model)
     else:

@@ -27,19 +27,6 @@ def copper_plate(model: Model, area: Area, step: int) -> None:
             model.program.at_most(kvar, 0.0)
 
 
-def known_cutsets(model: Model) -> None:
-    """What a set of buses draws is at most what the lines into it are rated for.
-
-    A source that has no variable, since its bus is unconstrained, counts at its rating.
-    """
-    for cutset in model.cuts.cutsets:
-        for step in cutset.steps:
-            kw, kvar = model.total_demand(cutset.buses, step)
-            idle = [kva for buses, kva in cutset.sources if buses & model.unconstrained[step]]
-            drawn = weighted([(kw, cutset.direction.real), (kvar, cutset.direction.imag)])
-            model.program.at_most(drawn, cutset.rating_kva + sum(idle))
-
-
 def fixed_tree(model: Model, area: Area, step: int) -> None:
     """An island balances with its losses, and every limit learnt for this tree holds.
 
@@ -103,7 +90,7 @@ def _unbalanced_island(model: Model, area: Area, step: int, losses: list[Tangent
 
 def _while_live(model: Model, value: Term, tangent: Tangent, bus: int, step: int) -> Term:
     """A tangent's value, less what it would claim of an island that is dark."""
-    model.problem.meter.spend(effort.PER_ISLAND_ROW)
+    model.problem.meter.spend(effort.PER_FLOW)
     idle, live = max(tangent.constant, 0.0), model.live[model.problem.grid.section[bus], step]
     return weighted([(value, 1.0), (1.0, -idle), (live, idle)])
 

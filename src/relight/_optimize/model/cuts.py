@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ class Tangent:
         """Its value under each pattern of demand, whose rows are the area's buses in order."""
         return self.constant + self.per_kw @ demand.real + self.per_kvar @ demand.imag
 
-    def is_like(self, other: "Tangent") -> bool:
+    def equals(self, other: "Tangent") -> bool:
         apart = np.abs(self.per_kw - other.per_kw) + np.abs(self.per_kvar - other.per_kvar)
         return abs(self.constant - other.constant) < 1e-4 and bool(apart.max() < 1e-7)
 
@@ -51,59 +51,11 @@ class Conflict:
 
 
 @dataclass(frozen=True)
-class Cutset:
-    """In `steps`, the buses' net demand along `direction` is at most the rating of the lines in.
-
-    `sources` holds, for each source that can stand among the buses, where and its kVA.
-    """
-
-    steps: tuple[int, ...]
-    buses: frozenset[int]
-    direction: complex
-    rating_kva: float
-    sources: tuple[tuple[frozenset[int], float], ...]
-
-    def is_like(self, other: "Cutset") -> bool:
-        near = abs(self.direction - other.direction) < 0.05
-        return near and (self.steps, self.buses) == (other.steps, other.buses)
-
-
-@dataclass(frozen=True)
 class Exclusion:
     """No plan with these pickups costs less than `bound`, so a relaxation may leave them out."""
 
     pickup: dict[int, int]
     bound: float
-
-
-@dataclass(frozen=True, eq=False)
-class PhaseRow:
-    """`weights` on the sections, loads and sources, less `past_knee` × what a load has over its
-    `knee`. A load counts in multiples of its normal.
-    """
-
-    weights: NDArray[np.float64]
-    knee: NDArray[np.float64]
-    past_knee: NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class PhaseLimits:
-    """Rows that are not positive, over what is joined to a slack source at bus `root`.
-
-    A row weighs the buses that stand for `sections`, the `loads` and the `sources`. It
-    lapses where one of the `exits` is closed, or an `unbounded` source is joined.
-    """
-
-    area: Area
-    root: int
-    tree: tuple[tuple[int, int, int], ...]  # a switch, and the sections before and behind it
-    exits: list[tuple[int, int]]  # a switch, and its section in the tree
-    sections: list[int]
-    loads: list[int]
-    sources: list[tuple[int | None, int]]  # a storage unit or a generator, and its bus
-    unbounded: list[tuple[int | None, int]]
-    rows: list[PhaseRow] = field(default_factory=list)
 
 
 class Cuts:
@@ -115,17 +67,12 @@ class Cuts:
         self.angles: dict[Hashable, list[float]] = defaultdict(list)  # on a rating's circle
         self.currents: dict[Hashable, list[complex]] = defaultdict(list)  # kVA / voltage²
         self.conflicts: list[Conflict] = []
-        self.cutsets: list[Cutset] = []
         self.exclusions: list[Exclusion] = []
-        self.phase_limits: dict[Hashable, PhaseLimits] = {}
         self.one_way = False  # whether storage needs binaries against charging while discharging
 
     def limits(self, tree: Area) -> list[Tangent]:
         """Functions that must not be positive."""
         return [tangent for kept in self._limits.get(tree, {}).values() for tangent in kept]
-
-    def phase_limited(self, area: Area) -> list[PhaseLimits]:
-        return [limits for limits in self.phase_limits.values() if limits.area == area]
 
     def islands_within(self, area: Area) -> list[Area]:
         """The trees with limits, and without a substation, that lie in an area."""
@@ -142,7 +89,7 @@ class Cuts:
 
     def learn_limit(self, tree: Area, name: Hashable, tangent: Tangent) -> None:
         kept = self._limits[tree].setdefault(name, deque(maxlen=_KEPT_FOR_A_LIMIT))
-        if not any(tangent.is_like(other) for other in kept):
+        if not any(tangent.equals(other) for other in kept):
             kept.append(tangent)
 
     def learn_loss(self, tree: Area, step: int, kw: Tangent, kvar: Tangent) -> None:

@@ -28,9 +28,6 @@ def group_identical_loads(model: Model) -> None:
             apart_buses |= area.buses
         for bus in area.buses & buses:
             places[bus].append(number)
-    for number, cutset in enumerate(model.cuts.cutsets):
-        for bus in cutset.buses & buses:
-            places[bus].append(-1 - number)
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for load in free:
         item, bus = loads[load], problem.load_bus[load]
@@ -111,13 +108,12 @@ def cold_load_demand(model: Model) -> None:
             model.settled[problem.load_bus[load]] += (
                 problem.factors(load, latest) * problem.normal[load]
             )
-    limited = {bus for cutset in model.cuts.cutsets for bus in cutset.buses}
     for group in model.groups:
         first, bus = group[0], problem.load_bus[group[0]]
         steps = range(model.window(first)[0], problem.never)
         reaches = accumulate((len(problem.surge(first, step)) for step in steps), max)
         for step, reach in zip(steps, reaches, strict=True):
-            if bus not in model.unconstrained[step] or bus in limited:
+            if bus not in model.unconstrained[step]:
                 multiple = _multiple(model, first, range(max(steps[0], step - reach), step + 1))
                 for load in group:
                     model.add_load(load, step, multiple)

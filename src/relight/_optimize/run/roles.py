@@ -112,7 +112,7 @@ def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> Non
     if not problem.physics.exact:
         search().run()
     while not shared.baseline.settled:
-        shared.spend(effort.PER_WAIT)
+        shared.spend(effort.ROUND / 2)
 
 
 def _search(job: Job, seed: int, shared: SharedState) -> None:

@@ -37,10 +37,10 @@ def crew_tables(network: Network, zones: Zones, s: Tables, told: Commitments) ->
     shifts, crews = list[tuple[float, float]](), []
     for number, (place, free) in enumerate(roster.origin):
         crew, own = problem.given.crews[number], [*before[number], -1, -1]
-        begun, coming = own[:2] if crew.id in told.under_way else (-1, own[0])
+        busy, coming = own[:2] if crew.id in told.under_way else (-1, own[0])
         crews.append(
             {"place": place, "free": free, "overtime": crew.overtime_hours}
-            | {"shifts_from": len(shifts), "begun": begun, "next_before": coming}
+            | {"shifts_from": len(shifts), "begun": busy, "next_before": coming}
         )
         shifts += [*roster.shifts[number], (2 * roster.horizon, math.inf)]
         crews[-1]["shifts_to"] = len(shifts)

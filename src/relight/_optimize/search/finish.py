@@ -1,6 +1,5 @@
 """Pick up whatever can return sooner at a gain, however small that is beside the gap."""
 
-from relight._optimize import effort
 from relight._optimize.decisions import Scope, shifted
 from relight._optimize.dispatch.forests import spanning
 from relight._optimize.dispatch.planner import Planner
@@ -8,16 +7,17 @@ from relight._optimize.search.local import LocalSearch
 from relight._optimize.solvers.request import Request
 
 _HEAT = 1e-5  # of the cost: so cold that only gains are taken
+_TICKS = 400.0  # for each solve, which is small
 
 
 def finish(whole: Planner) -> None:
     """The local search fills what room is left. Then sources give what they have to spare."""
-    shared, request = whole.shared, Request(effort.FINISH, aim="quick")
+    shared, request = whole.shared, Request(_TICKS, aim="quick")
     assert shared.incumbent is not None
     best, local = shared.incumbent.decisions, LocalSearch(whole, seed=0)
     problem = whole.problem.scheduled(best.order or ())
     if local.adopt(problem, best, keep=True) and not local.make_plan(shared.score - 1e-3):
-        local.anneal(effort.FINISH / 4, _HEAT, lambda: False, lists=False)
+        local.anneal(_TICKS / 4, _HEAT, lambda: False, lists=False)
     local.make_plan(shared.score - 1e-3)
     for reroute in (False, True) if problem.source_buses else ():
         best = shared.incumbent.decisions

@@ -24,6 +24,9 @@ from relight._optimize.solvers.request import Request
 _GAIN = 1e-4  # the least share of the cost that counts as one
 _HEATS = (0.0004, 0.003, 0.02)  # first temperatures, as shares of the cost
 _TRUSTS = (0.0, 0.9)  # how far a fresh start counts on ties
+_PATIENCE, _GROWTH = 8, 1.5  # after so many moves without a gain, each gets so much more work
+_LONGEST_MOVE = 8000.0  # in ticks; past this, many short moves beat one long one
+_STALL_TICKS = 6000.0  # at a gap of 1 %; a finer gap buys up to ten times as many
 
 
 @dataclass
@@ -129,8 +132,8 @@ class Search:
 
     def run_until_stalled(self) -> None:
         """For a case whose gap no relaxation may be able to close."""
-        shared, gap = self.shared, min(self.shared.gap, effort.STALL_GAP)
-        patience = effort.STALL * min(effort.STALL_GAP / gap, effort.MOST_STALLS)
+        shared, gap = self.shared, min(self.shared.gap, 0.01)
+        patience = _STALL_TICKS * min(0.01 / gap, 10)
         width, end = math.inf, shared.after(patience)
         while not shared.proven and shared.ticks < end:
             self.run(effort.PER_CALL)
@@ -149,11 +152,11 @@ class Search:
     def _make(self, move: _Move) -> None:
         shared, before, started = self.shared, self.shared.score, self.shared.ticks
         move.make()
-        move.ticks += max(shared.ticks - started, self.ticks / effort.ROUTING_MOVES)
+        move.ticks += max(shared.ticks - started, self.ticks / 4)
         gained = shared.score < before - _GAIN * shared.objective
         move.gains, self._fruitless = move.gains + gained, 0 if gained else self._fruitless + 1
-        if self._fruitless % effort.PATIENCE == effort.PATIENCE - 1:
-            self.ticks = min(self.ticks * effort.GROWTH, effort.LONGEST_MOVE)
+        if self._fruitless % _PATIENCE == _PATIENCE - 1:
+            self.ticks = min(self.ticks * _GROWTH, _LONGEST_MOVE)
             self.planner.cuts.forget_islands()  # a tangent taken on other taps can cut off plans
 
     def _resume(self) -> bool:
@@ -197,7 +200,7 @@ class Search:
         problem = self.problem.scheduled(
             best.order if best and best.order is not None else by_customers(self.problem)
         )
-        quick = self._fruitless < effort.PATIENCE or self.random.random() < 0.5
+        quick = self._fruitless < _PATIENCE or self.random.random() < 0.5
         seed, planner = self.random.randrange(2**20), self.planner.under(problem)
         request = Request(
             self.ticks, 2 * _GAIN, aim="quick" if quick else "plan", seed=seed, abandon=self._over

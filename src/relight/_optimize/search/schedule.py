@@ -21,6 +21,7 @@ from relight._optimize.search.network import Network
 
 _INTERPRETED_CELLS = 150  # nodes × steps: with more, compiling is quicker than the first plan
 _INTERPRETED_WORK = 15_000  # and so it is after this many nodes visited, or about two seconds
+_LEAST_TEMPERATURES = 10  # in one run of the annealing
 
 
 class State(NamedTuple):
@@ -70,8 +71,8 @@ class Schedule:
 
     def state(self) -> State:
         s = self.s
-        copies = (x.copy() for x in (s.feed, s.pickup, s.place, s.steps["allowed"]))
-        return State(self.score, self.order(), *copies, self.now.allowed_kwh)
+        feed, pickup, place, allowed = map(np.copy, (s.feed, s.pickup, s.place, s.steps["allowed"]))
+        return State(self.score, self.order(), feed, pickup, place, allowed, self.now.allowed_kwh)
 
     def restore(self, state: State, timed: Problem) -> None:
         """Its limits hold only if nothing has been learnt since."""
@@ -173,7 +174,7 @@ class Schedule:
     def _cooling(
         self, ticks: float, hot: float, cold: float, stop: Callable[[], bool]
     ) -> Iterator[tuple[float, int]]:
-        rounds = max(int(ticks / effort.ROUND), effort.LEAST_TEMPERATURES)
+        rounds = max(int(ticks / effort.ROUND), _LEAST_TEMPERATURES)
         work = int(ticks / rounds / effort.PER_VISIT)
         for heat in np.geomspace(hot, cold, rounds).tolist():
             if not stop():

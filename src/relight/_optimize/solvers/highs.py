@@ -31,7 +31,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "quick": _BRANCH_ONLY | {"mip_pool_soft_limit": 1},
     "plan": _LEAN | {"mip_pool_soft_limit": 50, "mip_pscost_minreliable": 1},
 }
-_INTERIOR = {
+_INTERIOR: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "solver": "ipx",
