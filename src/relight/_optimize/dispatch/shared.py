@@ -9,7 +9,7 @@ from relight._optimize.decisions import Decisions
 from relight._plan import Plan
 
 _SMALLEST_GAP = 1e-6  # solvers' tolerances allow no finer proof
-# A worker reads each round's news some rounds later, so that none waits through another's long task.
+# A worker reads the news some rounds late, so that none waits through another's long task.
 _LEAST_DELAY_ROUNDS, _DELAY_SHARE = 4, 0.08  # the share is of the rounds so far
 
 

@@ -39,7 +39,8 @@ def quantity(model: Model, item: Quantity) -> Term:
         return output
     # The relaxation of three phases has no losses or kvar, so a generator gives no more than truly.
     count = len(model.fleets[unit]) if unit >= 0 else 1
-    true = program.variable(*(end * count for end in limits(problem.case, item)))
+    low, high = limits(problem.case, item)
+    true = program.variable(low * count, high * count)
     if unit < 0 and not part:
         program.at_most(output, true)
     return true
