@@ -7,7 +7,15 @@ from itertools import pairwise
 
 from relight._constraints.rows import broken
 from relight._optimize import effort
-from relight._optimize.decisions import Decisions, Forests, Scope, around, placed_sources, shifted
+from relight._optimize.decisions import (
+    Decisions,
+    Forests,
+    Scope,
+    around,
+    placed_sources,
+    shifted,
+    unit_counts,
+)
 from relight._optimize.dispatch.assemble import draft_plan, keeps_switching_limit, least_switching
 from relight._optimize.dispatch.forests import around_the_dark, spanning
 from relight._optimize.dispatch.shared import Candidate, Refusal, SharedState
@@ -236,16 +244,16 @@ class Planner:
         return False
 
     def mended(self, decisions: Decisions, worth: float) -> Candidate | None:
-        """For own constraints, put loads off and reroute the units that the rows name."""
-        problem, named = self.problem, self.problem.own.sources
-        place = {
-            k: x for k, x in decisions.place.items() if problem.case.storage[k[0]].id not in named
-        }
-        scope = Scope(
-            shifted(problem, decisions, 0, problem.never), place, None, problem.low_cost_loads
-        )
+        """Put loads off for own constraints. Storage keeps its stops, unless rows forbid those."""
+        problem, low_cost = self.problem, self.problem.low_cost_loads
+        windows = shifted(problem, decisions, 0, problem.never)
+        windows = {load: windows[load] for load in windows.keys() - low_cost}
         request = Request(effort.first_move(problem.cells), self.shared.gap / 10, aim="quick")
-        self.optimise(spanning(problem, decisions), scope, request, worth=worth)
+        named = any(unit.id in problem.own.sources for unit in problem.case.storage)
+        self.latest, forests = None, spanning(problem, decisions)
+        for stops in [unit_counts(decisions), None][: 1 + named]:
+            if self.latest is None:
+                self.optimise(forests, Scope(windows, {}, stops, low_cost), request, worth=worth)
         return self.latest
 
     def _fine_gap(self, objective: float) -> float:

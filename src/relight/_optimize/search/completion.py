@@ -33,6 +33,8 @@ def complete(
     choices = choices[: 1 + (choices[0] != choices[-1])]
     if any([planner.dispatch(target, forests) for forests in choices]) and outdone():  # noqa: C419
         return
+    if problem.own.beyond_windows:  # the local search would not keep them
+        planner.mended(replace(target, closed=choices[0]), shared.objective)
     if local.adopt(problem, chosen[-1]):
         local.anneal(ticks / 2, _HEAT, outdone, lists=False)
         local.make_plan()
