@@ -37,7 +37,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         option(flag, dest=name, type=float, metavar=metavar, help=text)
     option("--corrected", action="store_true", help="rows of the log were removed or retimed")
     option("--first-case", metavar="CASE.json", help="the storm's first case, from newer tables")
-    add_solver_options(parser, 15.0)
+    add_solver_options(parser, 18.0)
     parser.set_defaults(run=_run, out_is_folder=True)
 
 

@@ -18,7 +18,7 @@ from relight._files import StrPath
 from relight._optimize.commitments import Task
 from relight._optimize.roster import task_lists
 from relight._optimize.run import Settings
-from relight._plan import Plan, Progress
+from relight._plan import Plan
 from relight._readers.log import Row, read_log
 from relight._readers.moments import hours_of
 from relight._report.analysis.spread import last_pickups
@@ -35,7 +35,6 @@ from relight._update.told import Told, commitments, last_told, news
 from relight._update.work import CutsFirst
 from relight._words import counted, listed, time_at
 
-_FIRST_TRY_SHARE = 0.35  # of the time that is left, to find any plan where an easier case follows
 _LEAST_SOLVE_SECONDS = 2.0  # a late plan is better than none
 
 
@@ -72,6 +71,8 @@ def situation(running: Running, log: StrPath, at: str, options: Options) -> Situ
     _check_pair(running)
     old, plan, past = running.case, running.plan, running.case.past
     first, since, cuts_first = first_case(old), past.hours if past else 0.0, _cuts_first(plan)
+    if plan.own_constraints:
+        warn(f"{running.plan_name} kept constraints of your own, and an update need not keep them.")
     by_hand = edits(old, first, cuts_first, running.case_name)
     if options.first and (options.first.past or options.first.start_time != first.start_time):
         raise InputError(
@@ -125,7 +126,7 @@ def replanned(state: Situation, settings: Settings) -> tuple[Case, Plan]:
         seconds = max(deadline - now, _LEAST_SOLVE_SECONDS)
         own = replace(settings, started=now, time_limit=seconds, commitments=steady)
         try:
-            plan = _planned(case, state, own if last else _impatient(own))
+            plan = _planned(case, state, replace(own, hasty=not last, patient=True))
             break
         except NoPlanError:
             if last:
@@ -146,19 +147,6 @@ def _planned(case: Case, state: Situation, settings: Settings) -> Plan:
     if state.no_news and (kept := kept_plan(case, state.told, settings)):
         return with_cost_of_orders(settings, case, kept)
     return plan_with_cost_of_orders(settings, case, carried_on(case, state.told))
-
-
-def _impatient(settings: Settings) -> Settings:
-    """The solve gives up if it has no plan early on, which leaves time for an easier case."""
-    seconds = max(_FIRST_TRY_SHARE * settings.time_limit, _LEAST_SOLVE_SECONDS)
-
-    def progress(now: Progress) -> None:
-        if now.objective is None and now.seconds > seconds:
-            raise NoPlanError("No plan was found.")
-        if settings.progress:
-            settings.progress(now)
-
-    return replace(settings, progress=progress)
 
 
 def update_hours(first: Case, at: str, since: float) -> float:

@@ -1,10 +1,11 @@
 """What a dispatcher's orders cost: the plan beside the best one found without them."""
 
+import time
 import warnings
 from dataclasses import replace
 
 from relight._case import Case
-from relight._errors import NoPlanError, RelightWarning
+from relight._errors import NoPlanError, RelightWarning, warn
 from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
 from relight._optimize.run import Settings, best_plan
@@ -46,11 +47,21 @@ def _free_plan(settings: Settings, case: Case, plan: Plan) -> Plan | None:
     """The best that is found from this plan on with no orders; None if the case has none."""
     if (free := _without_orders(case)) is None:
         return None
+    if time.monotonic() + _least_seconds(case) > settings.started + settings.time_limit:
+        warn("No time was left to find what the orders cost. Give a longer time limit for that.")
+        return None
     try:
         with warnings.catch_warnings(action="ignore", category=RelightWarning):
-            return best_plan(replace(settings, progress=None), Problem(free), plan)
+            return best_plan(replace(settings, progress=None, patient=False), Problem(free), plan)
     except NoPlanError:
         return None
+
+
+def _least_seconds(case: Case) -> float:
+    """For one search and its plan: 8 s on 4,900 buses and 32 steps. With less, the solve would
+    end on the plan that it began with, and so find that the orders cost nothing.
+    """
+    return 5e-5 * len(case.buses) * case.steps
 
 
 def _without_orders(case: Case) -> Case | None:

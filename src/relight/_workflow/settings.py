@@ -234,7 +234,7 @@ class Scenario(CaseSettings, SolverSettings):
     sweep: dict[Id, Any] = Field(default={})
     paper_cost: Positive | None = None
     log_table: FilePath | None = None
-    update_time_limit: Seconds = 15
+    update_time_limit: Seconds = 18
 
     def part(self, kind: type[Settings]) -> dict[str, Any]:
         """Just the keys of `kind`, so that a rule reruns only when one of them changes."""
