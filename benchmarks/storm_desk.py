@@ -24,9 +24,11 @@ from relight._crews import customers, with_repair_times
 from relight._errors import guarded
 from relight._optimize.crews.priority import by_customers
 from relight._optimize.problem import Problem
-from relight._optimize.run import Settings
+from relight._optimize.run import Settings, best_plan
+from relight._optimize.search.kernel import compiler
 from relight._report.analysis.spread import Draws, case_spread
 from relight._update import Options, Running, Situation, replanned, situation
+from relight._update.carried import carried_on
 from relight._update.told import Told, commitments, news
 from relight._workflow.markdown import markdown_table, money, percent
 
@@ -37,6 +39,7 @@ Solver = dict[str, float]
 Desk = Callable[[Situation, Solver], tuple[Case, Plan]]
 
 LONGEST_HOURS = 200
+FIRST_PLAN_TIMES = 3  # as long as an update, about as in the commands' defaults
 HEADER = [
     *("Storm", "Desk", "Realised cost", "Customer-hours", "Updates", "Waiting jobs given away"),
     *("Next jobs changed", "First times met", "All times met"),
@@ -63,7 +66,8 @@ def listed_plan(case: Case, told: Told | None, solver: Solver) -> Plan:
         turns = [roster.number[x.line, False] for x in roster.stated(ranked)[0]]
         ranked = roster.assigned((x for x in turns if (x,) not in begun), begun)
     repairs, clearings = roster.stated(ranked)
-    plan = solve(with_repair_times(case, repairs, clearings), **solver)
+    timed, old = with_repair_times(case, repairs, clearings), told and carried_on(case, told)
+    plan = best_plan(Settings(**solver, patient=True), Problem(timed), old)
     tasks = {"repairs": repairs, "clearings": clearings, "bound": None, "status": "feasible"}
     plan = plan.model_copy(update=tasks)
     assert verify(case, plan).ok
@@ -73,8 +77,8 @@ def listed_plan(case: Case, told: Told | None, solver: Solver) -> Plan:
 def play(first: Case, seed: int, desk: Desk, options: argparse.Namespace) -> Counter[str]:
     """One storm to its end. A published time counts once for each of its customers."""
     solver = {"time_limit": options.time_limit, "gap": options.gap, "threads": options.threads}
-    case = first
-    plan = solve(case, **solver) if desk is relight_desk else listed_plan(case, None, solver)
+    case, longer = first, solver | {"time_limit": FIRST_PLAN_TIMES * options.time_limit}
+    plan = solve(case, **longer) if desk is relight_desk else listed_plan(case, None, longer)
     field = Field(first, seed, case_spread(first), options.disobedience, options.new_faults)
     times = Draws(case, plan, case_spread(case)).published_hours()
     count, promises = Counter[str](), {}
@@ -126,11 +130,12 @@ def main() -> int:
     option("--disobedience", type=float, default=0.1, help="the share of jobs taken out of turn")
     option("--new-faults", type=int, default=2)
     option("--no-cuts", action="store_true", help="no line can be cut clear")
-    option("--time-limit", type=float, default=15)
+    option("--time-limit", type=float, default=18)
     option("--gap", type=float, default=0.01)
     option("--threads", type=int, default=2)
     options = parser.parse_args()
     warnings.simplefilter("ignore", RelightWarning)
+    compiler.load()  # once, and not in each of the solves
     given = [load_case(path).replace(generators=[], storage=[]) for path in options.cases]
     rows, totals = [], {"Relight": Counter[str](), "priority list": Counter[str]()}
     for seed in options.seeds:

@@ -6,6 +6,7 @@
 scenarios:
   crews:
     extends: base
+    power_flow: ac
     start_time: 2026-01-31T06:00
     steps: 24
     damage: []

@@ -9,6 +9,7 @@ Each load is 10 kW. All but e have been off for an hour at 06:00.
 import pytest
 from support import generator, line, load, make_case, make_plan, step, storage
 
+from relight._optimize.search.kernel import compiler
 from relight._update import Options, Running, situation
 
 HEADER = "time,event,subject,crew,hours,bus,charge,ticket,remark"
@@ -42,6 +43,13 @@ def first_plan(case):
     jobs = {item.line for item in case.damage if item.repair_hours}
     repairs = [x for x in repairs if x["line"] in jobs]
     return make_plan({"a": 4, "b": 4, "c": 7, "d": 7}, steps, repairs=repairs)
+
+
+@pytest.fixture(autouse=True)
+def _compiled_search(request):
+    """Loaded here once, it is inherited by the workers of every solve."""
+    if request.node.get_closest_marker("slow"):
+        compiler.load()
 
 
 @pytest.fixture

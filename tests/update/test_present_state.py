@@ -290,3 +290,17 @@ def test_times_of_day_run_on_over_the_nights(fold):
 def test_a_log_may_be_newest_first_or_hold_a_row_twice(fold):
     rows = BACK.split(";")
     assert off(fold(";".join(rows[::-1] + rows[:1]), "10:00").cases[0]) == {"c": 5, "d": 5}
+
+
+@pytest.mark.parametrize("turn", [1, -1])
+def test_a_crew_goes_on_from_the_cut_to_the_repair_in_either_order(fold, turn):
+    rows = ["06:45,cleared,a-b,North", "06:45,started,a-b,North"][::turn]
+    case = fold(";".join(["06:15,started,a-b,North", *rows]), "07:00").cases[0]
+    assert (case.past.under_way, case.damage[0].repair_hours) == ({"North": "a-b"}, 1.75)
+
+
+@pytest.mark.parametrize(("at", "left"), [("08:30", [0.25]), ("09:00", [])])
+def test_a_crew_is_on_its_way_until_it_should_have_started(fold, at, left):
+    """From a-b to c-d is half an hour, and North is free at 08:15."""
+    case = fold("08:15,repaired,a-b,North", at).cases[0]
+    assert (case.crews[0].start, [x.hours for x in case.past.drives_left]) == ("a", left)

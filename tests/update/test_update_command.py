@@ -14,6 +14,7 @@ from relight._report.analysis.spread import Draws
 from relight._update.told import commitments, news
 
 AS_PLANNED = "06:00,opened,s-a; 06:00,opened,b-c; 06:15,started,a-b,North;"
+FREELY = ["--gap", "0.9", "--job-change-price", "0", "--later-customer-price", "0"]
 FILES = {"case.json", "plan.json", "loads.csv", "work_lists.csv", "changes.csv", "report.html"}
 
 
@@ -127,3 +128,32 @@ def test_a_published_time_is_the_lognormals_quantile(storm, share, worked):
     passed = hours.cdf(math.log(worked)) if worked else 0
     expected = math.exp(hours.inv_cdf(passed + (1 - passed) * share)) - worked
     assert Draws(case, plan, 0.5).published_hours()["b"] == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("order", "back"),
+    [
+        ("06:00,due,c-d,,3.25", {"a": 7, "d": 5}),
+        ("06:00,restore,d,,4", {"a": 7, "d": 5}),
+        ("06:00,assigned,a-b,Late", {"a": 8, "d": 5}),
+        ("06:00,locked,s-a", {"a": 7, "d": 5}),
+    ],
+)
+def test_an_order_survives_updates_and_the_report_gives_its_cost(
+    update, storm, tmp_path, order, back
+):
+    """Left alone, North repairs a-b first, and the large load a is back in step 4."""
+    loads = [x.to_dict() | {"p_kw": 200 if x.id == "a" else 10} for x in storm().case.loads]
+    late = {"id": "Late", "start": "a", "shifts": [{"from_hours": 5, "to_hours": 7}]}
+    damage = [{"line": "a-b", "repair_hours": 2}, {"line": "c-d", "repair_hours": 3}]
+    fields = {"loads": loads, "damage": damage, "crews": [{"id": "North", "start": "s"}, late]}
+    for _ in range(2):
+        rows = f"06:00,opened,s-a; 06:00,opened,b-c; {order}"
+        assert update(rows, "06:00", *FREELY, **fields)[0] == 0
+        plan = load_plan("now/plan.json")
+        assert (plan.repairs[0].line, plan.missed_orders) == ("c-d", [])
+        assert {load: plan.pickup_step[load] for load in back} == back
+        cost = plan.objective - plan.objective_without_orders
+        assert cost > 500
+        assert f"They cost {cost:,.0f} " in (tmp_path / "now/report.html").read_text("utf-8")

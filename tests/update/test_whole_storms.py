@@ -11,7 +11,7 @@ from relight._orders.switching import switching_order
 from relight._replay import replay
 from relight._update import Options, Running, replanned, situation
 
-QUICKLY = {"time_limit": 20, "gap": 0.9, "threads": 1}
+QUICKLY = {"time_limit": 2, "gap": 0.9, "threads": 1}
 
 
 def check_order(field, case, plan):
@@ -39,7 +39,7 @@ def test_no_order_energises_damage_and_everyone_comes_back(seed, tmp_path):
 
 def play(seed, log, **fields):
     first = case = simulated_storm(seed, **fields)
-    field, plan = Field(first, seed, disobedience=0.3), solve(first, **QUICKLY)
+    field, plan = Field(first, seed, disobedience=0.3), solve(first, gap=0.9, threads=1)
     first_plan = plan
     while not field.over:
         assert field.now < 100

@@ -114,8 +114,8 @@ def situation(running: Running, log: StrPath, at: str, options: Options) -> Situ
 
     easier = fallbacks(case, storm, told.steps[0].taps)
     edited = len(by_hand) > len(past.edits if past else ())
-    as_planned = not edited and no_news(case, told, old, plan, now - since)
-    return Situation([with_past(*pair) for pair in [(case, []), *easier]], told, as_planned)
+    cases = [with_past(*pair) for pair in [(case, []), *easier]]
+    return Situation(cases, told, not edited and no_news(cases[0], told, old, plan, now - since))
 
 
 def replanned(state: Situation, settings: Settings) -> tuple[Case, Plan]:
@@ -131,7 +131,7 @@ def replanned(state: Situation, settings: Settings) -> tuple[Case, Plan]:
         except NoPlanError:
             if last:
                 raise
-    updated = news(case, plan, state.told, steady)
+    updated = news(case, plan, state.told, steady, state.no_news)
     for note in case.past.assumptions if case.past else ():
         warn(note)
     if lost := [x for x in updated.changes if x.change == "time lost"]:

@@ -4,23 +4,31 @@ from dataclasses import replace
 from typing import Any
 
 from relight._case import Case
-from relight._crews import SAME_HOURS, hours_on_duty, repaired_after_step, shifts, with_repair_times
+from relight._crews import (
+    SAME_HOURS,
+    Clock,
+    after_duty,
+    hours_on_duty,
+    repaired_after_step,
+    shifts,
+    with_repair_times,
+)
 from relight._optimize.past import Past
 from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
 from relight._optimize.roster import Roster
 from relight._optimize.run import Settings, best_plan
-from relight._optimize.run.replanning import remainder, still_holding
 from relight._plan import Plan
 from relight._update.told import Told
 from relight._verify import verify
+from relight._verify.result import CLAIMS
 
 _FAR_HOURS = 1e4  # beyond any roster
 
 
 def carried_on(case: Case, told: Told) -> Plan:
     """The old steps that are left, and the old lists timed anew. It need not hold."""
-    roster = Roster(case, Past())
+    roster = _roster(case, told)
     repairs, clearings = roster.stated(roster.order(told.lists))
     planned = {load: max(step, 1) for load, step in told.planned_steps(case).items()}
     off = (load.id for load in case.loads if load.outage_hours is not None)
@@ -35,7 +43,21 @@ def carried_on(case: Case, told: Told) -> Plan:
         steps=[told.steps[min(n, len(told.steps) - 1)] for n in range(case.steps)],
         repairs=repairs,
         clearings=clearings,
+        step_hours=case.step_hours,
+        start_time=case.start_time,
     )
+
+
+def _roster(case: Case, told: Told) -> Roster:
+    """Crews on the road set out from their next site, so that no other takes their short cut."""
+    drives, clock, origins = case.past.drives_left if case.past else [], Clock(case), {}
+    left = {(road.from_bus, road.to_bus): road.hours for road in drives}
+    for crew in (x for x in case.crews if told.lists.get(x.id) and x.id not in told.under_way):
+        site = clock.site[told.lists[crew.id][0].line]
+        if (crew.start, site) in left:
+            origins[crew.id] = site, after_duty(shifts(crew), 0.0, left[crew.start, site])
+    roads = [road for road in case.crew_travel if road not in drives]
+    return Roster(case.model_copy(update={"crew_travel": roads}), Past(crews=origins))
 
 
 def no_news(case: Case, told: Told, old: Case, plan: Plan, elapsed: float) -> bool:
@@ -101,16 +123,21 @@ def kept_plan(case: Case, told: Told, settings: Settings) -> Plan | None:
     Between two steps' starts the switching is planned anew, since all of it would else come later.
     An order for a load may then need other lists, so such a case gets None.
     """
-    carried, problem = carried_on(case, told), Problem(case)
-    penalties = Penalties(problem)
-    if told.on_a_step and (old := still_holding(penalties, carried, remainder(problem, carried))):
-        return old.plan
+    carried, penalties = carried_on(case, told), Penalties(Problem(case))
+
+    def verified(plan: Plan) -> Plan | None:
+        fields = {"repairs": carried.repairs, "clearings": carried.clearings, "history": []}
+        plan = plan.model_copy(update=fields | {"status": "feasible", "bound": None})
+        plan = plan.model_copy(update={"missed_orders": penalties.missed_orders(plan)})
+        verdict = verify(case, plan)
+        costs = {"objective": verdict.objective, "interruption_cost": verdict.interruption_cost}
+        holds = all(fault.rule in CLAIMS for fault in verdict.faults)
+        return plan.model_copy(update=costs) if holds else None
+
+    if told.on_a_step and (plan := verified(carried)):
+        return plan
     if any(x.restore_by_hours is not None and x.outage_hours is not None for x in case.loads):
         return None
-    tasks = {"repairs": carried.repairs, "clearings": carried.clearings}
     timed = Problem(with_repair_times(case, carried.repairs, carried.clearings))
     steady = replace(settings, commitments=replace(settings.commitments, lists={}))
-    plan = best_plan(steady, timed, carried)
-    plan = plan.model_copy(update=tasks | {"status": "feasible", "bound": None, "history": []})
-    plan = plan.model_copy(update={"missed_orders": penalties.missed_orders(plan)})
-    return plan if verify(case, plan).ok else None
+    return verified(best_plan(steady, timed, carried))

@@ -52,7 +52,7 @@ def _free_plan(settings: Settings, case: Case, plan: Plan) -> Plan | None:
         return None
     try:
         with warnings.catch_warnings(action="ignore", category=RelightWarning):
-            return best_plan(replace(settings, progress=None, patient=False), Problem(free), plan)
+            return best_plan(replace(settings, progress=None), Problem(free), plan)
     except NoPlanError:
         return None
 

@@ -23,6 +23,11 @@ class Running(NamedTuple):
     sources: dict[str, list[Load] | None]
 
 
+def _is_a_start(item: Row | Edit | Damage) -> bool:
+    """It comes after the other rows of its minute, as when a crew goes on from cut to repair."""
+    return isinstance(item, Row) and item.event.event == "started"
+
+
 class Storm:
     """All hours count from the start of `first`, the storm's first case.
 
@@ -58,7 +63,7 @@ class Storm:
             *((row.event.at_hours, row) for row in rows),
             *((edit.at_hours, edit) for edit in edits),
         ]
-        moments.sort(key=lambda moment: moment[0])
+        moments.sort(key=lambda moment: (moment[0], _is_a_start(moment[1])))
         for hours, together in groupby(moments, key=lambda moment: moment[0]):
             for _, item in together:
                 self._take(item)

@@ -63,18 +63,18 @@ def last_told(storm: Storm, old: Case, plan: Plan) -> Told:
         for crew, line in work.under_way(storm.now).items()
     }
 
-    def still_open(task: Task) -> bool:
+    def still_open(crew: str, task: Task) -> bool:
         job = work.jobs.get(task.line)
         if job is None or job.estimate is None or task in under_way.values():
             return False
         if task.clearing:
-            repairing = Task(task.line) in under_way.values()
+            repairing = under_way.get(crew) == Task(task.line)
             return not (job.cut or repairing or job.entry.clear_hours is None)
         return job.found_at <= since + SAME_HOURS
 
     lists = {crew: [task] for crew, task in under_way.items()}
     for crew, tasks in task_lists(plan.repairs, plan.clearings).items():
-        lists.setdefault(crew, []).extend(filter(still_open, tasks))
+        lists.setdefault(crew, []).extend(x for x in tasks if still_open(crew, x))
     waiting = {x for x, hours in storm.off_since.items() if hours <= since + SAME_HOURS}
     if plan.updated:
         published = plan.updated.published_hours
@@ -119,14 +119,19 @@ def commitments(case: Case, told: Told) -> Commitments:
     )
 
 
-def news(case: Case, plan: Plan, told: Told, prices: Commitments) -> Updated:
-    """The times to publish, and every change. A time that moves by less than a step stands."""
+def news(case: Case, plan: Plan, told: Told, prices: Commitments, quiet: bool = False) -> Updated:
+    """The times to publish, and every change. A time that moves by less than a step stands.
+
+    `quiet`: there was no news. A job that is still on time then delays no published time, though
+    it can no longer be one of the short ones.
+    """
     draws, step = Draws(case, plan, case_spread(case)), case.step_hours - SAME_HOURS
     planned = {x: (n - 1) * case.step_hours for x, n in last_pickups(plan).items()}
     published = draws.published_hours()
     earliest = draws.published_hours(case.publish_share * (1 - _KEPT_SHARE))
     for load, hours in told.published_hours.items():
-        holds = earliest.get(load, math.inf) - step < hours < math.inf and hours >= 0
+        least = planned.get(load, math.inf) if quiet else earliest.get(load, math.inf)
+        holds = least - step < hours < math.inf and hours >= 0
         if holds and planned[load] > told.planned_hours[load] - step:
             published[load] = round(hours, 6)
     changes = [*_of_loads(case, told, planned, published), *_of_crews(case, plan, told)]

@@ -74,6 +74,7 @@ class Work:
         self.jobs: dict[str, Job] = {}
         self.teams = {x.id: Team(x, x.start, [*shifts(x)], [*shifts(x)]) for x in case.crews}
         self._ended: dict[str, tuple[Job, float]] = {}
+        self._unannounced: dict[str, float] = {}  # when a cut ended whose start was not logged
         self.notes: list[str] = []
 
     def add(self, entry: Damage) -> None:
@@ -101,8 +102,12 @@ class Work:
 
     def started(self, row: Row, line: str) -> None:
         now, crew = row.event.at_hours, row.event.crew or ""
-        if line in self._ended and self._ended[line][1] == now and line not in self.jobs:
-            return  # it was entered together with the end of the job
+        ended = line in self._ended and self._ended[line][1] == now and line not in self.jobs
+        if ended or self._unannounced.get(line) == now:
+            team = self._team(row)  # it was entered together with the end of the task
+            if team.line is None:
+                team.place = self._site(self.jobs.get(line) or self._ended[line][0])
+            return
         job, team = self._job(row, line), self._team(row)
         if job.estimate is None:
             job.estimate = max((job.whole_at or now) - now, _LEAST_OVERRUN_HOURS)
@@ -129,6 +134,8 @@ class Work:
 
     def cleared(self, row: Row, line: str) -> None:
         job = self._job(row, line)
+        if all(team.line != line for team in self.teams.values()):
+            self._unannounced[line] = row.event.at_hours
         for name, team in self.teams.items():
             if team.line == line and (name == row.event.crew or self.clearing(name, line)):
                 team.line, team.since = None, row.event.at_hours
