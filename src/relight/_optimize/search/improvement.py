@@ -53,6 +53,7 @@ class Search:
         self._moves = [_Move(partial(self._restart, x)) for x in _TRUSTS if self._has_jobs]
         self._moves += [_Move(partial(self._anneal, heat)) for heat in _HEATS]
         self._first_round = list(self._moves)
+        self._moves += [] if self._has_jobs else [_Move(self._start_anew)]
         draws: list[neighbourhoods.Neighbourhood]
         draws = [neighbourhoods.loads_of_areas, neighbourhoods.window]
         draws += [neighbourhoods.some_units, neighbourhoods.all_routes] * self.problem.drives
@@ -193,6 +194,13 @@ class Search:
             if holds := self.local.new_lists(ticks, trust, self._over):
                 self.local.anneal(self.ticks / 2, _HEATS[0], self._over)
             self._offer(holds)
+
+    def _start_anew(self) -> None:
+        """From the greedy plan: no small move leads from one way of sharing ties to another."""
+        self._offer(self._resume())
+        if holds := self.local.start(self.problem.scheduled(by_customers(self.problem))):
+            self.local.anneal(self.ticks, _HEATS[1], self._over)
+        self._offer(holds)
 
     def _resolve(self, draw: neighbourhoods.Neighbourhood) -> None:
         """Free a part of the incumbent for the MILP. The part grows while its solves finish."""
