@@ -1,5 +1,7 @@
 """Every formulation reaches the optimum that brute force or hand calculation finds."""
 
+from functools import cache
+
 import pytest
 from support import (
     FLAVOURS,
@@ -14,6 +16,12 @@ from support import (
 )
 
 from relight import InputError, NoPlanError, solve, verify
+
+
+@cache
+def brute_forced(seed, flavour):
+    case = random_case(seed, flavour)
+    return case, optimum(case)
 
 
 def assert_optimal(case, best, **options):
@@ -40,16 +48,14 @@ def test_odd_networks(name, formulation, solver):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_default_equals_brute_force(flavour, seed, solver):
-    case = random_case(seed, flavour)
-    assert_optimal(case, optimum(case), solver=solver, threads=1 + seed % 2)
+    assert_optimal(*brute_forced(seed, flavour), solver=solver, threads=1 + seed % 2)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("formulation", ["paper", "one-piece"])
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_baselines_equal_brute_force(flavour, formulation, solver):
-    case = random_case(4, flavour)
-    assert_optimal(case, optimum(case), solver=solver, formulation=formulation, threads=1)
+    assert_optimal(*brute_forced(4, flavour), solver=solver, formulation=formulation, threads=1)
 
 
 @pytest.mark.slow

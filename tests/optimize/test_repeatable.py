@@ -60,7 +60,7 @@ def short_search(shared):
     shared.post(7.0)
 
 
-@pytest.mark.parametrize("roles", itertools.permutations([endless_solve, short_search]))
+@pytest.mark.parametrize("roles", list(itertools.permutations([endless_solve, short_search])))
 def test_on_one_thread_a_long_solve_lets_the_search_work(roles):
     ending = workers.run(roles, 1, SharedState(0.01, time.monotonic() + 300), lambda _: None)
     assert (ending.cause, ending.state.bound) == ("done", 7.0)
