@@ -4,14 +4,14 @@ import pytest
 from support.search import ample_time, compiled_search, no_disagreement  # noqa: F401
 
 from relight import import_feeder
-from relight._optimize import effort
+from relight._optimize.search import improvement
 
 
 @pytest.fixture(scope="module", autouse=True)
 def impatient():
     """A three-phase gap may never close. Such a solve ends after this much fruitless work."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(effort, "STALL", 200.0)
+        patch.setattr(improvement, "_STALL_TICKS", 200.0)
         yield
 
 

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from relight import import_feeder, load_case, solve, verify
-from relight._optimize import effort
+from relight._optimize.search import improvement
 
 pytestmark = pytest.mark.slow
 
@@ -64,7 +64,7 @@ def twins(seed, folder):
 @pytest.mark.parametrize("seed", [1, 3, 5])
 def test_a_balanced_feeder_costs_the_same_under_ac_and_in_three_phases(seed, tmp_path, monkeypatch):
     pytest.importorskip("opendssdirect")
-    monkeypatch.setattr(effort, "STALL", 1000.0)  # time for each kind of move
+    monkeypatch.setattr(improvement, "_STALL_TICKS", 1000.0)  # time for each kind of move
     balanced, phased = twins(seed, tmp_path)
     plans = solve(balanced, threads=1), solve(phased, threads=1)
     assert verify(phased, plans[1]).ok
