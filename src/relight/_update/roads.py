@@ -25,14 +25,18 @@ def drives_left(storm: Storm, told: Told, old: Case, plan: Plan) -> list[Road]:
     The log has no row for setting out. A crew that should have started by now, and has not, is
     taken not to have left.
     """
-    clock, since, roads = Clock(old), old.past.hours if old.past else 0.0, []
+    since, earlier = (old.past.hours, old.past.drives_left) if old.past else (0.0, [])
+    true_roads = [road for road in old.crew_travel if road not in earlier]
+    clock, roads = Clock(old.model_copy(update={"crew_travel": true_roads})), []
+    begun = {(road.from_bus, road.to_bus): road.hours for road in earlier}
     for crew, tasks in told.lists.items():
         team = storm.work.teams.get(crew)
         if team is None or team.line is not None or not tasks:
             continue
         line, clearing = tasks[0]
         task = next(x for x in (plan.clearings if clearing else plan.repairs) if x.line == line)
-        drive = clock.drive_hours(team.place, clock.site[line])
+        way = team.place, clock.site[line]
+        drive = begun.get(way, clock.drive_hours(*way))
         left = drive - hours_on_duty(team.spans, max(team.since, since), storm.now)
         in_time = left > -SAME_HOURS or since + task.start_hours > storm.now - SAME_HOURS
         if in_time and drive < math.inf and team.place != clock.site[line]:
