@@ -1,5 +1,7 @@
 """`relight report`: what it writes, and what it refuses."""
 
+from html import unescape
+
 import pandas as pd
 import pytest
 from report_examples import lone_bus, small_storm
@@ -24,7 +26,7 @@ def test_the_report_and_the_order_share_the_start_time(folder):
     )
     order, page = pd.read_csv("order.csv"), (folder / "report.html").read_text(encoding="utf-8")
     assert list(order.time.iloc[[0, -1]]) == ["2026-03-01 06:15", "2026-03-01 11:15"]
-    assert all(instruction in page for instruction in order.instruction)
+    assert all(instruction in unescape(page) for instruction in order.instruction)
 
 
 def test_the_start_time_also_moves_a_plan_that_states_its_own(folder):
