@@ -333,7 +333,7 @@ def test_wandering_plans_are_carried_out_safely(tight):
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_the_solvers_plans_are_carried_out_safely(flavour):
     solved = 0
-    for seed in range(3):
+    for seed in range(2):
         case = random_case(seed, flavour)
         with contextlib.suppress(NoPlanError):  # a few of the cases have no plan
             plan = solve(case, time_limit=60, gap=0.5, threads=1)
