@@ -33,6 +33,8 @@ def test_a_first_plan_and_two_updates(tmp_path):
     assert [load_plan(results / x / "plan.json") for x in ("", "update/earlier/001")] == plans[:2]
     assert (case.start_time, len(plans)) == ("2026-01-31T14:00", 3)
     assert [item.line for item in case.damage] == ["19-20", "28-29", "14-15"]
-    lists = pd.read_csv(results / "update/work_lists.csv").set_index("line")
+    lists = (
+        pd.read_csv(results / "update/work_lists.csv").query("task == 'repair'").set_index("line")
+    )
     assert lists.remark["28-29"] == "wire across the road"
     assert (lists.crew["19-20"], lists.start_time["19-20"]) == ("North", "2026-01-31 14:00")

@@ -7,6 +7,7 @@ from support import load, make_plan, step
 
 from relight import InputError, RelightWarning, load_case
 from relight._optimize.commitments import Task
+from relight._optimize.problem import Problem
 from relight._update import Running
 
 OPENED = "06:00,opened,s-a; 06:00,opened,b-c;"
@@ -304,3 +305,9 @@ def test_a_crew_is_on_its_way_until_it_should_have_started(fold, at, left):
     """From a-b to c-d is half an hour, and North is free at 08:15."""
     case = fold("08:15,repaired,a-b,North", at).cases[0]
     assert (case.crews[0].start, [x.hours for x in case.past.drives_left]) == ("a", left)
+
+
+def test_the_solver_knows_the_normal_feed_from_the_present_one(fold):
+    problem = Problem(fold("06:00,opened,s-a", "07:00").cases[0])
+    line = problem.grid.line["s-a"]
+    assert (line in problem.grid.normal, line in problem.closed_before) == (True, False)
