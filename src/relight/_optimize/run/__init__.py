@@ -184,7 +184,7 @@ def _threads(settings: Settings) -> int:
 
 def _wind_up_seconds(case: Case, settings: Settings) -> float:
     """What stopping the workers, verifying once more and writing the plan take."""
-    return min(0.1 + 0.7e-5 * len(case.buses) * case.steps + 0.005 * settings.time_limit, 5.0)
+    return min(0.1 + 1e-5 * len(case.buses) * case.steps + 0.005 * settings.time_limit, 5.0)
 
 
 class _History:

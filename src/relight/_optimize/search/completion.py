@@ -8,7 +8,7 @@ from relight._optimize.dispatch.shared import Relaxed
 from relight._optimize.search.local import LocalSearch
 from relight._optimize.search.trees import TreeChooser
 
-_HEAT = 0.003  # of the cost; cool enough that the search stays near the relaxed solution
+_HEAT = 0.001  # of the cost; cool enough that the search stays near the relaxed solution
 
 
 def complete(

@@ -12,7 +12,7 @@ from relight._optimize.decisions import Decisions, Scope
 from relight._optimize.dispatch.forests import spanning
 from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.planner import Planner
-from relight._optimize.dispatch.shared import Baseline, Candidate, Relaxed
+from relight._optimize.dispatch.shared import Baseline, Relaxed
 from relight._optimize.roster import Order
 from relight._optimize.search import neighbourhoods
 from relight._optimize.search.completion import complete
@@ -21,9 +21,12 @@ from relight._optimize.search.schedule import State
 from relight._optimize.search.trees import TreeChooser
 from relight._optimize.solvers.request import Request
 
-_GAIN = 1e-4  # the least share of the cost that counts as one
-_HEATS = (0.0004, 0.003, 0.02)  # first temperatures, as shares of the cost
-_TRUSTS = (0.0, 0.9)  # how far a fresh start counts on ties
+_GAIN = 1e-4  # the least share of the cost that counts as a gain
+_FULL_GAIN = 0.005  # a move earns its full credit for saving this share
+# First temperatures, as shares of the cost. Among many jobs each moves it less, so `_HOT` is
+# divided by their number.
+_COLD, _HOT, _FEWEST_JOBS = 0.0005, 0.15, 15
+_TIE_SHARES = (0.0, 1.0, 0.5)  # of the ties, drawn at random, that a fresh start counts on
 _PATIENCE, _GROWTH = 8, 1.5  # after so many moves without a gain, each gets so much more work
 _LONGEST_MOVE = 8000.0  # in ticks; past this, many short moves beat one long one
 _STALL_TICKS = 6000.0  # at a gap of 1 %; a finer gap buys up to ten times as many
@@ -36,7 +39,7 @@ class _Move:
     make: Callable[[], None]
     weight: float = 1.0
     ticks: float = 0.0
-    gains: int = 0
+    gains: float = 0.0
 
 
 class Search:
@@ -48,12 +51,12 @@ class Search:
         self.random, self.ticks = Random(seed), effort.first_move(self.problem.cells)
         self._fruitless, self._rest_until = 0, 0.0
         self._best: State | None = None  # the local search's own, which may not be a plan yet
-        self._adopted: Candidate | None = None
         self._has_jobs = any(self.problem.roster.able[n] for n in self.problem.roster.repairs)
-        self._moves = [_Move(partial(self._restart, x)) for x in _TRUSTS if self._has_jobs]
-        self._moves += [_Move(partial(self._anneal, heat)) for heat in _HEATS]
-        self._first_round = list(self._moves)
-        self._moves += [] if self._has_jobs else [_Move(self._start_anew)]
+        self._hot = _HOT / max(len(self.problem.roster.repairs), _FEWEST_JOBS)
+        shares = _TIE_SHARES if self._has_jobs else (0.0,)
+        restarts = [_Move(partial(self._restart, share)) for share in shares]
+        self._first_round = [*restarts[:2], _Move(partial(self._anneal, _COLD))]
+        self._moves = [*self._first_round, *restarts[2:], _Move(partial(self._anneal, self._hot))]
         draws: list[neighbourhoods.Neighbourhood]
         draws = [neighbourhoods.loads_of_areas, neighbourhoods.window]
         draws += [neighbourhoods.some_units, neighbourhoods.all_routes] * self.problem.drives
@@ -96,7 +99,7 @@ class Search:
         local = self.local
         holds = local.start(self.problem.scheduled(by_customers(self.problem)))
         if holds and self._has_jobs:
-            local.anneal(self.ticks / 4, _HEATS[1], self._over, lists=False)
+            local.anneal(self.ticks / 4, _COLD, self._over, lists=False)
         self._offer(holds, math.inf if self._has_jobs else None)
         latest = local.planner.latest
         return latest.plan.objective if latest and self._has_jobs else math.inf
@@ -106,8 +109,6 @@ class Search:
         posted = holds and self.local.make_plan(worth)
         if holds and (self._best is None or self.local.schedule.score < self._best.score):
             self._best = self.local.schedule.state()
-        if posted and self.shared.incumbent is self.local.planner.latest:
-            self._adopted = self.shared.incumbent
         return posted
 
     def _over(self) -> bool:
@@ -154,32 +155,32 @@ class Search:
         shared, before, started = self.shared, self.shared.score, self.shared.ticks
         move.make()
         move.ticks += max(shared.ticks - started, self.ticks / 4)
-        gained = shared.score < before - _GAIN * shared.objective
-        move.gains, self._fruitless = move.gains + gained, 0 if gained else self._fruitless + 1
+        gain = (before - shared.score) / max(shared.objective, 1e-9) if shared.score < before else 0
+        move.gains += min(gain / _FULL_GAIN, 1.0)
+        self._fruitless = 0 if gain > _GAIN else self._fruitless + 1
         if self._fruitless % _PATIENCE == _PATIENCE - 1:
             self.ticks = min(self.ticks * _GROWTH, _LONGEST_MOVE)
             self.planner.cuts.forget_islands()  # a tangent taken on other taps can cut off plans
 
     def _resume(self) -> bool:
-        """Put the local search on its best state, or on a better incumbent from elsewhere."""
-        local, best, incumbent = self.local, self._best, self.shared.incumbent
-        sunk = self.problem.sunk_cost
+        """Put the local search on its best state, or on the incumbent if that is clearly better."""
+        local, best, incumbent, problem = (
+            self.local,
+            self._best,
+            self.shared.incumbent,
+            self.problem,
+        )
+        own, self._best = best.score if best else math.inf, None
         if (
             incumbent
-            and incumbent is not self._adopted
-            and not (best and best.score + sunk <= incumbent.score)
+            and incumbent.score < own + problem.sunk_cost - 10 * _GAIN * self.shared.objective
         ):
-            self._adopted = incumbent
-            timed = self.problem.scheduled(incumbent.decisions.order or ())
-            if local.adopt(timed, incumbent.decisions) and not (
-                best and best.score < local.schedule.score
-            ):
-                self._best = None
+            timed = problem.scheduled(incumbent.decisions.order or ())
+            if local.adopt(timed, incumbent.decisions, keep=True) and local.schedule.score < own:
                 return True
         if best is None:
-            return local.start(self.problem.scheduled(by_customers(self.problem)))
-        local.schedule.restore(best, self.problem.scheduled(best.order))
-        self._best = None
+            return local.start(problem.scheduled(by_customers(problem)))
+        local.schedule.restore(best, problem.scheduled(best.order))
         return local.schedule.settle(fill=False)
 
     def _anneal(self, heat: float) -> None:
@@ -187,19 +188,18 @@ class Search:
             self.local.anneal(self.ticks, heat, self._over)
         self._offer(holds)
 
-    def _restart(self, trust: float) -> None:
-        """From new lists, which may have another main feed than any near the best ones."""
-        if self._offer(self._resume()) or self._best:
-            ticks = self.ticks * effort.list_share(len(self.problem.roster.tasks))
-            if holds := self.local.new_lists(ticks, trust, self._over):
-                self.local.anneal(self.ticks / 2, _HEATS[0], self._over)
-            self._offer(holds)
-
-    def _start_anew(self) -> None:
-        """From the greedy plan: no small move leads from one way of sharing ties to another."""
+    def _restart(self, tie_share: float) -> None:
+        """From a greedy start, and with crews from new lists. That may end on another main feed,
+        or on other storage routes, than any near the best ones.
+        """
+        local, tasks = self.local, len(self.problem.roster.tasks)
         self._offer(self._resume())
-        if holds := self.local.start(self.problem.scheduled(by_customers(self.problem))):
-            self.local.anneal(self.ticks, _HEATS[1], self._over)
+        if self._has_jobs:
+            holds = local.new_lists(self.ticks * effort.list_share(tasks), tie_share, self._over)
+        else:
+            holds = local.start(self.problem.scheduled(by_customers(self.problem)))
+        if holds:
+            local.anneal(self.ticks, self._hot, self._over)
         self._offer(holds)
 
     def _resolve(self, draw: neighbourhoods.Neighbourhood) -> None:

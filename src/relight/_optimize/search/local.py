@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from relight._optimize.decisions import (
     Decisions,
     Forests,
@@ -14,12 +16,14 @@ from relight._optimize.dispatch.support import broken_when_sharing, supported
 from relight._optimize.physics.tree import IDLE_KVA, OVER, Limit
 from relight._optimize.problem import Problem
 from relight._optimize.search import margins
+from relight._optimize.search.kernel.crews import NEVER_HOURS
 from relight._optimize.search.kernel.tables import LISTS, PICKUPS
 from relight._optimize.search.schedule import Schedule
 
 _MOST_LESSONS = 12  # rounds of tightening the estimate for one plan
-_COOLING = 60.0  # the first temperature of a run over its last
+_COOLING = 100.0  # the first temperature of a run over its last
 _LIST_HEAT = 0.3  # the first temperature for the lists alone, as a share of the cost per job
+_TIE_TRUST = 0.9  # the share of a tie's saving that counts, before the network has been asked
 _GAIN_SHARE = 0.1  # of the gap asked for: a smaller gain is not worth a true power flow
 
 
@@ -68,16 +72,17 @@ class LocalSearch:
             )
             schedule.settle(fill=False)
 
-    def new_lists(self, ticks: float, trust: float, stop: Callable[[], bool]) -> bool:
-        """Anneal the crews' lists alone, and start anew from them.
-
-        Ties count for the share `trust` of what they would save if they could carry anything.
-        """
-        schedule = self.schedule
-        schedule.now.trust = trust
+    def new_lists(self, ticks: float, tie_share: float, stop: Callable[[], bool]) -> bool:
+        """Anneal the crews' lists alone, counting on a random share of the ties; and start anew."""
+        schedule, links = self.schedule, self.schedule.c.links
+        schedule.now.trust, usable = _TIE_TRUST * bool(tie_share), links["fixed"].copy()
+        ties = np.arange(schedule.s.fixed[0].tree_links, len(links))
+        draws = np.random.default_rng(schedule.now.seed).random(len(ties))
+        links["fixed"][ties[draws >= tie_share]] = NEVER_HOURS
         price = min(schedule.anneal_lists(0.0, 1.0, 1.0, stop), self._scale())
         hot = _LIST_HEAT * price / len(self._base.roster.repairs)
         schedule.anneal_lists(ticks, hot, hot / _COOLING, stop)
+        links["fixed"] = usable
         return self.start(self._timed())
 
     def _scale(self) -> float:
@@ -126,7 +131,7 @@ class LocalSearch:
                 self.planner.latest = planner.mended(replace(decisions, closed=forests), most)
                 return planner.latest is not None
             else:
-                margins.derate_islands(schedule, 1 + lesson)
+                margins.derate_islands(schedule, lesson)
             if not schedule.settle():
                 break
         return False

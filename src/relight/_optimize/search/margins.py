@@ -17,7 +17,7 @@ _FURTHER = (
     0.002  # a share of a rating, and a tenth of that in voltage², so that no limit comes back
 )
 _MOST_VOLTAGE = 0.06  # of voltage², in one lesson: near collapse the true flow overstates the need
-_ISLAND_STEP = 0.99  # of its sources' ratings, for an island that fails for no limit in particular
+_ISLAND_STEP = 0.003  # of its sources' ratings, for an island that fails for no limit in particular
 
 
 def tighten(schedule: Schedule, broken: Mapping[int, Iterable[Limit]]) -> None:
@@ -42,10 +42,10 @@ def tighten(schedule: Schedule, broken: Mapping[int, Iterable[Limit]]) -> None:
     schedule.s.cells["stale"] = 1
 
 
-def derate_islands(schedule: Schedule, times: int) -> None:
-    """Count on a little less from the sources of every island."""
+def derate_islands(schedule: Schedule, failures: int) -> None:
+    """Count on less from the sources of every island, the more so after earlier failures."""
     arcs = schedule.s.arcs
-    arcs["rating"][arcs["tail"] == 0] *= _ISLAND_STEP**times
+    arcs["rating"][arcs["tail"] == 0] *= 1 - _ISLAND_STEP * (1 + failures)
     schedule.s.cells["stale"] = 1
 
 

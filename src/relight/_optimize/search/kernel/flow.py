@@ -213,6 +213,26 @@ def excess(s: Tables, step: int) -> float:
 
 
 @compiled
+def room_kw(s: Tables, step: int, node: int) -> float:
+    """How much more a node under a substation could draw, within the limits on its way there."""
+    path, count, phases = s.scratch[0], 0, s.fixed[0].phases
+    while s.arcs[s.feed[step, node]].tail:
+        path[count], node, count = node, s.arcs[s.feed[step, node]].tail, count + 1
+    room, ohms, volts = math.inf, 1e-12, s.arcs[s.feed[step, node]].source_v
+    for index in range(count - 1, -1, -1):
+        cell, arc = s.cells[step, path[index]], s.arcs[s.feed[step, path[index]]]
+        ohms, drop = ohms + arc.r, 0.0
+        for c in range(phases):
+            net = cell.demand[c] - cell.supply[c]
+            most = math.sqrt(max(arc.rating**2 - max(net.imag, 0.0) ** 2, 0.0))
+            room = min(room, most - net.real, (volts - cell.need[c]) / (2 * ohms))
+            drop += 2 * (arc.r * net.real + arc.x * net.imag) / phases
+        volts = (volts - drop) * arc.raises
+    s.now[0].work += count // 2
+    return max(room, 0.0) * phases
+
+
+@compiled
 def violation(s: Tables, step: int) -> int:
     """The node at which to begin: one that is cut off, or else the furthest with a violation."""
     node, deeper = -1, 0

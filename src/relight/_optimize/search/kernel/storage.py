@@ -1,9 +1,8 @@
 """The storage units' charge through the steps, and their routes."""
 
-import math
-
 from relight._optimize.search.kernel.changes import below, random, set_place
 from relight._optimize.search.kernel.compiler import compiled
+from relight._optimize.search.kernel.flow import room_kw
 from relight._optimize.search.kernel.tables import ON_GRID, Tables
 
 _LEAST_KW = 1e-4
@@ -35,6 +34,20 @@ def _share_out(s: Tables, step: int, root: int, kw: float) -> float:
         if s.island[step, number] == root:
             s.stores[step, number].surplus = -kw
     return kw
+
+
+@compiled
+def _charge_from_the_grid(s: Tables, step: int) -> None:
+    """As fast as the feeder allows. The units at one site share its room."""
+    for number in range(len(s.units)):
+        unit, store, site = s.units[number], s.stores[step, number], s.place[step, number]
+        if s.island[step, number] == ON_GRID:
+            empty = min(unit.charge_kw, (unit.capacity - store.level) / unit.efficiency)
+            room = room_kw(s, step, s.sites[site].node) if empty >= _LEAST_KW else 0.0
+            for other in range(number):
+                room += s.stores[step, other].kw * (s.place[step, other] == site)
+            store.kw = -max(min(empty, room), 0.0)
+            store.level, store.surplus = store.level - store.kw * unit.efficiency, room + store.kw
 
 
 @compiled
@@ -107,7 +120,7 @@ def shortage_kwh(s: Tables) -> float:
         for number in range(len(s.units)):
             store = s.stores[step, number]
             store.level, store.kw, store.surplus = s.stores[step - 1, number].level, 0.0, 0.0
-        _share_out(s, step, ON_GRID, -math.inf)
+        _charge_from_the_grid(s, step)
         for arc in range(s.nodes[0].arcs_from, s.nodes[0].arcs_to):
             root = s.arcs[arc].head
             if s.feed[step, root] == arc and not s.arcs[arc].source_v:
