@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from relight._optimize.bound.snapshot import Demands, choice, like_steps, snapshot
+from relight._optimize.bound.snapshot import Demands, choice, identical_steps, snapshot
 from relight._optimize.decisions import Decisions, Scope
 from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.planner import Planner
@@ -87,7 +87,7 @@ class Conflicts:
                 on = [n for n in costly if problem.load_bus[n] in area.buses and pickup[n] <= step]
                 if (area, step) in congested and any(pickup[load] == step for load in on):
                     demands = {load: problem.factor(load, pickup[load], step) for load in on}
-                    steps = like_steps(problem, step)
+                    steps = identical_steps(problem, step)
                     yield self._capacity(area, steps, demands)
 
     def _capacity(self, area: Area, steps: tuple[int, ...], demands: Demands) -> Conflict | None:

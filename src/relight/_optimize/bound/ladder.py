@@ -40,7 +40,7 @@ class _Level(IntEnum):
 
 
 class Ladder:
-    """With `whole` it starts on the last level.
+    """With `full` it starts on the last level.
 
     `complete` makes a plan of a solution of that level which does not hold as it stands.
     `trees` works on the relaxed problem.
@@ -52,7 +52,7 @@ class Ladder:
         build: Callable[[Model], Model],
         complete: Callable[[Relaxed], None],
         trees: TreeChooser,
-        whole: bool = False,
+        full: bool = False,
     ) -> None:
         problem, threads = planner.problem.relaxed(), planner.threads
         planner = Planner(problem, planner.solver, planner.shared, planner.penalties, threads)
@@ -63,11 +63,11 @@ class Ladder:
         self._gap_share, self._exhausted = _GAP_SHARE, False
         self._last: tuple[tuple[float, ...], Outcome] | None = None
         self._routed: dict[int, int] | None = None  # the last pickups for which routes were found
-        self._ticks = math.inf if planner.solver.streams or whole else _FIRST_BLIND_RUN
-        self._level = _Level.FULL if whole else _Level.DIVISIBLE
+        self._ticks = math.inf if planner.solver.streams or full else _FIRST_BLIND_RUN
+        self._level = _Level.FULL if full else _Level.DIVISIBLE
 
     def climb(self, after_solve: Callable[[], None] = lambda: None) -> None:
-        """Until the incumbent is proven, or the whole problem has been solved."""
+        """Until the incumbent is proven, or the full problem has been solved."""
         if self._level < _Level.FULL and self._conflicts.hopeless():
             self.shared.post(math.inf)
         while self.shared.bound < self.shared.cutoff and not (
@@ -164,7 +164,7 @@ class Ladder:
         return self._build(Model(problem, layout, self.planner.cuts, True, scope, pooled))
 
     def _use(self, model: Model, values: Values) -> None:
-        """The whole problem's solution may be a plan already. Any other goes to the search."""
+        """The full problem's solution may be a plan already. Any other goes to the search."""
         problem, planner, target = self.problem, self.planner, read(model, values)
         relaxed = Relaxed(target, model.program.objective(values))
         if not model.exact or problem.bounds_only:

@@ -1,4 +1,4 @@
-"""One step of one fed area as a case of its own, that allows all that a like step does."""
+"""One step of one fed area as a case of its own, which allows all that any identical step does."""
 
 from relight._case import Case, ColdLoad, Curve, Generator, Load, Storage, Travel
 from relight._optimize.decisions import Scope
@@ -15,7 +15,7 @@ _FLAT = Curve(intercept=1.0, slope_per_hour=0.0, saturation_hours=0.0)
 _NO_SURGE = ColdLoad(peak_factor=_FLAT, peak_hours=_FLAT, decay_hours=_FLAT)
 
 
-def like_steps(problem: Problem, step: int) -> tuple[int, ...]:
+def identical_steps(problem: Problem, step: int) -> tuple[int, ...]:
     """The steps with the same damage and the same profiles."""
     case, usable = problem.case, problem.grid.usable
     profiles = [ld.profile for ld in case.loads] + [g.profile for g in case.generators]
@@ -39,7 +39,7 @@ def choice(
 
 
 def snapshot(problem: Problem, area: Area, step: int, demands: Demands) -> Model:
-    """A relaxation, with no costs, of carrying `demands` in `step` or an earlier step like it.
+    """A relaxation, with no costs, of carrying `demands` in `step` or an identical earlier step.
 
     Its buses and lines are those of the area and its substations, in the same order.
     """

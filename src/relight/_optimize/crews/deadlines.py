@@ -26,7 +26,7 @@ class Scheduler:
         return tuple(tuple(job for who, job in visits if who == crew) for crew in roster.crews)
 
     def earliest(self, job: int, deadlines: Deadlines, low: int) -> int:
-        """The first step, from `low` on, in which a line can be whole while the deadlines hold."""
+        """The first step, from `low` on, for which a task can be done while the deadlines hold."""
         high = deadlines.get(job, self.roster.never)
         while low < high:
             middle = (low + high) // 2

@@ -223,11 +223,11 @@ class Planner:
             if outcome.values is None or outcome.objective > worth - 1e-6:
                 return outcome.finished
             found = read(model, outcome.values)
-            whole = [load for load in found.pickup if load not in scope.divisible]
+            indivisible = [load for load in found.pickup if load not in scope.divisible]
             if (
                 start
                 and found.place == start.place
-                and all(found.pickup[n] == start.pickup[n] for n in whole)
+                and all(found.pickup[n] == start.pickup[n] for n in indivisible)
             ):
                 return outcome.finished
             if scope.divisible:

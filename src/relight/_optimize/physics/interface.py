@@ -29,15 +29,15 @@ class Branch(NamedTuple):
 
 
 class Physics:
-    """`whole` is the real feeder. `case` and `grid` are the one that the MILP is written on."""
+    """`real` is the unreduced feeder. `case` and `grid` are the one that the MILP is written on."""
 
     phases = 1  # that the local search tells apart
     exact = True  # whether the MILP can state these equations, and so prove any gap
 
-    def __init__(self, whole: Case, case: Case | None = None) -> None:
-        self.whole, self.case = whole, case or whole
+    def __init__(self, real: Case, case: Case | None = None) -> None:
+        self.real, self.case = real, case or real
         self.grid = Grid(self.case)
-        self.lossy = whole.power_flow != "linear"
+        self.lossy = real.power_flow != "linear"
         self._start(Meter())
 
     def for_worker(self, meter: Meter) -> Self:

@@ -69,9 +69,9 @@ def finishing(job: Job, shared: SharedState) -> None:
     finish(job.planner(shared))
 
 
-def _restore_nobody(whole: Planner) -> None:
+def _restore_nobody(planner: Planner) -> None:
     """The plan to fall back on. It needs neither a solver nor the compiled search."""
-    problem = whole.problem.scheduled(by_customers(whole.problem))
+    problem = planner.problem.scheduled(by_customers(planner.problem))
     least, grid = fewest_pickups(problem), problem.grid
     forests = spanning(problem, least)
     on = {bus for n, bus in enumerate(problem.load_bus) if least.pickup.get(n, 0) < problem.never}
@@ -83,7 +83,7 @@ def _restore_nobody(whole: Planner) -> None:
         if any(not area.fed and on & area.buses for area in grid.areas(forests[step])):
             return
     if not broken_limits(problem, forests, least):
-        whole.under(problem).post(least, forests)
+        planner.under(problem).post(least, forests)
 
 
 def _prove_orders(job: Job, shared: SharedState) -> None:
@@ -108,7 +108,7 @@ def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> Non
         _restore_nobody(planner)
     build = paper.build if formulation == "paper" else model.build
     trees = TreeChooser(problem.relaxed())
-    Ladder(planner, build, lambda x: search().complete(x), trees, whole=not default).climb()
+    Ladder(planner, build, lambda x: search().complete(x), trees, full=not default).climb()
     if not problem.physics.exact:
         search().run()
     while not shared.baseline.settled:

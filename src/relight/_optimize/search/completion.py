@@ -1,4 +1,4 @@
-"""Make a plan that is as like a relaxation's solution as the network allows."""
+"""Make a plan that is as near to a relaxation's solution as the network allows."""
 
 from dataclasses import replace
 

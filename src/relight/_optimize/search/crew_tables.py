@@ -87,7 +87,7 @@ def _links(network: Network, zones: Zones) -> tuple[np.ndarray, int]:
     A zone that has no normal feed counts its nearest tie as one.
     """
     problem, leaving = network.problem, defaultdict(list)
-    real = {line.id: line for line in problem.physics.whole.lines}
+    real = {line.id: line for line in problem.physics.real.lines}
     for link in zones.links:
         line = real[problem.case.lines[link.line].id]
         for (tail, head), bus in ((link.ends, line.to_bus), (link.ends[::-1], line.from_bus)):

@@ -47,7 +47,7 @@ class Network:
         self.buses = [0, *(physics.model_bus(node.buses[0]) for node in self._nodes)]
         self._blocks = [0, *(self.block[grid.section[bus]] for bus in self.buses[1:])]
         self.arc: dict[str, int] = {}  # by line, one of the two arcs that it is part of
-        self.near_end = {line.id: line.from_bus for line in physics.whole.lines}
+        self.near_end = {line.id: line.from_bus for line in physics.real.lines}
         self._arcs = self._arc_table()
 
     def _lots(self) -> list[list[int]]:
@@ -102,7 +102,7 @@ class Network:
             if physics.feeds(name := physics.real_bus(bus)):
                 root = roots.setdefault(self.node[name], {"forms": 0, "rating": 1.0})
                 root["forms"] |= bus in forming
-        for station in physics.whole.substations:
+        for station in physics.real.substations:
             roots[self.node[station.bus]] = {"forms": 1, "source_v": station.v_pu**2, "normal": 1}
         reached = Groups((self._number[x.ends[0]], self._number[x.ends[1]]) for x in self._edges)
         rooted = {reached.find(node) for node in roots}

@@ -63,13 +63,13 @@ def reduced(
 ) -> tuple[list[Node], list[Edge]]:
     """`parts` has, by bus, what it draws and the highest multiple of that. `kept` buses stay."""
     nodes, edges, joined, kept = {}, dict[Edge, None](), Groups[str](), set(kept)
-    kv = {bus.id: bus.kv for bus in physics.whole.buses}
-    for bus in physics.whole.buses:
+    kv = {bus.id: bus.kv for bus in physics.real.buses}
+    for bus in physics.real.buses:
         limits = (bus.v_min**2, bus.v_max**2) if physics.limited(bus.id) else (0.0, math.inf)
         nodes[bus.id] = node = Node([bus.id], *limits)
         for key, (kva, most) in parts.get(bus.id, {}).items():
             node.parts[key], node.peak = kva, node.peak + float(np.abs(kva).max()) * most
-    for line in physics.whole.lines:
+    for line in physics.real.lines:
         solid = line.closed and line.id not in switches
         if line.id in switches or (solid and joined.join(line.from_bus, line.to_bus)):
             ohm, rating, ratios = physics.branch(line)

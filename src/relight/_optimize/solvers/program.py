@@ -89,9 +89,14 @@ class Program:
             variable.cat = pulp.LpContinuous
 
     def shape(self) -> tuple[int, int, int, int]:
-        """The numbers of variables, of whole ones, of rows and of coefficients."""
-        whole = sum(variable.cat == pulp.LpInteger for variable in self.variables)
-        return len(self.variables), whole, len(self.rows), sum(len(row.expr) for row in self.rows)
+        """The numbers of variables, of integer ones, of rows and of coefficients."""
+        integers = sum(variable.cat == pulp.LpInteger for variable in self.variables)
+        return (
+            len(self.variables),
+            integers,
+            len(self.rows),
+            sum(len(row.expr) for row in self.rows),
+        )
 
     def objective(self, values: Values) -> float:
         return value(weighted(self.costs), values)

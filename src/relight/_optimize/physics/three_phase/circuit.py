@@ -1,4 +1,4 @@
-"""The whole feeder as sparse matrices. Voltages are per unit and currents in kVA per unit."""
+"""The feeder as sparse matrices. Voltages are per unit and currents in kVA per unit."""
 
 import math
 from dataclasses import dataclass
@@ -47,8 +47,8 @@ class Circuit:
     """A limit is a row of `meters`, whose magnitude must keep to one side of `limit`."""
 
     def __init__(self, sections: Sections) -> None:
-        self.sections, whole = sections, sections.whole
-        self.bus = {bus.id: bus for bus in whole.buses}
+        self.sections, real = sections, sections.real
+        self.bus = {bus.id: bus for bus in real.buses}
         self.switch = {line.id: number for number, line in enumerate(sections.case.lines)}
         self.nodes: dict[tuple[str, int], int] = {}
         self.regulators: list[tuple[Element, Regulator, Line]] = []
@@ -57,7 +57,7 @@ class Circuit:
         conductors = self._read_elements()
         self.legs = Legs(sections, self.node)
         voltages = self._limit_voltages()
-        for station in whole.substations:
+        for station in real.substations:
             for node in station.source.element.from_nodes if station.source else ():
                 self.node(station.bus, node)
         self.size = len(self.nodes)
@@ -81,10 +81,10 @@ class Circuit:
 
     def _read_elements(self) -> tuple[list[Element], NDArray]:
         """For each conductor: its node, base kV, switch, regulator and limit."""
-        whole, elements, conductors = self.sections.whole, [], []
+        real, elements, conductors = self.sections.real, [], []
         placed: list[tuple[Element, Bus, Bus, Line | None]]
-        placed = [(x, bus, bus, None) for bus in whole.buses for x in bus.elements]
-        for line in whole.lines:
+        placed = [(x, bus, bus, None) for bus in real.buses for x in bus.elements]
+        for line in real.lines:
             if line.closed or line.switchable:
                 ends = self.bus[line.from_bus], self.bus[line.to_bus]
                 placed += [(x, *ends, line) for x in line.elements]
@@ -97,7 +97,7 @@ class Circuit:
             for node in element.from_nodes:
                 limit = -1
                 if owner and owner.enforced and amps < math.inf and node in PHASE_NAMES:
-                    kva = amps * start.kv / math.sqrt(3) * (1 + whole.surge_overload)
+                    kva = amps * start.kv / math.sqrt(3) * (1 + real.surge_overload)
                     limit = self._limit(owner.id, OVER, start.id, kva, switch)
                 conductors.append((self.node(start.id, node), start.kv, switch, ALWAYS, limit))
             for node in element.to_nodes:
@@ -136,13 +136,13 @@ class Circuit:
             for node, sign in zip(leg, (scale, -scale), strict=True):
                 entries.extend([(row, self.node(bus.id, node), sign)] * bool(node))
 
-        for bus in self.sections.whole.buses:
+        for bus in self.sections.real.buses:
             for leg in supply_legs(bus) if bus.enforced else ():
                 watch(bus, leg, LOW, bus.v_min)
                 watch(bus, leg, HIGH, bus.v_max)
         watched = {
             (load.bus, tuple(leg)): None
-            for load in self.sections.whole.loads
+            for load in self.sections.real.loads
             for leg in (load.connection.legs if load.connection else ())
         }
         for name, leg in watched:

@@ -30,13 +30,13 @@ class ThreePhase(Physics):
     phases = 3
     exact = False
 
-    def __init__(self, whole: Case) -> None:
-        self.sections = Sections(whole)
+    def __init__(self, real: Case) -> None:
+        self.sections = Sections(real)
         self.circuit = Circuit(self.sections)
-        self.lines = {line.id: line for line in whole.lines if line.switchable}
+        self.lines = {line.id: line for line in real.lines if line.switchable}
         self._least_share = cache(self._least_shares)
         self._primary = cache(self._primary_phases)
-        super().__init__(whole, self.sections.case)
+        super().__init__(real, self.sections.case)
 
     def _start(self, meter: Meter) -> None:
         super()._start(meter)
@@ -132,7 +132,7 @@ class ThreePhase(Physics):
         return _with_lines(step, self.case)
 
     def plan_step(self, step: Step) -> Step:
-        return _with_lines(step, self.whole)
+        return _with_lines(step, self.real)
 
     def branch(self, line: Line) -> Branch:
         """From the line's balanced summary, with its rated current at the highest voltage."""
@@ -153,10 +153,10 @@ class ThreePhase(Physics):
         """By bus below a transformer of fewer than three phases, the phases that feed that one."""
         found: dict[str, list[int]] = {}
         touching: dict[str, list[Line]] = {bus: [] for bus in self.sections.phases}
-        for line in (line for line in self.whole.lines if line.closed_before_storm):
+        for line in (line for line in self.real.lines if line.closed_before_storm):
             touching[line.from_bus].append(line)
             touching[line.to_bus].append(line)
-        queue = [station.bus for station in self.whole.substations]
+        queue = [station.bus for station in self.real.substations]
         seen = set(queue)
         for bus in queue:
             for line in touching[bus]:

@@ -116,7 +116,7 @@ class Island:
         nodes, angles = bus.phases, [120.0 - 120 * phase for phase in bus.phases]
         behind = -1j * _STIFF * np.eye(len(nodes))
         self.usual_pu = min(max(1.0, bus.v_min), bus.v_max)
-        for station in circuit.sections.whole.substations:
+        for station in circuit.sections.real.substations:
             if station.bus == bus.id and station.source and not self.root.ratings:
                 element, angles = station.source.element, station.source.angles_deg
                 nodes, self.usual_pu = element.from_nodes, station.v_pu

@@ -103,7 +103,7 @@ def _peaks(circuit: Circuit) -> Reals:
     found = np.zeros(len(sections.case.buses))
     for port, item in sections.ports.items():
         for load in item.loads[:1]:
-            curve = sections.whole.classes[load.customer_class].cold_load.peak_factor
+            curve = sections.real.classes[load.customer_class].cold_load.peak_factor
             ends = curve.intercept, curve.intercept + curve.slope_per_hour * curve.saturation_hours
             surge = 1.0 if load.outage_hours is None else max(1.0, *ends)
             found[port] = max(load.profile or [1.0]) * surge

@@ -62,7 +62,7 @@ class Legs:
     """A leg's rated power is `per_kw` × kW + `per_kvar` × kvar of the small case's bus `port`."""
 
     def __init__(self, sections: Sections, node: Callable[[str, int], int]) -> None:
-        buses = {bus.id: bus for bus in sections.whole.buses}
+        buses = {bus.id: bus for bus in sections.real.buses}
         places: list[tuple] = []
         sizes, terms = [], []
 

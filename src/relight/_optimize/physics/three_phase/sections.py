@@ -24,19 +24,19 @@ class Port:
 
 
 class Sections:
-    """`case` is the small case and `whole` the real one. Sections are its first buses."""
+    """`case` is the small case and `real` the unreduced one. Sections are its first buses."""
 
-    def __init__(self, whole: Case) -> None:
-        self.whole = whole
-        self.phases = {bus.id: frozenset(bus.phases) for bus in whole.buses}
-        self._solid = [line for line in whole.lines if line.closed and not line.switchable]
+    def __init__(self, real: Case) -> None:
+        self.real = real
+        self.phases = {bus.id: frozenset(bus.phases) for bus in real.buses}
+        self._solid = [line for line in real.lines if line.closed and not line.switchable]
         self._touching: dict[str, list[Line]] = defaultdict(list)
         for line in self._solid:
             self._touching[line.from_bus].append(line)
             self._touching[line.to_bus].append(line)
         groups = Groups((line.from_bus, line.to_bus) for line in self._solid)
         members = defaultdict(list)
-        for bus in whole.buses:
+        for bus in real.buses:
             members[groups.find(bus.id)].append(bus.id)
         self.members = list(members.values())
         self.section = {bus: number for number, own in enumerate(self.members) for bus in own}
@@ -75,27 +75,27 @@ class Sections:
         return all(live.get(bus) == self.phases[bus] for bus in self.members[self.section[start]])
 
     def _reduced(self) -> Case:
-        whole = self.whole
+        real = self.real
         for own in self.members:
             self._add_bus(f"{own[0]} (section)")
         stations = [
             Substation(bus=self._hang(f"{x.bus} (substation)", x.bus, source=True), v_pu=1.0)
-            for x in whole.substations
+            for x in real.substations
         ]
         generators = [
             x.model_copy(update={"bus": self._hang(f"{x.bus} ({x.id})", x.bus, source=True)})
-            for x in whole.generators
+            for x in real.generators
         ]
-        sites = [unit.start for unit in whole.storage]
-        sites += [bus for road in whole.travel for bus in (road.from_bus, road.to_bus)]
+        sites = [unit.start for unit in real.storage]
+        sites += [bus for road in real.travel for bus in (road.from_bus, road.to_bus)]
         for bus in dict.fromkeys(sites):
             self._hang(bus, bus, source=True)
-        damaged = {item.line for item in whole.damage}
-        for line in whole.lines:
+        damaged = {item.line for item in real.damage}
+        for line in real.lines:
             if line.switchable or line.id in damaged:
                 self._keep(line)
         loads = self._grouped_loads()
-        return whole.model_copy(
+        return real.model_copy(
             update={
                 "power_flow": "ac",
                 "buses": self._buses,
@@ -144,7 +144,7 @@ class Sections:
     def _grouped_loads(self) -> list[Load]:
         """Loads that are on together and surge alike become one."""
         groups: dict[Hashable, list[Load]] = defaultdict(list)
-        for load in self.whole.loads:
+        for load in self.real.loads:
             key: tuple = self.section[load.bus], tuple(load.profile or ()), load.p_kw < 0
             if load.outage_hours is not None:
                 key += load.customer_class, load.outage_hours, load.weight

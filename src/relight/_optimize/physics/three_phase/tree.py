@@ -96,16 +96,18 @@ class PhaseTree(Tree):
         squared, anchor = np.ones(demand.shape), np.zeros(demand.shape[1], np.intp)
         return PhaseFlow(squared, sent, received, anchor, solved, excess, demand, columns, unfed)
 
-    def solve(self, pattern: Powers, *, whole: bool = False, lowest: bool = True) -> Solved | None:
-        """With `whole`, load blocks without demand are live too.
+    def solve(
+        self, pattern: Powers, *, with_dark: bool = False, lowest: bool = True
+    ) -> Solved | None:
+        """With `with_dark`, load blocks without demand are live too.
 
         With `lowest`, a reference gives as little as lowering the voltage lets it.
         """
         busy = np.append(0, np.cumsum(np.abs(pattern) > IDLE_KVA))
-        if self._root is None or self._unfed[0] or not (self.fed or whole or busy[-1]):
+        if self._root is None or self._unfed[0] or not (self.fed or with_dark or busy[-1]):
             return None
         live, (top, *rows) = ~self._unfed, self._hubs.values()
-        for row in () if whole else rows:
+        for row in () if with_dark else rows:
             if self.buses[row] in self._blocks and busy[self.ends[row]] == busy[row]:
                 live[row : self.ends[row]] = False
         rows = [row for row in rows if live[row]]
@@ -154,13 +156,13 @@ class PhaseTree(Tree):
         spare_kw: Mapping[str, float],
     ) -> Settings:
         """A slack source holds 1 pu, unless it can carry its island only at a lower voltage."""
-        found = self.solve(demand, whole=True, lowest=False)
+        found = self.solve(demand, with_dark=True, lowest=False)
         if found is None or self.reference is None:
             return Settings(taps=found.taps() if found else {})
         name = self.reference.source.id
         most_kw = self.reference.output.real + spare_kw[name]
         if not (found.state.holds and found.state.kw <= most_kw):
-            low = self.solve(demand, whole=True) or found
+            low = self.solve(demand, with_dark=True) or found
             found = Solved(low.tuner, low.tuner.raised(low.state, most_kw))
         output = complex(found.state.given.sum())
         return Settings(name, found.state.setting[-1], output, found.taps())
