@@ -147,4 +147,4 @@ def test_every_equation_of_the_paper_can_be_found_by_its_number():
     parts |= {20: "abcdefghij"}
     wanted = {f"{n}{letter}" for n in range(1, 23) for letter in parts.get(n, [""])}
     source = "".join(path.read_text("utf-8") for path in Path(paper.__file__).parent.glob("*.py"))
-    assert wanted <= set(re.findall(r"\((\d+[a-z]?)\)", source))
+    assert wanted <= set(re.findall(r"(?:\(|eq)(\d+[a-z]?)\b", source))

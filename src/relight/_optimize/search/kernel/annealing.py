@@ -6,7 +6,7 @@ every limit, and waiting loads take up what room is left. Effort is counted in n
 
 import math
 
-from relight._optimize.search.kernel.changes import below, random, set_pickup, undo
+from relight._optimize.search.kernel.changes import below, random, set_feed, set_pickup, undo
 from relight._optimize.search.kernel.compiler import compiled, entry
 from relight._optimize.search.kernel.crews import (
     price_lists,
@@ -24,7 +24,7 @@ from relight._optimize.search.kernel.tables import LISTS, NORMAL_TREE, TREES, Cr
 from relight._optimize.search.kernel.trees import copy_path, enter, relieve, span
 
 _LISTS, _PICKUP, _TREE, _ROUTE = range(4)  # the kinds of move
-_SHARES = (4.0, 3.0, 1.0, 3.0)  # of the work, for each kind
+_SHARES = (4.0, 3.0, 1.5, 3.0)  # of the work, for each kind
 _HOPE = 3.0  # temperatures by which a move may first cost more, since waiting loads may then fit
 _SAVED_OPERATIONS = 6  # the most that a move is hoped to save, before they are counted
 
@@ -64,14 +64,23 @@ def _wish_one(s: Tables, c: Crews, islanded: bool) -> None:
 @compiled
 def _retree(s: Tables) -> None:
     """For a run of steps, feed a section as a neighbouring step or the normal state does; or by
-    another switch.
+    another switch; or keep that step's entire tree. Runs tend to begin where switches are worked.
     """
-    fixed, kind = s.fixed[0], random(s)
-    start = step = fixed.first + below(s, fixed.never - fixed.first)
-    way, length = 2 * below(s, 2) - 1, 1 + int(random(s) ** 2 * (fixed.never - fixed.first))
-    model = (
-        NORMAL_TREE if kind < 0.2 or not fixed.first <= start - way < fixed.never else start - way
-    )
+    fixed, kind, way = s.fixed[0], random(s), 2 * below(s, 2) - 1
+    start, steps = fixed.first, fixed.never - fixed.first
+    for _ in range(steps // 2 + 1):
+        start = fixed.first + below(s, steps)
+        if s.steps[start + int(way < 0)].operations:
+            break
+    step, length = start, 1 + int(random(s) ** 2 * 2 * steps)
+    beside = fixed.first <= start - way < fixed.never
+    model = start - way if kind > 0.15 and beside else NORMAL_TREE
+    while 0.15 < kind < 0.3 and length and fixed.first <= step < fixed.never:
+        for node in range(1, len(s.nodes)):
+            if s.feed[step, node] != s.feed[model, node]:
+                set_feed(s, step, node, s.feed[model, node])
+        step, length = step + way, length - 1
+        s.now[0].work += len(s.nodes) // 8
     offset, arc = below(s, len(s.arcs)), -1
     for index in range(len(s.arcs)):
         number = (offset + index) % len(s.arcs)

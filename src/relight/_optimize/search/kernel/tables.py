@@ -1,7 +1,7 @@
 """All that the inner loop reads and writes, as arrays of records.
 
-In each step, `feed` holds a tree over the whole network, damaged lines included: every node has one
-arc that feeds it. Node 0 stands for all sources. Its arcs lead to the substations, and to the
+In each step, `feed` holds a tree over the entire network, damaged lines included: every node has
+one arc that feeds it. Node 0 stands for all sources. Its arcs lead to the substations, and to the
 places where a grid-forming source could run an island. An arc that cannot carry power is a
 violation only if a load beyond it is on. So one operation, the branch exchange, closes a tie,
 returns to the normal feed, forms an island or dissolves it.
@@ -25,9 +25,9 @@ TREES, PICKUPS, LISTS = range(3)  # the `freedom` of the annealing; each include
 OFF_GRID, ON_GRID = 0, -1  # in `island`; any other value is the node at which the island is rooted
 
 
-def _record(whole: str, real: str = "", by_phase: str = "", power: str = "") -> np.dtype:
-    """Whole numbers, real numbers, real numbers by phase, and complex kVA by phase."""
-    kinds = (whole, "i8"), (real, "f8"), (by_phase, "3f8"), (power, "3c16")
+def _record(integer: str, real: str = "", by_phase: str = "", power: str = "") -> np.dtype:
+    """Integers, real numbers, real numbers by phase, and complex kVA by phase."""
+    kinds = (integer, "i8"), (real, "f8"), (by_phase, "3f8"), (power, "3c16")
     return np.dtype((np.record, [(name, kind) for names, kind in kinds for name in names.split()]))
 
 
