@@ -32,6 +32,7 @@ class Roster:
         }
         needed = _on_split_paths(case, cuts & solid)
         self.cuttable = cuts & solid - needed
+        self.omits_cuts = len(needed) > 1  # two such cuts together might restore someone
         begun = [{x.line for x in tasks} for tasks in (past.repairs, past.clearings)]
         self.tasks = [Task(line) for line in clock.jobs if line not in begun[0]]
         self.repairs = range(len(self.tasks))

@@ -215,6 +215,8 @@ def _stated(job: Job, settings: Settings, state: SharedState, history: list[Prog
     """A replanned plan's bound holds only given its past, so it proves nothing of the whole."""
     assert state.incumbent is not None
     bound, kept = history[-1].bound, len(job.problem.past.steps)
+    if job.problem.roster.omits_cuts:
+        bound, history = None, [x.model_copy(update={"bound": None}) for x in history]
     if bound is not None and bound < _LEAST_BOUND * state.objective:
         bound = None
     listed = state.baseline.objective
