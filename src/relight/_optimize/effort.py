@@ -21,6 +21,10 @@ PER_FLOW_CELL = 0.0001  # a bus under one pattern of demand in such a sweep
 PER_FACTORED_NODE = 0.0006  # a node of a three-phase island, while its matrix is factorised
 PER_SOLVED_NODE = 0.00005  # the same, in one round of its power flow
 PER_TAP_CHOICE = 4.0  # the linear programme that chooses its taps
+PER_DRAW_CELL = 0.0004  # a pair of its legs, while their voltages are enclosed or a row is made
+PER_DRAW_PRODUCT = 2e-6  # the same in one round of a power flow
+PER_DRAW_POINT, PER_DRAW_ROW = 1.0, 2.0  # besides those
+PER_PHASE_LIMIT = 3.0  # seeking the worst limit of its slack source's phases
 PER_TREE_BUS = 0.003  # ordering a tree or spanning a forest
 PER_VISIT = 1.8e-5  # a node visited by the local search
 PER_PARTIAL_ORDER = 0.02  # while deadlines are tried
@@ -47,8 +51,8 @@ def first_move(cells: int) -> float:
 
 
 def first_share(pickups: int) -> float:
-    """How much smaller the first neighbourhoods are, given the (load, step) pairs to decide."""
-    return min(1.0, _SMALL_CELLS / max(pickups, 1)) ** 0.5
+    """How large the MILP's first neighbourhoods are, given the (load, step) pairs to decide."""
+    return min(4.0, _SMALL_CELLS / max(pickups, 1)) ** 0.5
 
 
 def list_share(tasks: int) -> float:

@@ -54,6 +54,11 @@ class Ladder:
         trees: TreeChooser,
         full: bool = False,
     ) -> None:
+        self._phases = None
+        if not planner.problem.physics.exact:  # balanced cases need not wait for SciPy's import
+            from relight._optimize.bound.phases import Phases
+
+            self._phases = Phases(planner.problem)
         problem, threads = planner.problem.relaxed(), planner.threads
         planner = Planner(problem, planner.solver, planner.shared, planner.penalties, threads)
         self.planner, self.problem, self.shared = planner, planner.problem, planner.shared
@@ -155,7 +160,7 @@ class Ladder:
                     parts[index] = area, "sections"
                 elif level == _Level.FULL or (area, step) in self._detailed:
                     parts[index] = area, "network"
-                elif area.lines & problem.own.lines[step]:
+                elif self.planner.cuts.phase_limited(area) or area.lines & problem.own.lines[step]:
                     parts[index] = area, "sections"
         scope = Scope(
             fixed or {}, divisible=problem.low_cost_loads if level == _Level.DIVISIBLE else ()
@@ -184,6 +189,8 @@ class Ladder:
         circles, currents = learn_circles(model, values), learn_currents(model, values)
         if outcome.objective >= shared.cutoff and self._gap_share:
             self._gap_share = 0.0  # this level may yet do, solved against the new cutoff
+            return
+        if self._phases and self._phases.learn(model, values):
             return
         congested = (
             set() if model.exact else self._trees.choose(self.problem, target)[1] - self._detailed

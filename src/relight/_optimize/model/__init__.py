@@ -6,6 +6,7 @@ from relight._optimize.model import (
     liveness,
     network,
     own,
+    phases,
     pickups,
     routes,
     sections,
@@ -47,6 +48,7 @@ def build(model: Model) -> Model:
                 balance.fixed_tree(model, area, step)
             else:
                 network.full_network(model, area, step)
+    phases.known_phase_limits(model)
     if model.prices_switching:
         switching.every_operation(model)
     else:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +58,36 @@ class Exclusion:
     bound: float
 
 
+@dataclass(frozen=True, eq=False)
+class PhaseRow:
+    """`weights` on the sections, loads and sources, less `past_knee` × what a load has over its
+    `knee`. A load counts in multiples of its normal.
+    """
+
+    weights: NDArray[np.float64]
+    knee: NDArray[np.float64]
+    past_knee: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class PhaseLimits:
+    """Rows that are not positive, over what is joined to a slack source at bus `root`.
+
+    A row weighs the buses that stand for `sections`, the `loads` and the `sources`. It
+    lapses where one of the `exits` is closed, or an `unbounded` source is joined.
+    """
+
+    area: Area
+    root: int
+    tree: tuple[tuple[int, int, int], ...]  # a switch, and the sections before and behind it
+    exits: list[tuple[int, int]]  # a switch, and its section in the tree
+    sections: list[int]
+    loads: list[int]
+    sources: list[tuple[int | None, int]]  # a storage unit or a generator, and its bus
+    unbounded: list[tuple[int | None, int]]
+    rows: list[PhaseRow] = field(default_factory=list)
+
+
 class Cuts:
     """One process's knowledge. Tangents on trees serve plans only; the rest is always valid."""
 
@@ -68,11 +98,15 @@ class Cuts:
         self.currents: dict[Hashable, list[complex]] = defaultdict(list)  # kVA / voltage²
         self.conflicts: list[Conflict] = []
         self.exclusions: list[Exclusion] = []
+        self.phase_limits: dict[Hashable, PhaseLimits] = {}
         self.one_way = False  # whether storage needs binaries against charging while discharging
 
     def limits(self, tree: Area) -> list[Tangent]:
         """Functions that must not be positive."""
         return [tangent for kept in self._limits.get(tree, {}).values() for tangent in kept]
+
+    def phase_limited(self, area: Area) -> list[PhaseLimits]:
+        return [limits for limits in self.phase_limits.values() if limits.area == area]
 
     def islands_within(self, area: Area) -> list[Area]:
         """The trees with limits, and without a substation, that lie in an area."""

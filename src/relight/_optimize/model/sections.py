@@ -39,6 +39,7 @@ def section_flows(model: Model, area: Area, step: int) -> None:
         return float(min(given[behind, part].sum(), taken[~behind, part].sum()))
 
     parts = (0, 1) if problem.consumes_kvar(area) and problem.physics.exact else (0,)
+    limited = bool(model.cuts.phase_limited(area))
     parents: dict[int, list[Term]] = defaultdict(list)
     inflow: dict[tuple[int, int], list[Term]] = defaultdict(list)
     for line in sorted(area.lines & grid.switches):
@@ -46,9 +47,9 @@ def section_flows(model: Model, area: Area, step: int) -> None:
         ways = [way for way in (ends, ends[::-1]) if way[1] in members and way[0] != way[1]]
         if not model.prices_switching:  # no root stands on a side without a source
             ways = [way for way in ways if not rooted.isdisjoint(sides.get((line, way[0]), rooted))]
-        used = [program.variable(integer=model.prices_switching) for _ in ways]
+        used = [program.variable(integer=model.prices_switching or limited) for _ in ways]
         closed = total(used)
-        if model.prices_switching or line in problem.own.lines[step]:
+        if model.prices_switching or limited or line in problem.own.lines[step]:
             model.closed[line, step] = closed
         for end in ends if ways else ():
             program.at_most(closed, model.live.get((end, step), 1.0))
@@ -67,6 +68,12 @@ def section_flows(model: Model, area: Area, step: int) -> None:
         formers = total(term for bus in buses for term in model.formers.get((bus, step), ()))
         slack = total([model.live[item, step], *(-term for term in parents[item])])
         program.between(0.0, slack, formers)
+        if limited:
+            own = {bus: program.binary() for bus in buses if (bus, step) in model.formers}
+            program.equal(total(own.values()), slack)
+            for bus, chosen in own.items():
+                program.at_most(chosen, total(model.formers[bus, step]))
+                model.references[bus, step] = chosen
         for part in parts:
             if not problem.physics.exact:  # at the lowest voltage
                 share = problem.physics.least_share()

@@ -104,6 +104,8 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
         settled=not default or not (problem.roster.tasks or penalties.any),
         begun=not (default and old and (settings.patient or known is None)),
     )
+    if default and workers.START_METHOD == "fork" and compiler.is_ready():
+        compiler.load()  # once, for all workers
     ending = workers.run(team, threads, state, history.note)
     state = ending.state
     state.baseline = Baseline(state.baseline.objective, settled=True)

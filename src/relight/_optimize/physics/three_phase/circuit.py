@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from relight._case import Bus, Line
 from relight._circuit import PHASE_NAMES, Element, Regulator
-from relight._optimize.physics.three_phase.loads import Legs, least_pu, supply_legs
+from relight._optimize.physics.three_phase.loads import TOLERANCE_PU, Legs, least_pu, supply_legs
 from relight._optimize.physics.three_phase.sections import Sections
 from relight._optimize.physics.tree import HIGH, LOW, OVER
 
@@ -73,6 +73,13 @@ class Circuit:
     def node(self, bus: str, node: int) -> int:
         """A node's number, or -1 for earth."""
         return self.nodes.setdefault((bus, node), len(self.nodes)) if node else -1
+
+    def ceilings(self, nodes: Numbers) -> NDArray[np.float64]:
+        """The highest voltage to earth that the limits allow each node while it is live."""
+        names = list(self.nodes)
+        places = ((self.bus[bus], node) for bus, node in (names[number] for number in nodes))
+        held = (x.v_max if x.enforced and (n, 0) in supply_legs(x) else math.inf for x, n in places)
+        return np.fromiter(held, float) + TOLERANCE_PU
 
     def _limit(self, name: str, kind: int, bus: str, limit: float, switch: int = ALWAYS) -> int:
         self.names.append(name)

@@ -119,6 +119,12 @@ class ThreePhase(Physics):
             return None
         return amps * bus.v_max * bus.kv / math.sqrt(3) * _LEEWAY
 
+    def unbounded(self, bus: str) -> bool:
+        """Whether the section of a bus holds a tapped winding with no limit to earth."""
+        ends = (self.circuit.bus[line.to_bus] for _, _, line in self.circuit.regulators)
+        loose = (x for x in ends if not (x.earthed and x.enforced))
+        return any(self.sections.section[x.id] == self.sections.section[bus] for x in loose)
+
     def real_loads(self, load: int) -> list[Load]:
         return self.sections.loads[self.case.loads[load].id]
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, vstack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from relight._optimize import effort
-from relight._optimize.physics.three_phase.circuit import ALWAYS, Circuit, Entries
+from relight._optimize.physics.three_phase.circuit import ALWAYS, Circuit, Entries, Numbers
 from relight._optimize.physics.tree import LOW, OVER
 
 Phasors = NDArray[np.complex128]
@@ -21,7 +21,7 @@ Reals = NDArray[np.float64]
 
 TOLERANCE = 2e-5  # of an excess; a fifth of the verifier's or less
 _STIFF = 1e9  # the admittance behind a reference
-_STRAY = 1e-9  # to earth at every node, so that none is without a voltage
+STRAY = 1e-9  # to earth at every node, so that none is without a voltage
 _SETTLED_PU = 2e-7
 _ROUGHLY_SETTLED_PU = 1e-4  # a load at the very edge of its band may cross it back and forth
 _MOST_ROUNDS = 80
@@ -129,7 +129,7 @@ class Island:
         self._output[:, self._own], self._output[:, own] = behind, -behind
         rows = np.zeros((len(own), self.size))
         rows[np.arange(len(own)), own] = 1
-        stray = np.where(np.arange(self.size) < self._own[0], _STRAY, 1.0)
+        stray = np.where(np.arange(self.size) < self._own[0], STRAY, 1.0)
         self._rooted = diags_array(stray) - csr_array(rows.T) @ csr_array(self._output)
 
     def _matrix(self, taps: tuple[float, ...], siemens: Phasors) -> Any:
@@ -186,6 +186,31 @@ class Island:
         return np.vstack([each, totals], dtype=complex) * complex(1 / max(kva, 1.0)), most / max(
             kva, 1.0
         )
+
+    def unloaded(
+        self, legs: Numbers, nodes: Numbers, less: Phasors, tapped: Numbers
+    ) -> tuple[Phasors, Phasors, Phasors, Phasors]:
+        """The network alone at 1 pu and on its normal taps, less an admittance at some nodes.
+
+        It is seen from these legs, the nodes, the `tapped` nodes, and last from the windings at
+        those, which read a current and are driven by a voltage. Returns the readings; what a unit
+        drawn at each takes from those; the kVA that its conjugate takes from each phase of the
+        root; and the kVA that these give anyway.
+        """
+        each = csr_array(eye_array(self.size))
+        at, ends = each[self.number[nodes]], each[self.number[tapped]]
+        taps = tuple(self.circuit.regulators[number][1].tap_pu for number in self.regulators)
+        windings = self._nodal.moving(taps)
+        probes = vstack([self._across[(self.legs.cumsum() - 1)[legs]], at, ends])
+        reading, driving = vstack([probes, ends @ windings]), vstack([probes, ends @ windings.T])
+        factors = _factors(self._matrix(taps, self._anchor * 0) - at.T @ csr_array(less) @ at)
+        driven = np.zeros(self.size, complex)
+        driven[self._own] = self._turned
+        volts, drops = factors.solve(driven), factors.solve(driving.T.toarray().astype(complex))
+        impedance, first = reading @ drops, probes.shape[0]
+        impedance[first:, first:] -= (ends @ windings @ ends.T).toarray()
+        given = -self._turned[:, None] * (self._output @ drops).conjugate()
+        return reading @ volts, impedance, given, self._turned * (self._output @ volts).conjugate()
 
     def slopes(self, state: State) -> "Slopes":
         self.spend(effort.PER_FLOW * 20 + effort.PER_FACTORED_NODE * 5 * self.size)

@@ -11,29 +11,38 @@ from relight._optimize.physics.three_phase.loads import TOLERANCE_PU, Legs, Real
 
 _HIGHEST_PU = 1.25  # past this a load is an impedance; a secondary that may get there has no floor
 _MOST_PROBES = 24  # nor has one with more legs than this
-_BETWEEN_TRIES = 1e-4  # more than a load's curve can dip between two voltages that are tried
+BETWEEN_TRIES = 1e-4  # more than a load's curve can dip between two voltages that are tried
 
 
-def _curves(legs: Legs, low: Reals | float, high: float) -> tuple[Reals, NDArray[np.complex128]]:
-    """Voltages from `low` to `high`, and what the legs draw at normal demand: a row for each.
+class Curves:
+    """What some legs draw at normal demand, with a row for each voltage from `low` to `high`.
 
-    Those are on both sides of each edge of a leg's band, and every 1 % of its rating. They are
+    Those are on both sides of each edge of a leg's band, and every 1 % of its rating. `volts` are
     per unit of the bus, and `low` and `high` of the load.
     """
-    edges = np.zeros((2, len(legs.normal)))
-    edges[:, legs.response.leg] = legs.response.shape[-2:]
-    even = np.outer(np.arange(0, 1.5, 0.01), np.ones(len(legs.normal)))
-    tried = np.vstack([edges, edges + 1e-9, even]).clip(low, high).clip(min=1e-6)
-    p_share, q_share = np.swapaxes([legs.response.shares(pu) for pu in tried], 0, 1)
-    return tried / legs.rated, legs.normal.real * p_share + 1j * legs.normal.imag * q_share
+
+    def __init__(
+        self, legs: Legs, among: NDArray[np.bool_], low: Reals | float, high: Reals | float
+    ) -> None:
+        self._response, self._normal = legs.response.among(among), legs.normal[among]
+        self._rated, edges = legs.rated[among], np.zeros((2, len(self._normal)))
+        edges[:, self._response.leg] = self._response.shape[-2:]
+        even = np.outer(np.arange(0, 1.5, 0.01), np.ones(len(self._normal)))
+        tried = np.vstack([edges, edges + 1e-9, even]).clip(low, high).clip(min=1e-6)
+        self.volts = tried / self._rated
+        self.kva = np.array([self.at(volts) for volts in self.volts])
+
+    def at(self, volts: Reals) -> NDArray[np.complex128]:
+        p_share, q_share = self._response.shares(volts * self._rated)
+        return np.asarray(self._normal.real * p_share + 1j * self._normal.imag * q_share)
 
 
 def least_kw(circuit: Circuit) -> Reals:
     """By bus of the small case, at normal demand."""
     legs = circuit.legs
     floor = np.maximum(legs.least_pu, _secondary_floor(circuit) * legs.rated)
-    kw = _curves(legs, floor, np.inf)[1].real.min(axis=0)
-    kw = (kw - _BETWEEN_TRIES * legs.normal.real).clip(min=0)
+    kw = Curves(legs, np.ones(len(floor), bool), floor, np.inf).kva.real.min(axis=0)
+    kw = (kw - BETWEEN_TRIES * legs.normal.real).clip(min=0)
     return np.bincount(legs.port, kw, len(circuit.sections.case.buses)).astype(float)
 
 
@@ -77,9 +86,9 @@ def _secondary_floor(circuit: Circuit) -> Reals:
         primary[pairs[0, order == rank]] = pairs[1, order == rank]
         low, high = limits[primary[owner]].T * response(outer.row[chosen], outer.value[chosen])
         most, best = most + high, np.maximum(best, low + high)
-    volts, kva = _curves(legs, 0.0, _HIGHEST_PU)
-    amps = (np.abs(kva) / volts).max(axis=0) * (1 + _BETWEEN_TRIES)
-    order, amps, drop = _ranks(owner), amps * _peaks(circuit)[legs.port], np.zeros(len(owner))
+    curves = Curves(legs, np.ones(len(owner), bool), 0.0, _HIGHEST_PU)
+    amps = (np.abs(curves.kva) / curves.volts).max(axis=0) * (1 + BETWEEN_TRIES)
+    order, amps, drop = _ranks(owner), amps * peaks(circuit)[legs.port], np.zeros(len(owner))
     unknown[owner[order >= _MOST_PROBES]] = True
     for rank in range(min(order.max() + 1, _MOST_PROBES)):
         chosen = (order == rank) & ~unknown[owner]
@@ -97,7 +106,7 @@ def _ranks(groups: NDArray[np.intp]) -> NDArray[np.intp]:
     return ranks
 
 
-def _peaks(circuit: Circuit) -> Reals:
+def peaks(circuit: Circuit) -> Reals:
     """By bus of the small case, the highest multiple of normal demand in any step and surge."""
     sections = circuit.sections
     found = np.zeros(len(sections.case.buses))

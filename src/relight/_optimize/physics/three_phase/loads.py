@@ -76,9 +76,12 @@ class Legs:
             across = (0, 1, math.sqrt(3))[len(PHASE_NAMES.keys() & leg)]
             floating = link is not _STEADY and (max(leg) > 3 or (not bus.earthed and 0 in leg))
             places.append((port, node(bus.id, leg[0]), node(bus.id, leg[1]), floating))
+            span = across if leg in supply_legs(bus) else sum(map(bool, leg))
+            held = leg in supply_legs(bus) or (bus.earthed and {0, *bus.phases} >= set(leg))
+            most = (bus.v_max + TOLERANCE_PU) * span if held and bus.enforced else 1e9
             watched = link is not _STEADY or leg in supply_legs(bus)
             least = (least_pu(bus) - TOLERANCE_PU) * across * watched
-            sizes.append((*powers, rated, least * rated))
+            sizes.append((*powers, rated, least * rated, most * rated))
 
         for port, item in sections.ports.items():
             if item.bus is not None:
@@ -95,9 +98,9 @@ class Legs:
                 for pair in load.connection.legs:
                     add(port, buses[load.bus], tuple(pair), load.connection, *powers)
         self.port, self.start, self.end, floating = np.array(places, int).reshape(-1, 4).T
-        self.per_kw, self.per_kvar, self.normal, *real = np.array(sizes, complex).reshape(-1, 5).T
-        # On the load's own scale: a bus's 1 pu, and the least that its limits allow.
-        self.rated, self.least_pu = (x.real for x in real)
+        self.per_kw, self.per_kvar, self.normal, *real = np.array(sizes, complex).reshape(-1, 6).T
+        # On the load's own scale: a bus's 1 pu, and the least and most that its limits allow.
+        self.rated, self.least_pu, self.most_pu = (x.real for x in real)
         self.floating = floating.astype(bool)
         self.section = np.array([sections.ports[port].section for port in self.port.tolist()], int)
         table = np.array(terms).reshape(-1, 8).T
