@@ -7,7 +7,9 @@ problem.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from enum import IntEnum
+from functools import partial
 
 from relight._optimize.bound.conflicts import Conflicts
 from relight._optimize.bound.separation import learn_circles, learn_currents, outside_circles
@@ -140,7 +142,9 @@ class Ladder:
         request = Request(
             _ROUTING_TICKS, shared.gap / 3, shared.objective, "proof", spend=shared.reserve
         )
-        outcome = self.planner.solve(model.program, request)
+        outcome = self.planner.solve(
+            model.program, replace(request, on_solution=partial(self._use, model))
+        )
         if outcome.values is not None:
             self._routed, routed = pickup, Relaxed(read(model, outcome.values), outcome.objective)
             shared.post(routed)

@@ -77,6 +77,8 @@ class Search:
             for move in self._first_round:
                 self._make(move)
             self.shared.post(Baseline(listed, settled=True))
+        elif not self._over():
+            self._make(self._first_round[0])
 
     def _carry_on(self, earlier: Decisions | None, order: Order) -> None:
         """On a large feeder the time may do for one plan only, and that takes ten times as long as

@@ -79,6 +79,8 @@ def _retree(s: Tables) -> None:
         for node in range(1, len(s.nodes)):
             if s.feed[step, node] != s.feed[model, node]:
                 set_feed(s, step, node, s.feed[model, node])
+        if kind < 0.25:  # and join its islands to the grid
+            span(s, step, True, True)
         step, length = step + way, length - 1
         s.now[0].work += len(s.nodes) // 8
     offset, arc = below(s, len(s.arcs)), -1
@@ -95,7 +97,12 @@ def _retree(s: Tables) -> None:
         if is_blocked(s, step, arc, True):
             break
         if kind > 0.8:
-            enter(s, step, arc)
+            closing = arc
+            for _ in range(1 + int((kind - 0.8) * 20)):  # the open point moves up to four switches
+                opened = enter(s, step, closing)
+                closing = s.arcs[opened].back
+                if opened < 0 or closing < 0 or is_blocked(s, step, closing, True):
+                    break
         else:
             copy_path(s, step, s.arcs[arc].head, model)
         step, length = step + way, length - 1
