@@ -32,7 +32,7 @@ _TRIMMED_SHARE = 0.01  # of the cost, given up twice for a relaxation a quarter 
 _NEAR = 0.05  # a branch is split once its own gap is this small, so that its parts start high
 _WIDEST_GAP = 0.01  # within a branch: the overall gap is mostly the bound's, so plans do better
 _HEAT = 0.01  # of the cost, for a branch's first plan
-_TRIAL_MOVES = 8  # a branch is split after as much work as so many moves of the search
+_TRIAL_MOVES = 2  # a branch is split after as much work as so many moves of the search
 
 
 @dataclass(eq=False)
@@ -168,12 +168,12 @@ class OrderProof:
         def mend(relaxed: Relaxed | None) -> None:
             trial.relaxed = None
             if relaxed and not trial.proven:
-                complete(planner, local, trees, relaxed, ticks / 4)
+                complete(planner, local, trees, relaxed, ticks / 10)
 
         trial = _Trial(shared, _TRIAL_MOVES * ticks, report)
         local.work_for(planner := self.planner.under(timed, trial))
         if local.start(timed):
-            local.anneal(ticks / 4, _HEAT, lambda: trial.proven)
+            local.anneal(ticks / 10, _HEAT, lambda: trial.proven)
             local.make_plan()
         Ladder(planner, model.build, mend, relaxed_trees).climb(lambda: mend(trial.relaxed))
         if trial.incumbent is None or trial.objective >= shared.cutoff:
@@ -220,6 +220,4 @@ class OrderProof:
                 parts.append(_Branch(branch.bound, tuple(earliest), dict(deadlines)))
                 deadlines[job] = step
         self.branches = [other for other in self.branches if other is not branch] + parts
-        for part in parts:
-            self._relax(part)
         return True

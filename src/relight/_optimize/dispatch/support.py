@@ -14,7 +14,8 @@ class Support(NamedTuple):
     """For the trees under a substation.
 
     `needed`: some step does not hold with idle sources. `certain` limits break whatever was tried.
-    `doubtful` ones are those of the best try, in the other steps for which no try held.
+    `doubtful` ones are those of the best try, in the worst other step for which no try held.
+    Better outputs would pass them by less, so they are stated at a quarter of their excess.
     """
 
     decisions: Decisions
@@ -40,8 +41,9 @@ def supported(problem: Problem, forests: Forests, idle: Decisions) -> Support:
         if common := [limit for limit in best if _kind(limit) in everywhere]:
             certain[step] = common
         else:
-            doubtful[step] = best
-    return Support(decisions, bool(tries[0]), certain, doubtful)
+            doubtful[step] = [x._replace(value=x.limit + (x.value - x.limit) / 4) for x in best]
+    worst = sorted(doubtful, key=lambda step: -max(map(_excess, doubtful[step])))[:1]
+    return Support(decisions, bool(tries[0]), certain, {step: doubtful[step] for step in worst})
 
 
 def broken_when_sharing(problem: Problem, forests: Forests, decisions: Decisions) -> Broken:

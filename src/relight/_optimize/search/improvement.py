@@ -27,6 +27,9 @@ _FULL_GAIN = 0.005  # a move earns its full credit for saving this share
 # divided by their number.
 _COLD, _HOT, _FEWEST_JOBS = 0.0005, 0.15, 15
 _TIE_SHARES = (0.0, 1.0, 0.5)  # of the ties, drawn at random, that a fresh start counts on
+# After a relaxation's solution has gained nothing, the moves get as much work as it took; and as
+# much again for each such share by which it ended above the incumbent.
+_NEAR_MISS = 0.03
 _PATIENCE, _GROWTH = 8, 1.5  # after so many moves without a gain, each gets so much more work
 _LONGEST_MOVE = 8000.0  # in ticks; past this, many short moves beat one long one
 _STALL_TICKS = 6000.0  # at a gap of 1 %; a finer gap buys up to ten times as many
@@ -125,7 +128,11 @@ class Search:
                 shared.relaxed = None
                 self.complete(relaxed)
                 if shared.score >= before * (1 - _GAIN):  # the moves get their turn
-                    self._rest_until = shared.after(shared.ticks - started)
+                    missed = (self.local.schedule.score + self.problem.sunk_cost) / (
+                        before + 1e-9
+                    ) - 1
+                    longer = 1 + min(max(missed, 0.0) / _NEAR_MISS, 8.0)
+                    self._rest_until = shared.after((shared.ticks - started) * longer)
             else:
                 self._make(min(self._moves, key=self._debt))
             shared.spend(effort.PER_CALL)
