@@ -1,4 +1,4 @@
-"""Graph helpers over NetworkX, for every room but the verifier, which keeps its own."""
+"""Graph helpers over NetworkX, for every layer but the verifier, which keeps its own."""
 
 from collections.abc import Hashable, Iterable
 from typing import Generic, TypeVar

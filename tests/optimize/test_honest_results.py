@@ -50,6 +50,7 @@ def test_there_is_a_plan_before_the_search_is_compiled_or_a_solver_answers(name,
     def never(*_):
         threading.Event().wait()
 
+    monkeypatch.setattr(compiler, "is_ready", lambda: False)
     monkeypatch.setattr(compiler, "load", never)
     monkeypatch.setattr("highspy.Highs.run", never)
     assert verify(NOBODY[name], first_plan(NOBODY[name], threads=2)).ok

@@ -34,6 +34,12 @@ def least():
     return find_solver("highs")(knapsacks(), Request(aim="proof")).objective
 
 
+def test_highs_runs_after_it_has_run_with_other_threads(least):
+    for threads in (2, 1):
+        outcome = find_solver("highs")(knapsacks(), Request(aim="proof", threads=threads))
+        assert outcome.objective == pytest.approx(least, abs=1e-3)
+
+
 @pytest.mark.parametrize("asked", [{"gap": 1e-4}, {"ticks": 1e-9}, {}], ids=["gap", "work", "none"])
 def test_a_stop_keeps_the_plan_and_a_true_bound(name, asked, least):
     outcome = find_solver(name)(knapsacks(), Request(**asked))
@@ -74,8 +80,10 @@ def test_a_solvers_error_is_a_message(monkeypatch, tmp_path):
         solve(case, solver="gurobi", formulation="one-piece")
     (tmp_path / "go").unlink()
 
+    best = solve(case).objective
+
     def after_the_greedy_plan(now):
-        if now.objective:
+        if now.objective and now.objective <= best + 1e-6:
             (tmp_path / "go").touch()
 
     with pytest.warns(RelightWarning, match="ended early.*Model too large"):

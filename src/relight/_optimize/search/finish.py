@@ -17,7 +17,7 @@ def finish(planner: Planner) -> None:
     best, local = shared.incumbent.decisions, LocalSearch(planner, seed=0)
     problem = planner.problem.scheduled(best.order or ())
     if local.adopt(problem, best, keep=True) and not local.make_plan(shared.score - 1e-3):
-        local.anneal(_TICKS / 4, _HEAT, lambda: False, lists=False)
+        local.anneal(_TICKS / 4, _HEAT, lambda: False)
     local.make_plan(shared.score - 1e-3)
     for reroute in (False, True) if problem.source_buses else ():
         best = shared.incumbent.decisions

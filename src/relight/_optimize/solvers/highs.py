@@ -61,7 +61,7 @@ def solve(program: Program, objective: pulp.LpAffineExpression, request: Request
     watch = _Watch(program, request)
     highs.cbMipImprovingSolution.subscribe(watch.improved)
     highs.cbMipInterrupt.subscribe(watch.polled)
-    highs.run()
+    _run(highs)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     rows = len(program.rows) * effort.active_share(len(program.rows))
@@ -93,12 +93,19 @@ def linear_bound(program: Program, seconds: float) -> float:
     for name, setting in (_INTERIOR | {"time_limit": seconds}).items():
         highs.setOptionValue(name, setting)
     _pass_model(highs, program, objective, {x.name: n for n, x in enumerate(program.variables)})
-    highs.run()
+    _run(highs)
     if highs.getModelStatus().name == "kInfeasible":
         return math.inf
     duals = zip(program.rows, np.nan_to_num(highs.getSolution().row_dual).tolist(), strict=True)
     priced = ((x.expr, -y if x.sense == pulp.LpConstraintEQ else max(-y, 0.0)) for x, y in duals)
     return extremes(weighted([(objective, 1.0), *priced]))[0]
+
+
+def _run(highs: highspy.Highs) -> None:
+    """HiGHS refuses to run in a thread where it has run before with another number of threads."""
+    if highs.run() == highspy.HighsStatus.kError:
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
 
 
 def _pass_model(
