@@ -164,10 +164,11 @@ class Roster:
             for k, own in enumerate(order)
             for x, end in zip(own, self.ends(k, own), strict=True)
         }
-        begun = self.case.past.under_way.values() if self.case.past else ()
+        under_way = self.case.past.under_way if self.case.past else {}
         repaired = {self.tasks[x].line: ends[x] for x in self.repairs if x in ends}
         needless = {x for x, end in ends.items() if repaired.get(self.tasks[x].line, end) < end}
-        needless -= {x for x in needless if self.tasks[x].line in begun}
+        for crew, own in zip(self.case.crews, order, strict=True):
+            needless -= {x for x in own[:1] if self.tasks[x].line == under_way.get(crew.id)}
         order = tuple(tuple(x for x in own if x not in needless) for own in order)
         left = set(self.repairs).difference(*self._done(order))
         return self.assigned(sorted(left, key=lambda task: (self.work[task], task)), order)
