@@ -29,13 +29,13 @@ from relight import Case, InputError, RelightWarning, load_case
 from relight._errors import guarded
 from relight._files import read_text, write_text
 
-_DESK_STORMS = 8
+_DESK_STORMS = 30
 
 
 def storm_desk(table: Table, folder: Path, seed: int) -> None:
     """A short run of storm_desk.py."""
     script, seeds = ROOT / "benchmarks/storm_desk.py", range(seed, seed + _DESK_STORMS)
-    usage = python(folder / "desk.log", script, "--seeds", *seeds, "--time-limit", 2).checked()
+    usage = python(folder / "desk.log", script, "--seeds", *seeds, "--time-limit", 1).checked()
     lines = (x for x in usage.output.splitlines() if x.startswith("| "))
     header, _, *rows = (line.strip("| ").split(" | ") for line in lines)
     table.rows += [dict(zip(header, row, strict=False)) for row in rows]

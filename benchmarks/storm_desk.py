@@ -7,16 +7,19 @@ appears. Both desks meet the same draws, and update every few hours from the fie
 dispatcher ranks the open jobs anew each time, lets crews finish what they began, and cuts nothing
 clear. Relight plans that list's switching too, so only the crews' lists differ.
 
-Without a case, the storms are simulated on random feeders. A case that is given loses its
-generators and storage, which the simulated field does not have.
+Storms are played side by side, one on each core. Without a case, they are simulated on random
+feeders. A case that is given loses its generators and storage, which the simulated field lacks.
 """
 
 import argparse
+import math
 import sys
 import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from relight import Case, Plan, RelightWarning, load_case, solve, verify
@@ -26,7 +29,7 @@ from relight._optimize.crews.priority import by_customers
 from relight._optimize.problem import Problem
 from relight._optimize.run import Settings, best_plan
 from relight._optimize.search.kernel import compiler
-from relight._report.analysis.spread import Draws, case_spread
+from relight._report.analysis.spread import case_spread, publishing_draws
 from relight._update import Options, Running, Situation, replanned, situation
 from relight._update.carried import carried_on
 from relight._update.told import Told, commitments, news
@@ -41,9 +44,10 @@ Desk = Callable[[Situation, Solver], tuple[Case, Plan]]
 LONGEST_HOURS = 200
 FIRST_PLAN_TIMES = 3  # as long as an update, about as in the commands' defaults
 HEADER = [
-    *("Storm", "Desk", "Realised cost", "Customer-hours", "Updates", "Waiting jobs given away"),
-    *("Next jobs changed", "First times met", "All times met"),
+    *("Desk", "Storms", "Cheaper in", "Realised cost", "Customer-hours", "Updates"),
+    *("Waiting jobs given away", "Next jobs changed", "First times met", "All times met"),
 ]
+SHARES = {"other crew": "waiting", "next job": "lists", "first met": "first", "all met": "all"}
 
 
 def relight_desk(state: Situation, solver: Solver) -> tuple[Case, Plan]:
@@ -55,6 +59,9 @@ def list_desk(state: Situation, solver: Solver) -> tuple[Case, Plan]:
     plan = listed_plan(case, state.told, solver)
     updated = news(case, plan, state.told, commitments(case, state.told))
     return case, plan.model_copy(update={"updated": updated})
+
+
+DESKS = {"Relight": relight_desk, "priority list": list_desk}
 
 
 def listed_plan(case: Case, told: Told | None, solver: Solver) -> Plan:
@@ -76,11 +83,11 @@ def listed_plan(case: Case, told: Told | None, solver: Solver) -> Plan:
 
 def play(first: Case, seed: int, desk: Desk, options: argparse.Namespace) -> Counter[str]:
     """One storm to its end. A published time counts once for each of its customers."""
-    solver = {"time_limit": options.time_limit, "gap": options.gap, "threads": options.threads}
+    solver = {"time_limit": options.time_limit, "gap": options.gap, "threads": 1}
     case, longer = first, solver | {"time_limit": FIRST_PLAN_TIMES * options.time_limit}
     plan = solve(case, **longer) if desk is relight_desk else listed_plan(case, None, longer)
     field = Field(first, seed, case_spread(first), options.disobedience, options.new_faults)
-    times = Draws(case, plan, case_spread(case)).published_hours()
+    times = publishing_draws(case, plan, case_spread(case)).published_hours()
     count, promises = Counter[str](), {}
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log.csv")
@@ -110,12 +117,32 @@ def play(first: Case, seed: int, desk: Desk, options: argparse.Namespace) -> Cou
     return count
 
 
-def row(storm: str, desk: str, count: Counter[str]) -> list[str]:
-    shares = [("other crew", "waiting"), ("next job", "lists")]
-    shares += [("first met", "first"), ("all met", "all")]
+def both_desks(options: argparse.Namespace, case: Case, seed: int) -> list[Counter[str]]:
+    warnings.simplefilter("ignore", RelightWarning)
+    counts = [play(case, seed, desk, options) for desk in DESKS.values()]
+    for name, count, other in zip(DESKS, counts, counts[::-1], strict=True):
+        count["cheaper"] = count["cost"] < other["cost"]
+        print(f"{case.name}, seed {seed}", *row(name, [count]), sep="  ", file=sys.stderr)
+    return counts
+
+
+def share(storms: list[Counter[str]], part: str, whole: str) -> str:
+    """Over several storms it has a standard error, since all that happens in one goes together."""
+    if not (total := sum(x[whole] for x in storms)):
+        return percent(None)
+    mean, count = sum(x[part] for x in storms) / total, len(storms)
+    if count == 1:
+        return percent(mean)
+    squares = sum((x[part] - mean * x[whole]) ** 2 for x in storms)
+    return f"{percent(mean)} ± {100 * math.sqrt(squares * count / (count - 1)) / total:.1f}"
+
+
+def row(desk: str, storms: list[Counter[str]]) -> list[str]:
+    total = sum(storms, Counter[str]())
     return [
-        *(storm, desk, money(count["cost"]), money(count["hours"]), str(count["updates"])),
-        *(percent(count[part] / count[whole] if count[whole] else None) for part, whole in shares),
+        *(desk, str(len(storms)), str(int(total["cheaper"]))),
+        *(money(total["cost"]), money(total["hours"]), str(total["updates"])),
+        *(share(storms, *pair) for pair in SHARES.items()),
     ]
 
 
@@ -127,28 +154,25 @@ def main() -> int:
     option("--size", nargs=3, type=int, default=[40, 12, 3], metavar=("BUSES", "JOBS", "CREWS"))
     option("--every", type=float, default=3, help="hours between updates")
     option("--publish-share", type=float, default=0.9)
+    option("--called-away", type=float, default=0.1, help="the share that the desks expect")
     option("--disobedience", type=float, default=0.1, help="the share of jobs taken out of turn")
     option("--new-faults", type=int, default=2)
     option("--no-cuts", action="store_true", help="no line can be cut clear")
     option("--time-limit", type=float, default=18)
     option("--gap", type=float, default=0.01)
-    option("--threads", type=int, default=2)
     options = parser.parse_args()
-    warnings.simplefilter("ignore", RelightWarning)
     compiler.load()  # once, and not in each of the solves
     given = [load_case(path).replace(generators=[], storage=[]) for path in options.cases]
-    rows, totals = [], {"Relight": Counter[str](), "priority list": Counter[str]()}
+    shares = {"publish_share": options.publish_share, "called_away_share": options.called_away}
+    cuts, storms = {"clear_hours": None} if options.no_cuts else {}, []
     for seed in options.seeds:
         for case in given or [simulated_storm(seed, *options.size)]:
-            cuts = {"clear_hours": None} if options.no_cuts else {}
             damage = [item.to_dict() | cuts for item in case.damage]
-            case = case.replace(damage=damage, publish_share=options.publish_share)
-            for name, desk in zip(totals, (relight_desk, list_desk), strict=True):
-                count = play(case, seed, desk, options)
-                totals[name].update(count)
-                rows.append(row(f"{case.name}, seed {seed}", name, count))
-                print(*rows[-1], sep="  ", file=sys.stderr, flush=True)
-    print(markdown_table(HEADER, rows + [row("all", *pair) for pair in totals.items()]))
+            storms.append((case.replace(damage=damage, **shares), seed))
+    with ProcessPoolExecutor() as pool:
+        played = list(pool.map(partial(both_desks, options), *zip(*storms, strict=True)))
+    rows = [row(name, [counts[n] for counts in played]) for n, name in enumerate(DESKS)]
+    print(markdown_table(HEADER, rows))
     return 0
 
 

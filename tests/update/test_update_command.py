@@ -9,8 +9,11 @@ import pytest
 
 from relight import load_case, load_plan, verify
 from relight._cli import main
+from relight._optimize.commitments import Task
+from relight._optimize.past import Past
+from relight._optimize.roster import Roster
 from relight._plan import Repair
-from relight._report.analysis.spread import Draws
+from relight._report.analysis.spread import Draws, publishing_draws
 from relight._update.told import commitments, news
 
 AS_PLANNED = "06:00,opened,s-a; 06:00,opened,b-c; 06:15,started,a-b,North;"
@@ -128,6 +131,34 @@ def test_a_published_time_is_the_lognormals_quantile(storm, share, worked):
     passed = hours.cdf(math.log(worked)) if worked else 0
     expected = math.exp(hours.inv_cdf(passed + (1 - passed) * share)) - worked
     assert Draws(case, plan, 0.5).published_hours()["b"] == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("called_away", "spread", "rows", "hours"),
+    [
+        (0.05, 1e-6, "", 3),
+        (0.15, 1e-6, "", 6),
+        (0.15, 0, "", 3),
+        (0.15, 1e-6, "; 06:00,started,a-b,North", 3),
+    ],
+)
+def test_a_published_time_allows_for_a_crew_that_is_called_away(
+    storm, fold, called_away, spread, rows, hours
+):
+    """The other job takes 3 h. It counts if it comes first in more than a tenth of the draws."""
+    running = storm(called_away_share=called_away)
+    case = fold(f"06:00,opened,s-a; 06:00,opened,b-c{rows}", "06:00", running).cases[0]
+    drive = 0 if rows else 0.25
+    repair = Repair(line="a-b", crew="North", start_hours=drive, end_hours=drive + 2)
+    plan = running.plan.model_copy(update={"repairs": [repair], "pickup_step": {"b": 4}})
+    assert publishing_draws(case, plan, spread).published_hours()["b"] == hours
+
+
+def test_no_crew_is_sent_to_cut_clear_a_line_that_another_has_repaired_by_then(storm, fold):
+    running = storm(crews=[{"id": "North", "start": "s"}, {"id": "South", "start": "s"}])
+    roster = Roster(fold(AS_PLANNED, "07:00", running).cases[0], Past())
+    lists = {"North": [Task("a-b")], "South": [Task("c-d"), Task("a-b", clearing=True)]}
+    assert roster.filled(roster.order(lists)) == roster.order(lists | {"South": [Task("c-d")]})
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from relight._curves import cost_rate
 from relight._optimize.commitments import Commitments, Task
 from relight._optimize.roster import task_lists
 from relight._plan import Change, Plan, Step, Updated
-from relight._report.analysis.spread import Draws, case_spread, last_pickups
+from relight._report.analysis.spread import case_spread, last_pickups, publishing_draws
 from relight._update.storm import Storm
 from relight._words import time_at
 
@@ -79,7 +79,7 @@ def last_told(storm: Storm, old: Case, plan: Plan) -> Told:
     if plan.updated:
         published = plan.updated.published_hours
     else:
-        published = Draws(old, plan, case_spread(old)).published_hours()
+        published = publishing_draws(old, plan, case_spread(old)).published_hours()
     planned = {x: (step - 1) * old.step_hours for x, step in last_pickups(plan).items()}
     planned, published = (
         {x: hours + since - storm.now for x, hours in times.items() if x in waiting}
@@ -125,7 +125,7 @@ def news(case: Case, plan: Plan, told: Told, prices: Commitments, quiet: bool = 
     `quiet`: there was no news. A job that is still on time then delays no published time, though
     it can no longer be one of the short ones.
     """
-    draws, step = Draws(case, plan, case_spread(case)), case.step_hours - SAME_HOURS
+    draws, step = publishing_draws(case, plan, case_spread(case)), case.step_hours - SAME_HOURS
     planned = {x: (n - 1) * case.step_hours for x, n in last_pickups(plan).items()}
     published = draws.published_hours()
     earliest = draws.published_hours(case.publish_share * (1 - _KEPT_SHARE))

@@ -39,6 +39,7 @@ _CASE_KEYS = (
     "surge_overload",
     "work_spread",
     "publish_share",
+    "called_away_share",
     "job_change_price",
     "later_customer_price",
 )

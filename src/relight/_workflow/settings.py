@@ -211,6 +211,7 @@ class CaseSettings(Settings):
     restore_by_hours: dict[Id, Hours] | None = None
     work_spread: Annotated[float, Field(ge=0, le=2)] | None = None
     publish_share: Annotated[float, Field(gt=0, lt=1)] | None = None
+    called_away_share: Annotated[float, Field(ge=0, le=1)] | None = None
     job_change_price: Amount | None = None
     later_customer_price: Amount | None = None
 

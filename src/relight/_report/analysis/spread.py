@@ -30,8 +30,8 @@ _NEVER = "after the last shift"
 
 LEFT_OUT = (
     "Each crew keeps its list, each section its feed, and each job varies on its own. The replay "
-    "leaves out slower drives, new damage, changes of plan, and the power flow: a later pickup has "
-    "a larger surge, and a battery may run empty while it waits."
+    "leaves out slower drives, changes of plan, new damage on a load's own feed, and the power "
+    "flow: a later pickup has a larger surge, and a battery may run empty while it waits."
 )
 
 
@@ -66,7 +66,7 @@ def published_hours(run: Replay) -> dict[str, float]:
     if not run.verdict.ok or not (run.plan.updated or run.tasks):
         return {}
     if run.plan.updated is None:
-        return _draws(run).published_hours()
+        return publishing_draws(run.case, run.plan, spread_of(run)).published_hours()
     stated = run.plan.updated.published_hours
     return {load: stated.get(load, math.inf) for load in last_pickups(run.plan)}
 
@@ -89,10 +89,18 @@ def _draws(run: Replay) -> "Draws":
     return Draws(run.case, run.plan, spread_of(run))
 
 
-class Draws:
-    """The step in which each bus returns, in each draw of the hours of work."""
+def publishing_draws(case: Case, plan: Plan, spread: float) -> "Draws":
+    """Those in which crews are called away too. With a spread of 0, the plan holds as it is."""
+    return Draws(case, plan, spread, case.called_away_share if spread else 0.0)
 
-    def __init__(self, case: Case, plan: Plan, spread: float) -> None:
+
+class Draws:
+    """The step in which each bus returns, in each draw of the hours of work.
+
+    Before the share `called_away` of its tasks, a crew first does a job that is not on its list.
+    """
+
+    def __init__(self, case: Case, plan: Plan, spread: float, called_away: float = 0.0) -> None:
         self._case, self._plan = case, plan
         self._returns, self._feeds = cache(self._return_steps), cache(self._feeding)
         self._met = cache(self._step_met)
@@ -103,7 +111,7 @@ class Draws:
             if item.cleared_after_step is not None:
                 self._planned[item.line, True] = item.cleared_after_step + 1
         self._drawn: dict[Need, Drawn] = {}
-        for (line, clearing), ends in _end_hours(case, plan, spread).items():
+        for (line, clearing), ends in _end_hours(case, plan, spread, called_away).items():
             steps = np.ceil((ends - SAME_HOURS) / case.step_hours) + 1
             if not clearing:
                 self._drawn[line, False] = steps
@@ -170,9 +178,10 @@ class Draws:
         return np.max(met, 0) + step - max(planned[need] for need in needs)
 
 
-def _end_hours(case: Case, plan: Plan, spread: float) -> dict[Need, Drawn]:
+def _end_hours(case: Case, plan: Plan, spread: float, called_away: float) -> dict[Need, Drawn]:
     """When each repair and each clearing ends, in each draw."""
-    clock, rng = Clock(case), np.random.default_rng(_SEED)
+    clock, rng, calls = Clock(case), np.random.default_rng(_SEED), np.random.default_rng(_SEED + 1)
+    under_way = dict(case.past.under_way) if case.past else {}
     now = plan.replanned.after_step * case.step_hours if plan.replanned else 0.0
     tasks = [(task, False) for task in plan.repairs] + [(task, True) for task in plan.clearings]
     tasks.sort(key=lambda pair: (pair[0].start_hours, pair[0].end_hours))
@@ -188,6 +197,9 @@ def _end_hours(case: Case, plan: Plan, spread: float) -> dict[Need, Drawn]:
                 earliest = clock.visit(crew.id, place, planned_free, task.line, clearing)[0]
                 held = task.start_hours if task.start_hours > earliest + SAME_HOURS else now
                 drive = np.full(DRAWS, clock.drive_hours(place, clock.site[task.line]))
+                if under_way.pop(crew.id, None) != task.line:
+                    others = [x for line, x in clock.work_hours.items() if line != task.line]
+                    drive += _hours_away(calls, called_away, spread, others)
                 ready = max(held, clock.ready_hours[task.line])
                 start = np.maximum(_after_duty(spans, free, drive), ready)
             work = _work_hours(rng, spread, hours, 0.0 if clearing else job.worked_hours)
@@ -206,6 +218,12 @@ def _work_hours(rng: np.random.Generator, spread: float, left: float, worked: fl
     passed = ndtr(math.log(worked / (worked + left)) / spread) if worked else 0.0
     shares = (rng.permutation(DRAWS) + 0.5) / DRAWS  # evenly spaced, so that quantiles are steady
     return (worked + left) * np.exp(spread * ndtri(passed + (1 - passed) * shares)) - worked
+
+
+def _hours_away(rng: np.random.Generator, share: float, spread: float, jobs: list[float]) -> Drawn:
+    """In a share of the draws, those of a job like one of the storm's other ones; else none."""
+    hours = rng.choice(jobs or [0.0], DRAWS) * rng.lognormal(0.0, spread, DRAWS)
+    return hours * (rng.permutation(DRAWS) < share * DRAWS)
 
 
 def _after_duty(spans: Shifts, start: Drawn, hours: Drawn, overtime_hours: float = 0.0) -> Drawn:

@@ -269,10 +269,15 @@ def _indices(run: Replay) -> Facts:
 
 
 def _spread_note(run: Replay, columns: list[str]) -> str:
+    called_away = (
+        f", even if a crew is called away to another job before "
+        f"{100 * run.case.called_away_share:g} % of its tasks"
+    )
     meanings = {
         "Likely": "the likely time is met in half",
         "Late": "the late time in 90 %",
-        "To publish": f"the time to publish is met in {100 * run.case.publish_share:g} %",
+        "To publish": f"the time to publish is met in {100 * run.case.publish_share:g} %"
+        + called_away * bool(run.case.called_away_share and spread.spread_of(run)),
     }
     if not (shown := [text for term, text in meanings.items() if term in columns]):
         return ""
