@@ -48,9 +48,7 @@ def crew_tables(network: Network, zones: Zones, s: Tables, told: Commitments) ->
     for number, task in enumerate(roster.tasks):
         able[roster.able[number] + [spare] * (task.clearing or not roster.able[number]), number] = 1
     links, s.fixed["tree_links"] = _links(network, zones)
-    zone_costs = np.zeros((zones.count, problem.never + 1))
-    for lot, row in zip(s.lots, s.costs, strict=True):
-        zone_costs[lot["zone"]] += row[np.arange(len(row)).clip(lot["earliest"], lot["latest"])]
+    zone_costs = _zone_costs(network, zones, s)
     sourced = {zones.of_bus[bus] for bus in problem.source_buses} - {0}
     return Crews(
         tasks=records(tables.TASK, tasks),
@@ -63,6 +61,7 @@ def crew_tables(network: Network, zones: Zones, s: Tables, told: Commitments) ->
             tables.ZONE,
             (
                 {"fixed": _hours(network, x.step), "sourced": n in sourced}
+                | {"urgent": zone_costs[1, n].any()}
                 for n, x in enumerate(zones.inside)
             ),
         ),
@@ -71,9 +70,23 @@ def crew_tables(network: Network, zones: Zones, s: Tables, told: Commitments) ->
             ({"zone": n, "task": task} for n, x in enumerate(zones.inside) for task in x.tasks),
         ),
         links=links,
-        zone_costs=zone_costs,
+        zone_costs=np.vstack(zone_costs),
         lists=np.zeros((spare + 3, count + 1), np.int64),
     )
+
+
+def _zone_costs(network: Network, zones: Zones, s: Tables) -> np.ndarray:
+    """By whether lots are urgent, zone and pickup step. It marks the urgent lots."""
+    problem, case = network.problem, network.problem.case
+    costs, reached = np.zeros((2, zones.count, problem.never + 1)), zones.reached(problem.times)
+    spare_kw = sum(x.p_max_kw for x in case.generators) + sum(x.p_max_kw for x in case.storage)
+    for lot, loads, row in zip(s.lots, network.lots, s.costs, strict=True):
+        kw = lot["kw"] * max((problem.most_factor(x, problem.never) for x in loads), default=0.0)
+        if lot["earliest"] < min(lot["latest"], reached[lot["zone"]]) and 0 < kw <= spare_kw:
+            lot["urgent"], spare_kw = 1, spare_kw - kw
+        steps = np.arange(len(row)).clip(lot["earliest"], lot["latest"])
+        costs[lot["urgent"], lot["zone"]] += row[steps]
+    return costs
 
 
 def _hours(network: Network, step: int) -> float:

@@ -230,6 +230,7 @@ class Network:
             island=np.zeros((never, len(case.storage)), np.int64),
             stores=stores,
             closed=closed,
+            flagged=np.zeros((never, count), np.int64),
             steps=np.zeros(never + 1, tables.STEP),
             now=np.zeros(1, tables.NOW),
             log=np.zeros((_LOGGED_CHANGES, 4), np.int64),

@@ -114,7 +114,9 @@ def _new_pickup(s: Tables, c: Crews, number: int) -> int:
     lot, pickup = s.lots[number], s.pickup[number]
     zone = c.zones[lot.zone]
     tied, normal = step_of(s, zone.tied), step_of(s, zone.normal)
-    if tied != zone.tied_step and pickup >= min(tied, zone.tied_step):
+    if lot.urgent and step_of(s, zone.any_source) < zone.sourced_step:
+        pickup = step_of(s, zone.any_source)
+    elif tied != zone.tied_step and pickup >= min(tied, zone.tied_step):
         waited = max(pickup - zone.tied_step, 0)  # as long as before, for room on the network
         pickup = max(tied, pickup) if tied > zone.tied_step else min(tied + waited, normal)
     elif normal != zone.normal_step and pickup >= min(normal, zone.normal_step):
@@ -205,6 +207,7 @@ def anneal(s: Tables, c: Crews, heat: float, work: int) -> None:
         if c.zones[number].sourced:
             last_island = max(last_island, c.zones[number].tied_step)
     last_island, end = min(max(last_island, fixed.first), fixed.never - 1), now.work + work
+    now.hasty = 1
     while now.work < end:
         kind = _PICKUP
         for other in (_LISTS, _TREE, _ROUTE):
@@ -216,6 +219,7 @@ def anneal(s: Tables, c: Crews, heat: float, work: int) -> None:
         _try_move(s, c, kind if now.freedom > TREES else _TREE, heat, last_island)
         now.work += 20
         spent[kind] += now.work - before
+    now.hasty = 0
 
 
 @entry

@@ -28,6 +28,15 @@ def touch(s: Tables, step: int, node: int) -> None:
 
 
 @compiled
+def flag(s: Tables, step: int, node: int) -> None:
+    """List a node as one that may have become live or dead, or whose switches may have changed."""
+    if not s.cells[step, node].flagged:
+        s.flagged[step, s.steps[step].flagged] = node
+        s.steps[step].flagged += 1
+        s.cells[step, node].flagged = 1
+
+
+@compiled
 def _write(s: Tables, kind: int, step: int, item: int, value: int) -> int:
     """Returns the value before."""
     now, fixed = s.now[0], s.fixed[0]

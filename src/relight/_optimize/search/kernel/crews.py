@@ -2,7 +2,7 @@
 
 import math
 
-from relight._optimize.search.kernel.changes import below, random, touch
+from relight._optimize.search.kernel.changes import below, flag, random, touch
 from relight._optimize.search.kernel.compiler import compiled
 from relight._optimize.search.kernel.tables import Crews, Tables
 
@@ -74,18 +74,32 @@ def _spread(c: Crews, start: int, from_sources: bool) -> None:
 
 
 @compiled
-def _zone_cost(s: Tables, c: Crews, zone: int, hours: float) -> tuple[float, float]:
-    """If it returns in the first step after these hours; and the change if it could at once."""
+def _row_cost(s: Tables, c: Crews, row: int, hours: float) -> tuple[float, float]:
+    """If its loads return in the first step after these hours; and the change if at once."""
     step = step_of(s, hours)
     early = step - 1 - min(hours / s.fixed[0].step_hours, 4.0 * s.fixed[0].never)
-    cost = c.zone_costs[zone, step]
-    return cost, -early * (cost - c.zone_costs[zone, step - 1])
+    cost = c.zone_costs[row, step]
+    return cost, -early * (cost - c.zone_costs[row, step - 1])
+
+
+@compiled
+def _zone_cost(s: Tables, c: Crews, row: int, normal: float, sooner: float) -> float:
+    """By `trust` at the `sooner` hours, and otherwise at the `normal` ones. Adds to the `guide`."""
+    now = s.now[0]
+    stepped, exact = _row_cost(s, c, row, normal)
+    if now.trust and sooner < normal:
+        hoped, hoped_exact = _row_cost(s, c, row, sooner)
+        stepped += now.trust * (hoped - stepped)
+        exact += now.trust * (hoped_exact - exact)
+    now.guide += _EXACT_SHARE * exact
+    return stepped
 
 
 @compiled
 def price_lists(s: Tables, c: Crews, with_ties: bool) -> float:
     """The cost if the network had no limits: over the normal feed, and by `trust` over any tie.
 
+    Urgent lots count on islands as they do on ties.
     Notes the `guide`, by which exact hours differ from steps, and the crews' own `crew_cost`.
     """
     now, fixed, cost, cuts = s.now[0], s.fixed[0], 0.0, 0
@@ -113,15 +127,16 @@ def price_lists(s: Tables, c: Crews, with_ties: bool) -> float:
         zone.normal = zone.tied = max(hours, c.zones[link.tail].normal)
     if with_ties:
         _spread(c, fixed.tree_links, False)
+        for number in range(len(c.zones)):
+            zone = c.zones[number]
+            zone.any_source = zone.live if zone.sourced else zone.tied
+        _spread(c, 0, True)
     for number in range(1, len(c.zones)):
-        stepped, exact = _zone_cost(s, c, number, c.zones[number].normal)
-        if now.trust and c.zones[number].tied < c.zones[number].normal:
-            tied, tied_exact = _zone_cost(s, c, number, c.zones[number].tied)
-            stepped += now.trust * (tied - stepped)
-            exact += now.trust * (tied_exact - exact)
-        cost += stepped
-        now.guide += _EXACT_SHARE * exact
-    now.work += (len(c.tasks) + len(c.needs)) // 4 + len(c.zones) + len(c.links) * with_ties // 2
+        zone = c.zones[number]
+        cost += _zone_cost(s, c, number, zone.normal, zone.tied)
+        if zone.urgent:
+            cost += _zone_cost(s, c, number + len(c.zones), zone.normal, zone.any_source)
+    now.work += (len(c.tasks) + len(c.needs)) // 4 + len(c.zones) + len(c.links) * with_ties
     return cost + 2 * cuts * fixed.switch_price
 
 
@@ -147,8 +162,9 @@ def set_line_times(s: Tables, c: Crews) -> None:
             for step in range(start, max(repaired, switch.repaired_from)):
                 touch(s, step, s.arcs[switch.arc].head)
                 touch(s, step, s.arcs[switch.arc].tail)
+                flag(s, step, s.arcs[switch.arc].head)
             for step in range(min(cleared, switch.switch_from), max(cleared, switch.switch_from)):
-                s.steps[step].stale = 1
+                flag(s, step, s.arcs[switch.arc].head)
             switch.repaired_from, switch.switch_from = repaired, cleared
     for number in range(len(s.blocks)):
         block = s.blocks[number]
@@ -159,13 +175,9 @@ def set_line_times(s: Tables, c: Crews) -> None:
             block.live_from = block.next_from
     for number in range(len(c.zones)):
         zone = c.zones[number]
-        zone.any_source = zone.live if zone.sourced else zone.tied
-    _spread(c, 0, True)
-    for number in range(len(c.zones)):
-        zone = c.zones[number]
         zone.normal_step, zone.tied_step = step_of(s, zone.normal), step_of(s, zone.tied)
         zone.sourced_step = step_of(s, zone.any_source)
-    s.now[0].work += len(s.blocks) + len(c.tasks) + len(c.damage) + len(c.links)
+    s.now[0].work += len(s.blocks) + len(c.tasks) + len(c.damage)
 
 
 @compiled

@@ -6,11 +6,12 @@ tap that helps. It is meant to err on the hopeful side, since the true power flo
 
 import math
 
-from relight._optimize.search.kernel.changes import touch
+from relight._optimize.search.kernel.changes import flag, touch
 from relight._optimize.search.kernel.compiler import compiled, entry
 from relight._optimize.search.kernel.tables import OFF_GRID, ON_GRID, SUPPLY, Tables
 
 CUT_OFF, OVERLOAD, SAG, SWELL = range(1, 5)  # the kinds of violation
+BLOCKED, NEEDED = 1, 2  # the lowest bits of a cell's `entry`; the others hold its arc
 CUT_OFF_EXCESS = 1e3  # for each load that is on without supply; more than any other violation
 _VOLTAGE_WEIGHT = 5.0  # makes a voltage² past its limit comparable to the share of an overload
 _NO_LIMIT = 1e3  # as a voltage²
@@ -43,6 +44,7 @@ def root_of(s: Tables, step: int, node: int) -> int:
     """ON_GRID, the root of the node's island, or OFF_GRID."""
     while not is_blocked(s, step, s.feed[step, node], True):
         arc = s.arcs[s.feed[step, node]]
+        s.now[0].work += 1
         if not arc.tail:
             return ON_GRID if arc.source_v else node
         node = arc.tail
@@ -121,10 +123,9 @@ def _note(s: Tables, step: int, node: int, kind: int, phase: int, amount: float)
 
 
 @compiled
-def _through_arc(s: Tables, step: int, node: int) -> None:
+def _through_arc(s: Tables, step: int, node: int, blocked: bool) -> None:
     """Check the arc that feeds a node, and move the node's sums to the arc's other end."""
     cell, arc, fixed = s.cells[step, node], s.arcs[s.feed[step, node]], s.fixed[0]
-    blocked = is_blocked(s, step, s.feed[step, node], True)
     if blocked or (not cell.served and not arc.source_v):
         cell.excess = 0.0
         _note(s, step, node, CUT_OFF, 0, CUT_OFF_EXCESS * cell.served)
@@ -182,6 +183,16 @@ def _through_arc(s: Tables, step: int, node: int) -> None:
         _note(s, step, node, OVERLOAD, -1, short / (_size(demand) + 1e-9))
 
 
+@compiled
+def _note_entry(s: Tables, step: int, node: int, blocked: bool) -> None:
+    """Flag a node if it has another arc than before, or that one can or need no longer feed it."""
+    cell, arc = s.cells[step, node], s.feed[step, node]
+    needed = cell.served > 0 or cell.supply[0] != 0 or cell.supply[1] != 0 or cell.supply[2] != 0
+    before, cell.entry = cell.entry, 4 * arc + BLOCKED * blocked + NEEDED * needed
+    if cell.entry != before or not s.arcs[arc].tail:
+        flag(s, step, node)
+
+
 @entry
 def excess(s: Tables, step: int) -> float:
     """The sum of a step's violations."""
@@ -206,9 +217,10 @@ def excess(s: Tables, step: int) -> float:
     for index in range(count - 1, -1, -1):
         _add_up(s, step, queue[index])
         if index:
-            _through_arc(s, step, queue[index])
-    s.now[0].work += (count + 2 * len(s.units)) * (1 + s.fixed[0].phases)
-    s.steps[step].stale = 1
+            blocked = is_blocked(s, step, s.feed[step, queue[index]], True)
+            _through_arc(s, step, queue[index], blocked)
+            _note_entry(s, step, queue[index], blocked)
+    s.now[0].work += count * (1 + s.fixed[0].phases)
     return s.cells[step, 0].excess
 
 

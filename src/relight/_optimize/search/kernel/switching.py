@@ -1,61 +1,56 @@
-"""The switch states that follow from the trees, and the operations that they take."""
+"""The switch states that follow from the trees, and the operations that they take.
 
+Only the nodes that `flag` has listed are looked at again, and then whatever changes with them.
+"""
+
+from relight._optimize.search.kernel.changes import flag
 from relight._optimize.search.kernel.compiler import compiled
-from relight._optimize.search.kernel.flow import is_blocked
+from relight._optimize.search.kernel.flow import BLOCKED, NEEDED
 from relight._optimize.search.kernel.tables import Tables
 
-CLOSED, WAS_LIVE = 1, 2  # the bits of an entry in `closed`
+# The bits of an entry in `closed`. An operation by hand is early if an earlier step could do it.
+CLOSED, WAS_LIVE, _OPERATED, _PINNED, _EARLY = 1, 2, 4, 8, 16
 
 
 @compiled
-def _find_live(s: Tables, step: int) -> None:
+def _is_live(s: Tables, step: int, node: int) -> bool:
     """A switch closes for a load or a source beyond it, and stays closed for as long as it can."""
-    queue, live, count, index = s.scratch[1], s.scratch[2], 1, 0
-    for node in range(len(s.nodes)):
-        live[node] = 0
-    queue[0] = 0
-    while index < count:
-        for arc in range(s.nodes[queue[index]].arcs_from, s.nodes[queue[index]].arcs_to):
-            way = s.arcs[arc]
-            if s.feed[step, way.head] != arc or is_blocked(s, step, arc, True):
-                continue
-            cell = s.cells[step, way.head]
-            wanted = cell.served > 0 or way.source_v > 0
-            if way.switch >= 0:
-                wanted = wanted or (s.closed[step - 1, way.switch] & CLOSED) > 0
-                for c in range(s.fixed[0].phases):
-                    wanted = wanted or cell.supply[c] != 0
-            elif not way.tail:  # an island with no load may still charge a unit
-                for unit in range(len(s.units)):
-                    wanted = wanted or (way.forms > 0 and s.island[step, unit] == way.head)
-            if wanted or (way.tail and way.switch < 0):
-                live[way.head], queue[count], count = 1, way.head, count + 1
-        index += 1
+    cell, arc = s.cells[step, node], s.arcs[s.feed[step, node]]
+    if cell.entry & BLOCKED or (arc.tail and not s.cells[step, arc.tail].live):
+        return False
+    if arc.switch >= 0:
+        return (cell.entry & NEEDED | s.closed[step - 1, arc.switch] & CLOSED) > 0
+    for unit in range(len(s.units) if arc.forms else 0):  # an island with no load may charge one
+        if s.island[step, unit] == node:
+            return True
+    return arc.tail > 0 or arc.source_v > 0 or cell.served > 0
 
 
 @compiled
-def _set_states(s: Tables, step: int) -> None:
+def _set_state(s: Tables, step: int, number: int) -> None:
     """A switch between dead sections stays as it was. So does a line that is not cut clear yet."""
-    live, counts = s.scratch[2], s.steps[step]
-    counts.stale = counts.operations = counts.pinned = counts.early = 0
-    for number in range(len(s.switches)):
-        switch, before = s.switches[number], s.closed[step - 1, number]
-        arc = s.arcs[switch.arc]
-        near_live, closed = live[arc.tail] or live[arc.head], before & CLOSED
-        if switch.switch_from <= step < switch.repaired_from:
-            closed = 0
-        elif near_live and step >= switch.switch_from:
-            in_tree = s.feed[step, arc.head] == switch.arc or s.feed[step, arc.tail] == arc.back
-            closed = int(in_tree and live[arc.tail] > 0 and live[arc.head] > 0)
-        if closed != before & CLOSED:
-            counts.operations += 1
-            if switch.by_hand and (closed or before & WAS_LIVE):
-                counts.pinned += 1
-            elif switch.by_hand and step >= switch.repaired_from:
-                counts.early += 1
-        state = closed | (WAS_LIVE if near_live else before & WAS_LIVE)
-        if state != s.closed[step, number]:
-            s.closed[step, number], s.steps[step + 1].stale = state, 1
+    switch, before, old = s.switches[number], s.closed[step - 1, number], s.closed[step, number]
+    arc, counts, state = s.arcs[switch.arc], s.steps[step], before & CLOSED
+    live_ends = s.cells[step, arc.tail].live + s.cells[step, arc.head].live
+    if switch.switch_from <= step < switch.repaired_from:
+        state = 0
+    elif live_ends and step >= switch.switch_from:
+        in_tree = s.feed[step, arc.head] == switch.arc or s.feed[step, arc.tail] == arc.back
+        state = int(in_tree and live_ends == 2)
+    if state != before & CLOSED:
+        if switch.by_hand and (state or before & WAS_LIVE):
+            state |= _PINNED
+        elif switch.by_hand and step >= switch.repaired_from:
+            state |= _EARLY
+        state |= _OPERATED
+    state |= WAS_LIVE if live_ends else before & WAS_LIVE
+    s.closed[step, number] = state
+    counts.operations += ((state & _OPERATED) - (old & _OPERATED)) // _OPERATED
+    counts.pinned += ((state & _PINNED) - (old & _PINNED)) // _PINNED
+    counts.early += ((state & _EARLY) - (old & _EARLY)) // _EARLY
+    if (state ^ old) & (CLOSED | WAS_LIVE) and step + 1 < s.fixed[0].never:
+        flag(s, step + 1, arc.tail)
+        flag(s, step + 1, arc.head)
 
 
 @compiled
@@ -68,10 +63,17 @@ def count_operations(s: Tables) -> None:
     now.operations = now.over_step = 0
     for step in range(fixed.first, fixed.never):
         counts = s.steps[step]
-        if counts.stale:
-            _find_live(s, step)
-            _set_states(s, step)
-            now.work += len(s.nodes) + len(s.switches)
+        while counts.flagged:
+            counts.flagged -= 1
+            node = s.flagged[step, counts.flagged]
+            cell = s.cells[step, node]
+            before, cell.flagged, cell.live = cell.live, 0, int(_is_live(s, step, node))
+            for arc in range(s.nodes[node].arcs_from, s.nodes[node].arcs_to):
+                if s.arcs[arc].switch >= 0:
+                    _set_state(s, step, s.arcs[arc].switch)
+                if cell.live != before and s.feed[step, s.arcs[arc].head] == arc:
+                    flag(s, step, s.arcs[arc].head)
+            now.work += 2
         now.operations += counts.operations
         room += fixed.most_by_hand - counts.pinned - counts.early
         if fixed.most_by_hand >= 0 and not now.over_step:

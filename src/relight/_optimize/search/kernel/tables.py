@@ -47,7 +47,8 @@ SWITCH = _record("arc by_hand repaired_from switch_from")
 # The loads of one lot at one node that surge alike; or generators, whose lot is one of these.
 SUPPLY, SPARE = -1, -2
 PART = _record("node lot surge profile", power="kva")
-LOT = _record("block zone earliest latest nodes_from nodes_to surge_steps", "kw relief")
+# The `urgent` lots are the costliest per kVA, as far as the sources could carry them all.
+LOT = _record("block zone earliest latest nodes_from nodes_to surge_steps urgent", "kw relief")
 # Stored energy is counted as the kW that it would deliver for one step. `efficiency` is that of
 # charging and discharging together.
 UNIT = _record(
@@ -61,18 +62,22 @@ SITE = _record("node", by_phase="shares")
 # and `excess` that of all below as well. `worst` is the child that needs the highest voltage.
 # `supply` is what the sources give at the usual power factor. `spare` is the further kW, and the
 # further kvar, that they could give at another. `lift` is what their kvar has taken off `need`.
+# `entry` is how it was last fed, and `flagged` says that `live` is to be worked out again.
 CELL = _record(
-    "stale served worst phase kind", "own excess", "need most lift", "demand supply spare"
+    "stale served worst phase kind entry flagged live",
+    "own excess",
+    "need most lift",
+    "demand supply spare",
 )
 # `pinned` counts the operations by hand that cannot be done in an earlier step; `early`, the rest.
-STEP = _record("stale operations pinned early", "allowed")
+STEP = _record("flagged operations pinned early", "allowed")
 
 TASK = _record("repair cuts crew_before done_from", "work ready due end done")
 CREW = _record("place shifts_from shifts_to tasks begun next_before", "free overtime penalty")
 DAMAGE = _record("switch first_block second_block repair clearing repaired_from switch_from kills")
 # The hours at which the normal feed, any feed, and any source can first reach a zone; then the
 # steps of those under the lists that the search has accepted.
-ZONE = _record("normal_step tied_step sourced_step sourced", "fixed live normal tied any_source")
+ZONE = _record("normal_step tied_step sourced_step sourced urgent", "fixed live normal tied any_source")
 NEED = _record("zone task")
 LINK = _record("tail head task", "fixed")
 
@@ -81,7 +86,7 @@ FIXED = _record(
     "step_hours lossy kvar_per_kw travel_price kwh_price switch_price task_price late_price",
 )
 NOW = _record(
-    "seed work logged protected short_step short_root operations over_step freedom",
+    "seed work logged protected short_step short_root operations over_step freedom hasty",
     "cost fuel road allowed_kwh trust guide crew_cost total",
 )
 
@@ -111,6 +116,7 @@ class Tables(Arrays):
     island: np.ndarray = _table(int, 2)  # by step and unit
     stores: np.ndarray = _table(STORE, 2)  # likewise
     closed: np.ndarray = _table(int, 2)  # by step and switch
+    flagged: np.ndarray = _table(int, 2)  # by step, the nodes whose switches are to be set again
     steps: np.ndarray = _table(STEP)
     now: np.ndarray = _table(NOW)
     log: np.ndarray = _table(int, 2)  # of changed decisions, so that they can be undone
@@ -129,5 +135,5 @@ class Crews(Arrays):
     zones: np.ndarray = _table(ZONE)
     needs: np.ndarray = _table(NEED)  # the tasks that each zone needs before it can be live
     links: np.ndarray = _table(LINK)  # first those of the normal feed, outwards
-    zone_costs: np.ndarray = _table(float, 2)  # by zone and pickup step
+    zone_costs: np.ndarray = _table(float, 2)  # by zone, again for urgent lots, and pickup step
     lists: np.ndarray = _table(int, 2)  # by crew; the last two rows serve to undo a move

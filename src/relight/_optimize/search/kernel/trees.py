@@ -7,6 +7,7 @@ from relight._optimize.search.kernel.tables import Tables
 
 _MOST_EXCHANGES = 6  # in a row for one step; further ones seldom relieve what these did not
 _LONGEST_WALK = 12  # switches by which one exchange may move the open point of a loop
+_HASTY_TRIES = 6  # switches that no neighbouring step uses, of those that might relieve a limit
 _UNSEEN, _NEEDED = -1, 1
 
 
@@ -126,7 +127,10 @@ def _walk(s: Tables, step: int, arc: int, switches: int) -> tuple[float, int]:
 
 @compiled
 def relieve(s: Tables, step: int) -> None:
-    """Branch exchange, the best first. Arcs that a neighbouring step uses win a tie."""
+    """Branch exchange, the best first. Arcs that a neighbouring step uses win a tie.
+
+    A `hasty` search tries few of the others, and takes the first that helps.
+    """
     fixed, found = s.fixed[0], s.scratch[2]
     for _ in range(_MOST_EXCHANGES):
         least = excess(s, step)
@@ -148,6 +152,8 @@ def relieve(s: Tables, step: int) -> None:
                 found[count], count = node.root_arc, count + 1
         best, length, logged, start = -1, 0, s.now[0].logged, below(s, count)
         for turn in range(2 * count):
+            if s.now[0].hasty and turn >= count + _HASTY_TRIES * (best < 0):
+                break
             arc = found[(start + turn) % count]
             head, after = s.arcs[arc].head, min(step + 1, fixed.never - 1)
             known = s.feed[step - 1, head] == arc or s.feed[after, head] == arc
