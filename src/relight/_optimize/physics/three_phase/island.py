@@ -24,6 +24,7 @@ _STIFF = 1e9  # the admittance behind a reference
 STRAY = 1e-9  # to earth at every node, so that none is without a voltage
 _SETTLED_PU = 2e-7
 _ROUGHLY_SETTLED_PU = 1e-4  # a load at the very edge of its band may cross it back and forth
+_CLEAR = 20  # times the last change: a limit that is further off is surely kept, or surely passed
 _MOST_ROUNDS = 80
 _MEMORY = 4  # earlier rounds from which the next is extrapolated
 _NUDGE = 1e-8
@@ -148,7 +149,10 @@ class Island:
         return np.asarray((kva.real * p_share - 1j * kva.imag * q_share) / pu**2, complex)
 
     def solve(self, kva: Phasors, setting: tuple[float, ...]) -> State:
-        """Iterate on the legs' currents, with Anderson's extrapolation."""
+        """Iterate on the legs' currents, with Anderson's extrapolation.
+
+        Under a substation only the limits matter, so it ends once it is clear whether they hold.
+        """
         factors, driven = self._factors(setting[:-1]), np.zeros(self.size, complex)
         driven[self._own] = setting[-1] * self._turned
         volts = factors.solve(driven) if self._last is None else self._last
@@ -163,6 +167,10 @@ class Island:
             change = np.abs(better - across).max(initial=0.0)
             if not _SETTLED_PU < change < 10:
                 break
+            if change < _ROUGHLY_SETTLED_PU and not self.root.ratings:
+                worst = self._excess(setting, volts).max(initial=-1.0)
+                if abs(worst) > _CLEAR * change:
+                    break
             found = [*found[-_MEMORY:], better.view(float)]
             errors = [*errors[-_MEMORY:], (better - across).view(float)]
             across = _extrapolated(np.array(found), np.array(errors)).view(complex)
@@ -170,10 +178,12 @@ class Island:
         self._last = volts if solved else None
         volts = np.nan_to_num(volts)
         given = volts[self._own] * (self._output @ volts).conjugate()
-        excess = self._weight * (np.abs(self._metered.times(setting, volts)) - self._limit)
         weights, most = self._root_limits(given)
-        excess = np.append(excess, (weights @ given).real - most)
+        excess = np.append(self._excess(setting, volts), (weights @ given).real - most)
         return State(setting, kva, volts, given, excess, solved)
+
+    def _excess(self, setting: tuple[float, ...], volts: Phasors) -> Reals:
+        return self._weight * (np.abs(self._metered.times(setting, volts)) - self._limit)
 
     def _root_limits(self, given: Phasors) -> tuple[Phasors, Reals]:
         """Each as Re(weights · given) ≤ most: a phase's share, the kvar, and the kW both ways."""
