@@ -15,6 +15,7 @@ PACKAGE_LEVELS = [
     "_studies",
     "_workflow",
     "_update _milp",
+    "_dispatcher",
     "_report _optimize _feeders _storms",
     "_orders _fitting _damage",
     "_trials _readers",

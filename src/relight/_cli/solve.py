@@ -35,11 +35,11 @@ def _run(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from relight._case import load_case
     from relight._cli.progress import ProgressLine
+    from relight._dispatcher import plan_with_cost_of_orders
     from relight._optimize.run import Settings, best_plan
     from relight._optimize.run.replanning import resumed
     from relight._optimize.run.signals import stopping_on
     from relight._plan import load_plan
-    from relight._update.dispatcher import plan_with_cost_of_orders
 
     case, line = load_case(arguments.case), ProgressLine(sys.stderr)
     given = {name: getattr(arguments, name) for name in SOLVER_OPTIONS}

@@ -26,7 +26,7 @@ PER_DRAW_PRODUCT = 2e-6  # the same in one round of a power flow
 PER_DRAW_POINT, PER_DRAW_ROW = 1.0, 2.0  # besides those
 PER_PHASE_LIMIT = 3.0  # seeking the worst limit of its slack source's phases
 PER_TREE_BUS = 0.003  # ordering a tree or spanning a forest
-PER_VISIT = 1.8e-5  # a node visited by the local search
+PER_VISIT = 3.2e-5  # a node visited by the local search
 PER_PARTIAL_ORDER = 0.02  # while deadlines are tried
 
 ROUND = 40.0  # the workers exchange results after so many ticks

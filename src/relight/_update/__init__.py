@@ -13,6 +13,7 @@ from typing import Any
 
 from relight._case import Case, Past
 from relight._crews import SAME_HOURS, jobs
+from relight._dispatcher import plan_with_cost_of_orders, with_cost_of_orders
 from relight._errors import InputError, NoPlanError, warn
 from relight._files import StrPath
 from relight._optimize.commitments import Task
@@ -24,7 +25,6 @@ from relight._readers.moments import hours_of
 from relight._report.analysis.spread import last_pickups
 from relight._update.carried import carried_on, kept_plan, no_news
 from relight._update.demand import interruption_cost
-from relight._update.dispatcher import plan_with_cost_of_orders, with_cost_of_orders
 from relight._update.first import edits, first_case, overwritten
 from relight._update.limits import fallbacks
 from relight._update.present import ended_outages, present_case

@@ -24,7 +24,7 @@ from relight._optimize.run.signals import stopping_on
 from relight._optimize.search.kernel import compiler
 from relight._optimize.solvers import find_solver
 from relight._plan import Plan, Progress, Replanned
-from relight._verify import verify
+from relight._verify.costs import claim_faults
 
 FORMULATIONS = ("default", "paper", "one-piece")
 _MOST_DEFAULT_THREADS = 4
@@ -185,8 +185,8 @@ def _threads(settings: Settings) -> int:
 
 
 def _wind_up_seconds(case: Case, settings: Settings) -> float:
-    """What stopping the workers, verifying once more and writing the plan take."""
-    return min(0.1 + 1e-5 * len(case.buses) * case.steps + 0.005 * settings.time_limit, 5.0)
+    """What stopping the workers and writing the plan take."""
+    return min(0.1 + 5e-6 * len(case.buses) * case.steps + 0.005 * settings.time_limit, 5.0)
 
 
 class _History:
@@ -214,7 +214,10 @@ class _History:
 
 
 def _stated(job: Job, settings: Settings, state: SharedState, history: list[Progress]) -> Plan:
-    """A replanned plan's bound holds only given its past, so it proves nothing of the whole."""
+    """A replanned plan's bound holds only given its past, so it proves nothing of the whole.
+
+    The verifier has accepted the incumbent, so only what is added here is left to check.
+    """
     assert state.incumbent is not None
     bound, kept = history[-1].bound, len(job.problem.past.steps)
     if job.problem.roster.omits_cuts:
@@ -239,7 +242,7 @@ def _stated(job: Job, settings: Settings, state: SharedState, history: list[Prog
             ],
         }
     )
-    if faults := verify(job.problem.given, plan).faults:
+    if faults := list(claim_faults(plan, plan.interruption_cost, plan.objective)):
         raise NoPlanError(_explained("The verifier refused the best plan", list(map(str, faults))))
     return plan
 

@@ -27,7 +27,6 @@ class Solved:
     tuner: "Tuner"
     state: State
     per_port: Phasors | None = None  # the slopes of the root's kW, once they are known
-    automatic: State | None = None  # likewise, where the regulators' own controls come to rest
 
     def __post_init__(self) -> None:
         """`worst` has, by kind and section, the limit that is nearest or furthest passed."""
@@ -43,13 +42,9 @@ class Solved:
         self.worst = {(key % 3, key // 3): limit for key, limit in pairs}
 
     def taps(self) -> dict[str, float]:
-        """Under a substation, those of the regulators' own controls if they keep every limit."""
-        island, state = self.tuner.island, self.state
-        if not island.root.ratings and state.solved:
-            self.automatic = own = self.automatic or self.tuner.automatic(state)
-            state = own if own.holds else state
+        island = self.tuner.island
         names = [island.circuit.regulators[number][0].name for number in island.regulators]
-        return dict(zip(names, state.setting[:-1], strict=True))
+        return dict(zip(names, self.state.setting[:-1], strict=True))
 
 
 class Tuner:
@@ -75,11 +70,16 @@ class Tuner:
         return np.append(own, np.full(len(state.excess) - len(own), OVER))
 
     def tuned(self, kva: Phasors) -> State:
-        """The state that passes its limits least; for a lowered root, then that of the least kW."""
+        """The state that passes its limits least; for a lowered root, then that of the least kW.
+
+        Under a substation, the regulators' own controls choose the taps if that keeps every limit.
+        """
         island, lowered = self.island, self.island.root.lowered
         first_pu = float(self._low[-1]) if lowered else island.usual_pu
         numbers = island.regulators.tolist()
         taps = [self._last.get(n, island.circuit.regulators[n][1].tap_pu) for n in numbers]
+        if not island.root.ratings and (own := self._automatic(kva, taps)).holds:
+            return own
         best = state = island.solve(kva, (*taps, first_pu))
         tried = {state.setting}
         for attempt in range(_ROUNDS * bool((self._low < self._high).any())):
@@ -172,15 +172,13 @@ class Tuner:
         weights = [nnls(slopes[held][:, free].T, -slopes[row, free])[0] for row in broken]
         return held.tolist(), np.array(weights).reshape(len(broken), -1)
 
-    def automatic(self, state: State) -> State:
+    def _automatic(self, kva: Phasors, first: list[float]) -> State:
         """Where the regulators' own controls come to rest, starting from where they last did."""
         island, circuit, numbers = self.island, self.island.circuit, self.island.regulators.tolist()
-        taps = tuple(
-            self._at_rest.get(n, x) for n, x in zip([*numbers, -1], state.setting, strict=True)
-        )
+        taps = (*map(self._at_rest.get, numbers, first), island.usual_pu)
         for _ in range(_MOST_CONTROL_ROUNDS):
-            if taps != state.setting:
-                state = island.solve(state.kva, taps)
+            if not (state := island.solve(kva, taps)).solved:
+                return state
             setting = np.array(state.setting)
             for place, (element, item, line) in enumerate(self._regulators):
                 if (control := item.control) is None:

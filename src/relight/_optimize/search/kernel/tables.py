@@ -77,7 +77,9 @@ CREW = _record("place shifts_from shifts_to tasks begun next_before", "free over
 DAMAGE = _record("switch first_block second_block repair clearing repaired_from switch_from kills")
 # The hours at which the normal feed, any feed, and any source can first reach a zone; then the
 # steps of those under the lists that the search has accepted.
-ZONE = _record("normal_step tied_step sourced_step sourced urgent", "fixed live normal tied any_source")
+ZONE = _record(
+    "normal_step tied_step sourced_step sourced urgent", "fixed live normal tied any_source"
+)
 NEED = _record("zone task")
 LINK = _record("tail head task", "fixed")
 
