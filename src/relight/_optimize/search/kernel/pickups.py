@@ -51,8 +51,8 @@ def _weigh_relief(s: Tables, step: int, top: int, at: int) -> int:
 
 
 @compiled
-def _least_urgent(s: Tables, step: int, at: int, by_one_step: bool) -> int:
-    """The lot whose delay costs least for the relief that it gives; -1 if none can be put off.
+def _least_urgent(s: Tables, step: int, at: int, by_one_step: bool) -> tuple[int, float]:
+    """The lot whose delay costs least for the relief that it gives, or -1; and that ratio.
 
     A section without load switches goes dark only after all that it feeds.
     """
@@ -76,7 +76,26 @@ def _least_urgent(s: Tables, step: int, at: int, by_one_step: bool) -> int:
                     if s.blocks[lot.block].lot != number or served == lot.nodes_to - lot.nodes_from:
                         best, least = number, loss
         top = s.arcs[s.feed[step, top]].tail
-    return best
+    return best, least
+
+
+@compiled
+def _save_energy(s: Tables, kwh: float) -> bool:
+    """Put off a load in one of the islands whose storage runs short. False if none can wait."""
+    best, least, last = -1, math.inf, 0
+    for arc in range(s.nodes[0].arcs_from, s.nodes[0].arcs_to):
+        root = s.arcs[arc].head
+        step = s.nodes[root].short_step
+        if step:
+            lot, loss = _least_urgent(s, step, root, True)
+            if loss < least:
+                best, least, last = lot, loss, step
+    if best < 0:
+        return False
+    chosen, fixed = s.lots[best], s.fixed[0]
+    steps = int(min(kwh / (chosen.kw * fixed.step_hours + 1e-9) / 2, fixed.never)) + 1
+    set_pickup(s, best, min(s.pickup[best] + steps, last + 1, chosen.latest))
+    return True
 
 
 @compiled
@@ -102,7 +121,7 @@ def _shed(s: Tables, step: int, most: float) -> bool:
     """Put loads off past a step until it holds; then take back those that fit after all."""
     shed, before, count = s.scratch[2], s.scratch[3], 0
     while excess(s, step) > s.steps[step].allowed:
-        lot = _least_urgent(s, step, violation(s, step), False)
+        lot = _least_urgent(s, step, violation(s, step), False)[0]
         if lot < 0 or s.now[0].cost > most:
             return False
         shed[count], before[count], count = lot, s.pickup[lot], count + 1
@@ -149,14 +168,8 @@ def mend(s: Tables, most: float, may_shed: bool) -> bool:
             if excess(s, step) > s.steps[step].allowed and not (may_shed and _shed(s, step, most)):
                 return False
         elif shortage_kwh(s) > now.allowed_kwh + 1e-6:
-            short = shortage_kwh(s) - now.allowed_kwh
-            lot = _least_urgent(s, now.short_step, now.short_root, True) if may_shed else -1
-            if lot < 0:
+            if not (may_shed and _save_energy(s, shortage_kwh(s) - now.allowed_kwh)):
                 return False
-            steps = (
-                int(min(short / (s.lots[lot].kw * fixed.step_hours + 1e-9) / 2, fixed.never)) + 1
-            )
-            set_pickup(s, lot, min(s.pickup[lot] + steps, now.short_step + 1, s.lots[lot].latest))
         else:
             if fixed.most_by_hand >= 0:
                 count_operations(s)

@@ -54,9 +54,9 @@ def _charge_from_the_grid(s: Tables, step: int) -> None:
 def _visit(s: Tables, count: int, step: int, unit: int, parent: int, most: float) -> int:
     """Add a unit in a step to the queue of `_reshare`, unless it is there or can pass nothing."""
     store = s.stores[step, unit]
-    if most < _LEAST_KW or store.seen == s.now[0].work:
+    if most < _LEAST_KW or store.seen == s.now[0].searches:
         return count
-    store.seen, store.parent, store.most = s.now[0].work, parent, most
+    store.seen, store.parent, store.most = s.now[0].searches, parent, most
     s.scratch[0, count] = step * len(s.units) + unit
     return count + 1
 
@@ -69,7 +69,7 @@ def _reshare(s: Tables, last: int, root: int, kw: float) -> float:
     more, so another gave in its place, which must have kept more in turn, and so on.
     """
     units, count, index = len(s.units), 0, 0
-    s.now[0].work += 1  # which also marks the units seen in this search
+    s.now[0].searches += 1
     for unit in range(units):
         if s.island[last, unit] == root:
             spare = s.units[unit].most_kw - s.stores[last, unit].kw
@@ -107,8 +107,20 @@ def _reshare(s: Tables, last: int, root: int, kw: float) -> float:
         else:
             store.kw, parent.kw = store.kw + found, parent.kw - found
         place = store.parent
-    s.now[0].work += count
+    s.now[0].work += count + 1
     return found
+
+
+@compiled
+def _note_rivals(s: Tables, last: int, root: int) -> None:
+    """After `_reshare` has failed: the islands on its way, whose loads used what this one lacks."""
+    for arc in range(s.nodes[0].arcs_from, s.nodes[0].arcs_to):
+        s.nodes[s.arcs[arc].head].short_step = 0
+    for step in range(s.fixed[0].first, last + 1):
+        for unit in range(len(s.units)):
+            if s.island[step, unit] > 0 and s.stores[step, unit].seen == s.now[0].searches:
+                s.nodes[s.island[step, unit]].short_step = step
+    s.nodes[root].short_step = last
 
 
 @compiled
@@ -132,7 +144,7 @@ def shortage_kwh(s: Tables) -> float:
                     kw -= found
                 if kw >= _LEAST_KW:
                     if short <= now.allowed_kwh:
-                        now.short_step, now.short_root = step, root
+                        _note_rivals(s, step, root)
                     short += kw * fixed.step_hours
                 now.work += len(s.units)
         now.work += 1

@@ -35,8 +35,9 @@ def _table(kind: Any, axes: int = 1) -> Any:
     return field(metadata={"kind": kind, "axes": axes})
 
 
-# Voltages are squares of per-unit values. `floor` and `ceiling` are a node's limits.
-NODE = _record("block arcs_from arcs_to parts_from parts_to root_arc", "floor ceiling")
+# Voltages are squares of per-unit values. `floor` and `ceiling` are a node's limits. At an island's
+# root, `short_step` is the last step in which that island draws on storage that runs short.
+NODE = _record("block arcs_from arcs_to parts_from parts_to root_arc short_step", "floor ceiling")
 # `raises` and `lowers` are the reach of a regulator. `sag` and `swell` are margins on the voltage
 # below it, which the true power flow has shown to be needed. A source's `rating` is a share of it.
 ARC = _record(
@@ -88,7 +89,7 @@ FIXED = _record(
     "step_hours lossy kvar_per_kw travel_price kwh_price switch_price task_price late_price",
 )
 NOW = _record(
-    "seed work logged protected short_step short_root operations over_step freedom hasty",
+    "seed work logged protected searches operations over_step freedom hasty",
     "cost fuel road allowed_kwh trust guide crew_cost total",
 )
 
