@@ -295,9 +295,9 @@ class Field:
                 self._finish(name, clearing)
 
     def _set_out(self, crew, name):
-        busy = {x.task[0] for x in self.crews.values() if x.task}
+        busy = {x.task for x in self.crews.values()}
         crew.waiting = [task for task in crew.waiting if task in self.left]
-        if not (free := [task for task in crew.waiting if task[0] not in busy]):
+        if not (free := [task for task in crew.waiting if task not in busy]):
             return False
         rng = random.Random(f"obey {self.seed} {name} {free[0]}")
         crew.task = free[-1] if rng.random() < self.disobedience else free[0]

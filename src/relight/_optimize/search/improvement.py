@@ -92,8 +92,9 @@ class Search:
         if self._has_jobs and begin():
             self._best = old = local.schedule.state()
             ticks = self.ticks * effort.list_share(len(self.problem.roster.tasks))
-            holds = local.new_lists(ticks, 0.0, self._over)
-            if self._offer(holds and local.schedule.score < old.score):
+            for share in _TIE_SHARES[:2]:
+                self._keep(local.new_lists(ticks, share, self._over))
+            if self._best is not old and self._offer(self._restore(self._best)):
                 self.shared.post(replace(self.shared.baseline, begun=True))
         if earlier:
             self.planner.under(timed).dispatch(earlier, spanning(timed, earlier))
@@ -112,9 +113,17 @@ class Search:
     def _offer(self, holds: bool, worth: float | None = None) -> bool:
         """Make a plan of the local search's state, and keep that state if it is its best."""
         posted = holds and self.local.make_plan(worth)
+        self._keep(holds)
+        return posted
+
+    def _keep(self, holds: bool) -> None:
         if holds and (self._best is None or self.local.schedule.score < self._best.score):
             self._best = self.local.schedule.state()
-        return posted
+
+    def _restore(self, state: State) -> bool:
+        self._best = None  # what has been learnt since may have made it dearer
+        self.local.schedule.restore(state, self.problem.scheduled(state.order))
+        return self.local.schedule.settle(fill=False)
 
     def _over(self) -> bool:
         return self.shared.proven or self._due() is not None
@@ -173,12 +182,8 @@ class Search:
 
     def _resume(self) -> bool:
         """Put the local search on its best state, or on the incumbent if that is clearly better."""
-        local, best, incumbent, problem = (
-            self.local,
-            self._best,
-            self.shared.incumbent,
-            self.problem,
-        )
+        local, best, problem = self.local, self._best, self.problem
+        incumbent = self.shared.incumbent
         own, self._best = best.score if best else math.inf, None
         if (
             incumbent
@@ -187,10 +192,9 @@ class Search:
             timed = problem.scheduled(incumbent.decisions.order or ())
             if local.adopt(timed, incumbent.decisions, keep=True) and local.schedule.score < own:
                 return True
-        if best is None:
-            return local.start(problem.scheduled(by_customers(problem)))
-        local.schedule.restore(best, problem.scheduled(best.order))
-        return local.schedule.settle(fill=False)
+        return (
+            self._restore(best) if best else local.start(problem.scheduled(by_customers(problem)))
+        )
 
     def _anneal(self, heat: float) -> None:
         if holds := self._resume():
