@@ -32,17 +32,15 @@ class LocalSearch:
 
     def __init__(self, planner: Planner, seed: int) -> None:
         self.schedule = Schedule(planner.problem, planner.penalties, seed)
-        self._base, self._times = planner.problem, list[Problem]()
-        self.planner = planner
+        self._base, self.planner = planner.problem, planner
+        self._given: Problem | None = None  # whose repair times replace those of the lists
 
     def work_for(self, planner: Planner) -> None:
         """From now on for this planner's repair times, whether crews can keep them or not."""
-        self.planner, self._times = planner, [planner.problem]
+        self.planner, self._given = planner, planner.problem
 
     def _timed(self) -> Problem:
-        if self._times:
-            return self._times[0]
-        return self._base.scheduled(self._base.roster.filled(self.schedule.order()))
+        return self._given or self._base.scheduled(self._base.roster.filled(self.schedule.order()))
 
     def start(self, timed: Problem) -> bool:
         """The greedy start: each load in turn, the costliest per kVA first, as soon as it fits."""
@@ -64,12 +62,10 @@ class LocalSearch:
         schedule, before = self.schedule, self.schedule.state()
         hot = heat * self._scale()
         schedule.anneal(
-            ticks, hot, hot / _COOLING, stop, LISTS if lists and not self._times else PICKUPS
+            ticks, hot, hot / _COOLING, stop, LISTS if lists and not self._given else PICKUPS
         )
         if not schedule.settle() or schedule.score > before.score:
-            schedule.restore(
-                before, self._times[0] if self._times else self._base.scheduled(before.order)
-            )
+            schedule.restore(before, self._given or self._base.scheduled(before.order))
             schedule.settle(fill=False)
 
     def new_lists(self, ticks: float, tie_share: float, stop: Callable[[], bool]) -> bool:

@@ -15,13 +15,13 @@ class TreeChooser:
     """Each choice starts from the trees of the last. `problem` has no open job done."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._schedule = problem, list[Schedule]()
+        self._problem = problem
+        self._schedule: Schedule | None = None  # made when first needed
 
     def choose(self, timed: Problem, target: Decisions) -> tuple[Forests, set[tuple[Area, int]]]:
         """The best trees found, and the areas and steps in which they still break a limit."""
-        if not self._schedule:
-            self._schedule.append(Schedule(self._problem, Penalties(self._problem), seed=0))
-        (schedule,), grid, congested = self._schedule, timed.grid, set()
+        schedule = self._schedule or Schedule(self._problem, Penalties(self._problem), seed=0)
+        self._schedule, grid, congested = schedule, timed.grid, set()
         schedule.adopt(timed, target, routed=False)
         schedule.fit_trees()
         s, buses = schedule.s, schedule.network.buses
@@ -37,7 +37,8 @@ class TreeChooser:
 
     def with_less_switching(self, timed: Problem, ticks: float) -> Forests:
         """The trees last chosen, annealed until they take fewer operations and break no more."""
-        (schedule,), price = self._schedule, timed.case.prices.switch_operation + 1e-6
+        schedule, price = self._schedule, timed.case.prices.switch_operation + 1e-6
+        assert schedule is not None
         schedule.fit_trees(keep=True)
         if schedule.settle(fill=False):
             schedule.anneal(ticks, price, price / 20, lambda: False, TREES)

@@ -193,6 +193,26 @@ def _note_entry(s: Tables, step: int, node: int, blocked: bool) -> None:
         flag(s, step, node)
 
 
+@compiled
+def subtree(s: Tables, step: int, top: int, stale: bool) -> int:
+    """List the nodes from `top` down that are `stale`, or else at which a load is on.
+
+    They go into the first row of `scratch`, or else the second. Returns how many there are.
+    """
+    queue, count, index = s.scratch[int(not stale)], 1, 0
+    queue[0] = top
+    while index < count:
+        node = s.nodes[queue[index]]
+        for arc in range(node.arcs_from, node.arcs_to):
+            head = s.arcs[arc].head
+            if s.feed[step, head] == arc:
+                queue[count], cell = head, s.cells[step, head]
+                count += (cell.stale if stale else cell.served) > 0
+        index += 1
+    s.now[0].work += count
+    return count
+
+
 @entry
 def excess(s: Tables, step: int) -> float:
     """The sum of a step's violations."""
@@ -204,23 +224,14 @@ def excess(s: Tables, step: int) -> float:
         if site >= 0 and (root > 0) != (s.island[step, unit] > 0):
             touch(s, step, s.sites[site].node)
         s.island[step, unit] = root
-    queue, count, index = s.scratch[0], 1, 0
-    queue[0] = 0
-    while index < count:
-        node = s.nodes[queue[index]]
-        for arc in range(node.arcs_from, node.arcs_to):
-            head = s.arcs[arc].head
-            if s.feed[step, head] == arc and s.cells[step, head].stale:
-                queue[count] = head
-                count += 1
-        index += 1
+    queue, count = s.scratch[0], subtree(s, step, 0, True)
     for index in range(count - 1, -1, -1):
         _add_up(s, step, queue[index])
         if index:
             blocked = is_blocked(s, step, s.feed[step, queue[index]], True)
             _through_arc(s, step, queue[index], blocked)
             _note_entry(s, step, queue[index], blocked)
-    s.now[0].work += count * (1 + s.fixed[0].phases)
+    s.now[0].work += count * s.fixed[0].phases
     return s.cells[step, 0].excess
 
 
@@ -257,20 +268,3 @@ def violation(s: Tables, step: int) -> int:
         if s.cells[step, deeper].kind == CUT_OFF:
             return deeper
     return node
-
-
-@compiled
-def subtree(s: Tables, step: int, top: int, row: int) -> int:
-    """List in a row of `scratch` the nodes from `top` down, where a load is on; return how many."""
-    queue, count, index = s.scratch[row], 1, 0
-    queue[0] = top
-    while index < count:
-        node = s.nodes[queue[index]]
-        for arc in range(node.arcs_from, node.arcs_to):
-            head = s.arcs[arc].head
-            if s.feed[step, head] == arc and s.cells[step, head].served:
-                queue[count] = head
-                count += 1
-        index += 1
-    s.now[0].work += count
-    return count

@@ -30,7 +30,11 @@ def _weigh_relief(s: Tables, step: int, top: int, at: int) -> int:
 
     For a voltage that is its demand times the impedance that it shares with the lowest node.
     """
-    kind, phase, count = s.cells[step, at].kind, s.cells[step, at].phase, subtree(s, step, top, 1)
+    kind, phase, count = (
+        s.cells[step, at].kind,
+        s.cells[step, at].phase,
+        subtree(s, step, top, False),
+    )
     by_voltage, lowest = kind > OVERLOAD, at
     for index in range(count):
         node = s.scratch[1, index]
@@ -105,7 +109,7 @@ def _drop_cut_off(s: Tables, step: int) -> bool:
         top = violation(s, step)
         if s.cells[step, top].kind != CUT_OFF:
             break
-        for index in range(subtree(s, step, top, 1)):
+        for index in range(subtree(s, step, top, False)):
             node = s.nodes[s.scratch[1, index]]
             for row in range(node.parts_from, node.parts_to):
                 lot = s.parts[row].lot

@@ -140,7 +140,7 @@ def relieve(s: Tables, step: int) -> None:
         island = not s.arcs[s.feed[step, top]].tail and not s.arcs[s.feed[step, top]].source_v
         if s.cells[step, top].kind == SAG and s.cells[step, top].worst and not island:
             top = s.cells[step, top].worst
-        for index in range(subtree(s, step, top, 1)):
+        for index in range(subtree(s, step, top, False)):
             node = s.nodes[s.scratch[1, index]]
             for out in range(node.arcs_from, node.arcs_to):
                 way = s.arcs[out]
