@@ -154,7 +154,7 @@ def main() -> int:
     option("--size", nargs=3, type=int, default=[40, 12, 3], metavar=("BUSES", "JOBS", "CREWS"))
     option("--every", type=float, default=3, help="hours between updates")
     option("--publish-share", type=float, default=0.9)
-    option("--called-away", type=float, default=0.1, help="the share that the desks expect")
+    option("--called-away", type=float, default=0.2, help="the share that the desks expect")
     option("--disobedience", type=float, default=0.1, help="the share of jobs taken out of turn")
     option("--new-faults", type=int, default=2)
     option("--no-cuts", action="store_true", help="no line can be cut clear")

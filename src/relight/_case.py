@@ -483,7 +483,7 @@ class Case(Record):
     surge_overload: Share = 0.0  # the share by which cold load may take a line past its rating
     work_spread: Annotated[float, Field(ge=0, le=2)] | None = None
     publish_share: Annotated[float, Field(gt=0, lt=1)] = 0.9  # of draws, to meet a published time
-    called_away_share: Annotated[float, Field(ge=0, le=1)] = 0.1  # of tasks, in those draws
+    called_away_share: Annotated[float, Field(ge=0, le=1)] = 0.2  # of tasks, in those draws
     job_change_price: Amount | None = None  # these two steady an update; no plan pays them
     later_customer_price: Amount | None = None
     past: Past | None = None

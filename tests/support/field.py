@@ -276,6 +276,8 @@ class Field:
                 crew.working and past_shift + self.left[crew.task] <= entry.overtime_hours
             ):
                 return
+            if crew.task is not None and self._about_to_be_repaired(crew.task):
+                crew.task, crew.working = None, False
             if crew.task is None and not self._set_out(crew, entry.id):
                 return
             name, clearing = crew.task
@@ -295,14 +297,23 @@ class Field:
                 self._finish(name, clearing)
 
     def _set_out(self, crew, name):
-        busy = {x.task for x in self.crews.values()}
+        """A line can be cut clear while it is under repair, but no repair begins beside a crew."""
+        busy = {x.task for x in self.crews.values() if x.task}
+        busy |= {(line, False) for line, _ in busy}
         crew.waiting = [task for task in crew.waiting if task in self.left]
-        if not (free := [task for task in crew.waiting if task not in busy]):
+        free = [x for x in crew.waiting if x not in busy and not self._about_to_be_repaired(x)]
+        if not free:
             return False
         rng = random.Random(f"obey {self.seed} {name} {free[0]}")
         crew.task = free[-1] if rng.random() < self.disobedience else free[0]
         crew.drive = nx.dijkstra_path_length(self._roads, crew.place, self._site(crew.task[0]))
         return True
+
+    def _about_to_be_repaired(self, task):
+        """Nobody cuts a line clear whose repair ends within the step."""
+        repair = task[0], False
+        taken = any(x.task == repair for x in self.crews.values())
+        return task[1] and taken and self.left[repair] <= self.case.step_hours
 
     def _finish(self, name, clearing):
         self.left.pop((name, True), None)

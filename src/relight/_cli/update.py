@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _FIELDS = {  # the case's fields that an option sets, for this update and the later ones
     "work_spread": ("--spread", "SHARE", "how much hours of work vary (default: 0.56)"),
     "publish_share": ("--publish-share", "SHARE", "of draws to meet a published time (0.9)"),
-    "called_away_share": ("--called-away", "SHARE", "of tasks that another job delays (0.1)"),
+    "called_away_share": ("--called-away", "SHARE", "of tasks that another job delays (0.2)"),
     "job_change_price": ("--job-change-price", "COST", "the least gain for changing a crew's job"),
     "later_customer_price": ("--later-customer-price", "COST", "and for delaying one customer"),
 }
