@@ -26,6 +26,7 @@ _FULL_GAIN = 0.005  # a move earns its full credit for saving this share
 # First temperatures, as shares of the cost. Among many jobs each moves it less, so `_HOT` is
 # divided by their number.
 _COLD, _HOT, _FEWEST_JOBS = 0.0005, 0.15, 15
+_HOTTER = 5.0  # after a move without a gain, a hot run is up to so many times hotter
 _TIE_SHARES = (0.0, 1.0, 0.5)  # of the ties, drawn at random, that a fresh start counts on
 # After a relaxation's solution has gained nothing, the moves get as much work as it took; and as
 # much again for each such share by which it ended above the incumbent.
@@ -59,7 +60,7 @@ class Search:
         shares = _TIE_SHARES if self._has_jobs else (0.0,)
         restarts = [_Move(partial(self._restart, share)) for share in shares]
         self._first_round = [*restarts[:2], _Move(partial(self._anneal, _COLD))]
-        self._moves = [*self._first_round, *restarts[2:], _Move(partial(self._anneal, self._hot))]
+        self._moves = [*self._first_round, *restarts[2:], _Move(lambda: self._anneal(self._heat()))]
         draws: list[neighbourhoods.Neighbourhood]
         draws = [neighbourhoods.loads_of_areas, neighbourhoods.window]
         draws += [neighbourhoods.some_units, neighbourhoods.all_routes] * self.problem.drives
@@ -196,6 +197,9 @@ class Search:
             self._restore(best) if best else local.start(problem.scheduled(by_customers(problem)))
         )
 
+    def _heat(self) -> float:
+        return self._hot * _HOTTER ** (self.random.random() * bool(self._fruitless))
+
     def _anneal(self, heat: float) -> None:
         if holds := self._resume():
             self.local.anneal(self.ticks, heat, self._over)
@@ -212,7 +216,7 @@ class Search:
         else:
             holds = local.start(self.problem.scheduled(by_customers(self.problem)))
         if holds:
-            local.anneal(self.ticks, self._hot, self._over)
+            local.anneal(self.ticks, self._heat(), self._over)
         self._offer(holds)
 
     def _resolve(self, draw: neighbourhoods.Neighbourhood) -> None:
