@@ -173,7 +173,8 @@ class Planner:
     ) -> bool:
         """Keep pickups and routes, and post a plan with outputs that hold; False if there is none.
 
-        `support`: where no limit is known yet, sources under a substation keep the given outputs.
+        `support`: where no limit is known yet, sources under a substation keep the given outputs;
+        storage only its kvar.
         """
         scope, given = around(self.problem, decisions), decisions if support else Decisions({}, {})
         for attempt in range(_MOST_DISPATCHES):
@@ -186,7 +187,9 @@ class Planner:
                 return False
             found = read(model, values)
             idle = {
-                key: kva for key, kva in given.discharge.items() if not found.discharge.get(key)
+                key: 1j * kva.imag
+                for key, kva in given.discharge.items()
+                if not found.discharge.get(key)
             }
             decisions = replace(
                 found,

@@ -24,9 +24,9 @@ class Support(NamedTuple):
     doubtful: Broken
 
 
-def supported(problem: Problem, forests: Forests, idle: Decisions) -> Support:
+def supported(problem: Problem, forests: Forests, given: Decisions) -> Support:
     """Where limits break, try the generators at full kW, and then all sources at full kvar too."""
-    tries, decisions = [broken_limits(problem, forests, idle, islands=False)], idle
+    tries, decisions = [broken_limits(problem, forests, given, islands=False)], given
     for kvar in (0.0, 1.0) if problem.source_buses else ():
         weak = {step: forests[step] for step in tries[-1]}
         running = _outputs(problem, weak, decisions, kvar)
@@ -43,7 +43,8 @@ def supported(problem: Problem, forests: Forests, idle: Decisions) -> Support:
         else:
             doubtful[step] = [x._replace(value=x.limit + (x.value - x.limit) / 4) for x in best]
     worst = sorted(doubtful, key=lambda step: -max(map(_excess, doubtful[step])))[:1]
-    return Support(decisions, bool(tries[0]), certain, {step: doubtful[step] for step in worst})
+    needed = bool(tries[0] or given.discharge)
+    return Support(decisions, needed, certain, {step: doubtful[step] for step in worst})
 
 
 def broken_when_sharing(problem: Problem, forests: Forests, decisions: Decisions) -> Broken:
@@ -69,9 +70,10 @@ def _outputs(problem: Problem, forests: Forests, given: Decisions, kvar: float |
         sources = placed_sources(problem, given, step)
         for area in (x for x in problem.grid.areas(lines) if x.fed != islands and x.lines):
             full = {}
-            for source in (x.source for x in sources if x.bus in area.buses):
+            for source, _, output in (x for x in sources if x.bus in area.buses):
                 kva = problem.full_output(source)
-                kw = kva.real * (shape(source, step) if isinstance(source, Generator) else islands)
+                kw = kva.real if islands else output.real
+                kw = kva.real * shape(source, step) if isinstance(source, Generator) else kw
                 full[source.id] = complex(kw, kva.imag)
             needed, most = demand[area.ordered, step].sum(), sum(full.values()) + 1e-9 + 1e-9j
             share = (

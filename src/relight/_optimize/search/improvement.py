@@ -62,10 +62,9 @@ class Search:
         self._first_round = [*restarts[:2], _Move(partial(self._anneal, _COLD))]
         self._moves = [*self._first_round, *restarts[2:], _Move(lambda: self._anneal(self._heat()))]
         draws: list[neighbourhoods.Neighbourhood]
-        draws = [neighbourhoods.loads_of_areas, neighbourhoods.window]
-        draws += [neighbourhoods.some_units, neighbourhoods.all_routes] * self.problem.drives
+        draws = [neighbourhoods.loads_of_areas]
         self._sizes = dict.fromkeys(draws, 0.3 * effort.first_share(self.problem.open_pickups))
-        weight = 2 * effort.first_share(self.problem.open_pickups) ** 2 / len(draws)
+        weight = 1 * effort.first_share(self.problem.open_pickups) ** 2 / len(draws)
         weight /= 4 if self._has_jobs else 1
         self._moves += [_Move(partial(self._resolve, draw), weight) for draw in draws]
 

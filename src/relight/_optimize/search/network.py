@@ -226,6 +226,7 @@ class Network:
             feed=np.tile(self.tree(problem.grid.normal), (never, 1)),
             pickup=lots["latest"].copy(),
             place=np.zeros((never, len(case.storage)), np.int64),
+            support=np.zeros((never, len(case.storage)), np.int64),
             cells=np.zeros((never, count), tables.CELL),
             island=np.zeros((never, len(case.storage)), np.int64),
             stores=stores,

@@ -16,7 +16,13 @@ from relight._optimize.search.crew_tables import crew_tables
 from relight._optimize.search.kernel import annealing, compiler
 from relight._optimize.search.kernel.crews import HASTE, NEVER_HOURS
 from relight._optimize.search.kernel.switching import CLOSED, WAS_LIVE
-from relight._optimize.search.kernel.tables import LISTS, NORMAL_TREE, PICKUPS
+from relight._optimize.search.kernel.tables import (
+    LISTS,
+    NORMAL_TREE,
+    ON_GRID,
+    PICKUPS,
+    SUPPORT_LEVELS,
+)
 from relight._optimize.search.network import Network
 
 _INTERPRETED_CELLS = 150  # nodes × steps: with more, compiling is quicker than the first plan
@@ -29,9 +35,7 @@ class State(NamedTuple):
 
     score: float
     order: Order
-    feed: np.ndarray
-    pickup: np.ndarray
-    place: np.ndarray
+    tables: tuple[np.ndarray, ...]
     allowed: np.ndarray
     allowed_kwh: float
 
@@ -52,6 +56,7 @@ class Schedule:
             penalties.late_price,
         )
         self.now, self._given_damage, self._counted = s.now[0], self.c.damage.copy(), 0
+        self._decided = s.feed, s.pickup, s.place, s.support
         self.now.seed = 1 + (seed + 1) * 715_827_881 % (2**31 - 2)
 
     def _compile_if_due(self, work: int = 0) -> None:
@@ -70,13 +75,13 @@ class Schedule:
         return float(self.now.total - self.now.guide - haste)
 
     def state(self) -> State:
-        s = self.s
-        feed, pickup, place, allowed = map(np.copy, (s.feed, s.pickup, s.place, s.steps["allowed"]))
-        return State(self.score, self.order(), feed, pickup, place, allowed, self.now.allowed_kwh)
+        tables, allowed = tuple(map(np.copy, self._decided)), self.s.steps["allowed"].copy()
+        return State(self.score, self.order(), tables, allowed, self.now.allowed_kwh)
 
     def restore(self, state: State, timed: Problem) -> None:
         """Its limits hold only if nothing has been learnt since."""
-        self.s.feed[:], self.s.pickup[:], self.s.place[:] = state.feed, state.pickup, state.place
+        for table, saved in zip(self._decided, state.tables, strict=True):
+            table[:] = saved
         self.begin(timed)
         self.s.steps["allowed"], self.now.allowed_kwh = state.allowed, state.allowed_kwh
 
@@ -115,7 +120,7 @@ class Schedule:
     def reset(self, timed: Problem) -> None:
         """From the normal tree, with no drive, and each load back when its zone is first fed."""
         s, c, lots = self.s, self.c, self.s.lots
-        s.feed[:], s.place[:] = s.feed[NORMAL_TREE], s.units["site"]
+        s.feed[:], s.place[:], s.support[:] = s.feed[NORMAL_TREE], s.units["site"], 0
         self.begin(timed)
         steps = c.zones["tied_step" if self.now.trust > 0.5 else "normal_step"][lots["zone"]]
         if timed.order is None:
@@ -131,6 +136,8 @@ class Schedule:
             s.pickup[lot] = min(max(pickup, s.lots[lot].earliest), s.lots[lot].latest)
         for (unit, step), site in decisions.place.items():
             s.place[step, unit] = -1 if site is None else network.sites.index(site)
+            share = decisions.discharge.get((unit, step), 0).real / (s.units[unit].kw + 1e-9)
+            s.support[step, unit] = np.clip(np.ceil(share * SUPPORT_LEVELS), 0, SUPPORT_LEVELS)
         trees: dict[tuple, np.ndarray] = {}
         for step, lines in decisions.closed.items() if any(decisions.closed.values()) else ():
             sites = (decisions.place[unit, step] for unit in range(len(problem.origins)))
@@ -192,7 +199,12 @@ class Schedule:
             for step in self.problem.steps
             for unit, site in enumerate(s.place[step].tolist())
         }
-        return Decisions(pickup, place, order=self.order())
+        discharge = {
+            (unit, step): complex(s.units[unit].kw * s.support[step, unit] / SUPPORT_LEVELS)
+            for unit, step in place
+            if s.support[step, unit] and s.island[step, unit] == ON_GRID
+        }
+        return Decisions(pickup, place, discharge=discharge, order=self.order())
 
     def forests(self, timed: Problem) -> Forests:
         """By step, the lines of its tree that work."""

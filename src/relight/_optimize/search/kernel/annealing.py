@@ -6,7 +6,14 @@ every limit, and waiting loads take up what room is left. Effort is counted in n
 
 import math
 
-from relight._optimize.search.kernel.changes import below, random, set_feed, set_pickup, undo
+from relight._optimize.search.kernel.changes import (
+    below,
+    random,
+    set_feed,
+    set_pickup,
+    set_support,
+    undo,
+)
 from relight._optimize.search.kernel.compiler import compiled, entry
 from relight._optimize.search.kernel.crews import (
     price_lists,
@@ -18,9 +25,10 @@ from relight._optimize.search.kernel.crews import (
 )
 from relight._optimize.search.kernel.flow import CUT_OFF_EXCESS, excess, is_blocked
 from relight._optimize.search.kernel.pickups import advance, mend, wish
-from relight._optimize.search.kernel.storage import drive, note_goals, reroute, shortage_kwh
+from relight._optimize.search.kernel.routes import drive, note_goals, reroute
+from relight._optimize.search.kernel.storage import shortage_kwh
 from relight._optimize.search.kernel.switching import count_operations
-from relight._optimize.search.kernel.tables import LISTS, NORMAL_TREE, TREES, Crews, Tables
+from relight._optimize.search.kernel.tables import LISTS, NORMAL_TREE, ON_GRID, TREES, Crews, Tables
 from relight._optimize.search.kernel.trees import copy_path, enter, relieve, span
 
 _LISTS, _PICKUP, _TREE, _ROUTE = range(4)  # the kinds of move
@@ -174,16 +182,16 @@ def _try_move(s: Tables, c: Crews, kind: int, heat: float, last_island: int) -> 
         _retree(s)
     elif kind == _ROUTE:
         reroute(s, last_island)
-    free = now.freedom > TREES
+    free, islanded = now.freedom > TREES, kind == _ROUTE and random(s) < 0.7
     wishes = now.logged > logged and free and random(s) < (0.6 if kind == _ROUTE else 0.2)
     if kind == _PICKUP or wishes:
-        _wish_one(s, c, kind == _ROUTE)
+        _wish_one(s, c, islanded)
     if kind != _LISTS and now.logged == logged:
         return
     if mend(s, most + hope - _total(s) + now.cost, free):
         now.protected = -1
         for _ in range(fills * free):
-            lot = _draw_waiting(s, c, kind == _ROUTE)
+            lot = _draw_waiting(s, c, islanded)
             if lot >= 0:
                 advance(s, lot, _soonest(s, c, lot))
         if mend(s, math.inf, False) and _total(s) <= most + hope:
@@ -259,6 +267,10 @@ def fit_trees(s: Tables, keep: bool) -> None:
     for step in range(s.fixed[0].first, s.fixed[0].never):
         if excess(s, step) >= CUT_OFF_EXCESS:
             span(s, step, True, False)
+        excess(s, step)
+        for unit in range(len(s.units)):
+            if s.island[step, unit] != ON_GRID:
+                set_support(s, step, unit, 0)
         if keep:
             s.steps[step].allowed = min(excess(s, step), 1.0) * (1 + 1e-9)
         elif excess(s, step) < CUT_OFF_EXCESS:

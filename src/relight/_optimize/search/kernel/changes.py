@@ -3,7 +3,7 @@
 from relight._optimize.search.kernel.compiler import compiled, entry
 from relight._optimize.search.kernel.tables import Tables
 
-_FEED, _PICKUP, _PLACE = range(3)
+_FEED, _PICKUP, _PLACE, _SUPPORT = range(4)
 
 
 @compiled
@@ -55,6 +55,10 @@ def _write(s: Tables, kind: int, step: int, item: int, value: int) -> int:
             for row in range(lot.nodes_from, lot.nodes_to):
                 touch(s, changed, s.lot_nodes[row])
             now.work += 1
+    elif kind == _SUPPORT:
+        before = s.support[step, item]
+        s.support[step, item] = value
+        touch(s, step, s.sites[s.place[step, item]].node)
     else:
         before = s.place[step, item]
         s.place[step, item] = value
@@ -84,8 +88,15 @@ def set_pickup(s: Tables, lot: int, step: int) -> None:
 
 
 @compiled
+def set_support(s: Tables, step: int, unit: int, parts: int) -> None:
+    if parts != s.support[step, unit]:
+        _change(s, _SUPPORT, step, unit, parts)
+
+
+@compiled
 def set_place(s: Tables, step: int, unit: int, site: int) -> None:
     if site != s.place[step, unit]:
+        set_support(s, step, unit, 0)
         _change(s, _PLACE, step, unit, site)
 
 

@@ -8,7 +8,7 @@ import math
 
 from relight._optimize.search.kernel.changes import flag, touch
 from relight._optimize.search.kernel.compiler import compiled, entry
-from relight._optimize.search.kernel.tables import OFF_GRID, ON_GRID, SUPPLY, Tables
+from relight._optimize.search.kernel.tables import OFF_GRID, ON_GRID, SUPPLY, SUPPORT_LEVELS, Tables
 
 CUT_OFF, OVERLOAD, SAG, SWELL = range(1, 5)  # the kinds of violation
 BLOCKED, NEEDED = 1, 2  # the lowest bits of a cell's `entry`; the others hold its arc
@@ -61,7 +61,7 @@ def multiple(s: Tables, step: int, row: int) -> float:
 
 @compiled
 def _add_up(s: Tables, step: int, number: int) -> None:
-    """A node's own loads and sources, and its children's. A unit gives kW only in an island."""
+    """A node's own loads and sources, and its children's."""
     cell, node, phases = s.cells[step, number], s.nodes[number], s.fixed[0].phases
     cell.stale = cell.served = cell.worst = cell.kind = cell.phase = 0
     cell.own = cell.excess = 0.0
@@ -86,7 +86,8 @@ def _add_up(s: Tables, step: int, number: int) -> None:
         site = s.place[step, unit]
         if site >= 0 and s.sites[site].node == number:
             own = s.units[unit]
-            kva = complex(own.kw * (s.island[step, unit] > 0), own.kvar)
+            share = 1.0 if s.island[step, unit] > 0 else s.support[step, unit] / SUPPORT_LEVELS
+            kva = complex(own.kw * share, own.kvar)
             cell.spare[0] += complex(own.most_kw - own.kw, own.most_kvar - own.kvar)
             for c in range(phases):
                 cell.supply[c] += kva * s.sites[site].shares[c]

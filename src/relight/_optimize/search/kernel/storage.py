@@ -1,9 +1,9 @@
-"""The storage units' charge through the steps, and their routes."""
+"""The storage units' charge through the steps."""
 
-from relight._optimize.search.kernel.changes import below, random, set_place
+from relight._optimize.search.kernel.changes import set_support, undo
 from relight._optimize.search.kernel.compiler import compiled
-from relight._optimize.search.kernel.flow import room_kw
-from relight._optimize.search.kernel.tables import ON_GRID, Tables
+from relight._optimize.search.kernel.flow import excess, room_kw
+from relight._optimize.search.kernel.tables import ON_GRID, SUPPORT_LEVELS, Tables
 
 _LEAST_KW = 1e-4
 
@@ -37,17 +37,51 @@ def _share_out(s: Tables, step: int, root: int, kw: float) -> float:
 
 
 @compiled
-def _charge_from_the_grid(s: Tables, step: int) -> None:
-    """As fast as the feeder allows. The units at one site share its room."""
+def _on_the_grid(s: Tables, step: int, first_lack: bool) -> float:
+    """Units give their support, or else charge as fast as the feeder allows.
+
+    Those at one site share its room. Returns the kW that they lack.
+    """
+    lack = 0.0
     for number in range(len(s.units)):
         unit, store, site = s.units[number], s.stores[step, number], s.place[step, number]
-        if s.island[step, number] == ON_GRID:
+        if s.island[step, number] == ON_GRID and s.support[step, number]:
+            store.kw = unit.kw * s.support[step, number] / SUPPORT_LEVELS
+            if store.kw >= store.level + _LEAST_KW:
+                lack += store.kw - store.level
+                if first_lack:
+                    s.now[0].draining, s.now[0].overdrawn = step * len(s.units) + number, 1
+            store.level = max(store.level - store.kw, 0.0)
+        elif s.island[step, number] == ON_GRID:
             empty = min(unit.charge_kw, (unit.capacity - store.level) / unit.efficiency)
             room = room_kw(s, step, s.sites[site].node) if empty >= _LEAST_KW else 0.0
             for other in range(number):
-                room += s.stores[step, other].kw * (s.place[step, other] == site)
+                room += min(s.stores[step, other].kw, 0.0) * (s.place[step, other] == site)
             store.kw = -max(min(empty, room), 0.0)
             store.level, store.surplus = store.level - store.kw * unit.efficiency, room + store.kw
+    return lack
+
+
+@compiled
+def call_on_storage(s: Tables, step: int) -> None:
+    """Let the units under a substation discharge, as little as makes a step hold; if any does."""
+    logged, allowed = s.now[0].logged, s.steps[step].allowed
+    for number in range(len(s.units)):
+        if excess(s, step) > allowed and s.island[step, number] == ON_GRID:
+            stored = s.stores[step - 1, number].level / (s.units[number].kw + _LEAST_KW)
+            most = max(int(min(stored, 1.0) * SUPPORT_LEVELS), s.support[step, number])
+            before, tried = excess(s, step), s.now[0].logged
+            set_support(s, step, number, most)
+            if excess(s, step) >= before:
+                undo(s, tried)
+            while s.support[step, number] and excess(s, step) <= allowed:
+                tried = s.now[0].logged
+                set_support(s, step, number, s.support[step, number] - 1)
+                if excess(s, step) > allowed:
+                    undo(s, tried)
+                    return
+    if excess(s, step) > allowed:
+        undo(s, logged)
 
 
 @compiled
@@ -113,26 +147,29 @@ def _reshare(s: Tables, last: int, root: int, kw: float) -> float:
 
 @compiled
 def _note_rivals(s: Tables, last: int, root: int) -> None:
-    """After `_reshare` has failed: the islands on its way, whose loads used what this one lacks."""
+    """After `_reshare` has failed: the islands and the support that used what this one lacks."""
     for arc in range(s.nodes[0].arcs_from, s.nodes[0].arcs_to):
         s.nodes[s.arcs[arc].head].short_step = 0
     for step in range(s.fixed[0].first, last + 1):
         for unit in range(len(s.units)):
-            if s.island[step, unit] > 0 and s.stores[step, unit].seen == s.now[0].searches:
-                s.nodes[s.island[step, unit]].short_step = step
+            if s.stores[step, unit].seen == s.now[0].searches:
+                if s.island[step, unit] > 0:
+                    s.nodes[s.island[step, unit]].short_step = step
+                elif s.support[step, unit]:
+                    s.now[0].draining = step * len(s.units) + unit
     s.nodes[root].short_step = last
 
 
 @compiled
 def shortage_kwh(s: Tables) -> float:
-    """What the islands lack in all. Notes where they first do, and the price of their fuel."""
+    """What the sources lack in all. Notes where they first do, and the price of their fuel."""
     now, fixed, short = s.now[0], s.fixed[0], 0.0
-    now.fuel = 0.0
+    now.fuel, now.draining, now.overdrawn = 0.0, 0, 0
     for step in range(fixed.first, fixed.never):
         for number in range(len(s.units)):
             store = s.stores[step, number]
             store.level, store.kw, store.surplus = s.stores[step - 1, number].level, 0.0, 0.0
-        _charge_from_the_grid(s, step)
+        short += _on_the_grid(s, step, short <= now.allowed_kwh) * fixed.step_hours
         for arc in range(s.nodes[0].arcs_from, s.nodes[0].arcs_to):
             root = s.arcs[arc].head
             if s.feed[step, root] == arc and not s.arcs[arc].source_v:
@@ -149,55 +186,3 @@ def shortage_kwh(s: Tables) -> float:
                 now.work += len(s.units)
         now.work += 1
     return short
-
-
-@compiled
-def drive(s: Tables, number: int, row: int) -> None:
-    """Let a unit make for the site that a row of `scratch` gives for each step."""
-    unit, fixed = s.units[number], s.fixed[0]
-    site, driven, left = unit.site, unit.road_steps, 0
-    for step in range(fixed.first, fixed.never):
-        if left <= 0:
-            goal = s.scratch[row, step]
-            arrives = step + s.roads[site, goal] - driven < fixed.never
-            if unit.mobile and goal != site and s.roads[site, goal] >= 0 and arrives:
-                site, left = goal, max(s.roads[site, goal] - driven, 0) + 1
-            else:
-                left = driven + 1  # a unit that turns round drives back as far as it came
-            driven = 0
-        left -= 1
-        set_place(s, step, number, -1 if left else site)
-
-
-@compiled
-def note_goals(s: Tables, number: int, row: int) -> None:
-    """Write into a row of `scratch` the site that a unit stands at or makes for in each step."""
-    goal = -1
-    for step in range(s.fixed[0].never - 1, s.fixed[0].first - 1, -1):
-        if s.place[step, number] >= 0 or goal < 0:
-            goal = s.place[step, number] if s.place[step, number] >= 0 else s.units[number].site
-        s.scratch[row, step] = goal
-
-
-@compiled
-def reroute(s: Tables, last: int) -> None:
-    """From a step up to `last`: a unit makes for a site for a while, or does a part of its route a
-    step sooner or later, or swaps a part with another unit.
-    """
-    fixed, own, theirs = s.fixed[0], s.scratch[1], s.scratch[2]
-    unit, other, kind = below(s, len(s.units)), below(s, len(s.units)), random(s)
-    start = fixed.first + below(s, last + 1 - fixed.first)
-    stop = min(start + 1 + below(s, 6), fixed.never) if random(s) < 0.7 else fixed.never
-    note_goals(s, unit, 1)
-    note_goals(s, other if kind < 0.2 else unit, 2)
-    goal, shift = below(s, len(s.sites)), 2 * below(s, 2) - 1
-    for step in range(start, stop):
-        if kind < 0.2:
-            own[step], theirs[step] = theirs[step], own[step]
-        elif kind < 0.5:
-            own[step] = theirs[min(max(step + shift, fixed.first), fixed.never - 1)]
-        else:
-            own[step] = goal
-    drive(s, unit, 1)
-    if kind < 0.2 and other != unit:
-        drive(s, other, 2)

@@ -22,6 +22,7 @@ from relight._optimize.search.kernel.compiler import Arrays
 NORMAL_TREE = 0  # the row of `feed` that holds the normal state; the others are the steps
 IN_SERVICE = 0  # the lot of the loads that never went out
 TREES, PICKUPS, LISTS = range(3)  # the `freedom` of the annealing; each includes those before it
+SUPPORT_LEVELS = 6  # a unit under a substation discharges in so many equal parts of its kW
 OFF_GRID, ON_GRID = 0, -1  # in `island`; any other value is the node at which the island is rooted
 
 
@@ -88,8 +89,10 @@ FIXED = _record(
     "first never phases tree_links most_by_hand",
     "step_hours lossy kvar_per_kw travel_price kwh_price switch_price task_price late_price",
 )
+# `draining` is a unit in a step, as one number, whose support uses energy that runs short. It is
+# `overdrawn` if that support itself lacks the energy.
 NOW = _record(
-    "seed work logged protected searches operations over_step freedom hasty",
+    "seed work logged protected searches draining overdrawn operations over_step freedom hasty",
     "cost fuel road allowed_kwh trust guide crew_cost total",
 )
 
@@ -114,6 +117,7 @@ class Tables(Arrays):
     feed: np.ndarray = _table(int, 2)  # by step and node
     pickup: np.ndarray = _table(int)  # by lot
     place: np.ndarray = _table(int, 2)  # by step and unit, its site
+    support: np.ndarray = _table(int, 2)  # likewise, the parts that it gives under a substation
     # What follows from them.
     cells: np.ndarray = _table(CELL, 2)  # by step and node
     island: np.ndarray = _table(int, 2)  # by step and unit
