@@ -182,7 +182,7 @@ def _try_move(s: Tables, c: Crews, kind: int, heat: float, last_island: int) -> 
         _retree(s)
     elif kind == _ROUTE:
         reroute(s, last_island)
-    free, islanded = now.freedom > TREES, kind == _ROUTE and random(s) < 0.7
+    free, islanded = now.freedom > TREES, kind == _ROUTE and random(s) < 0.85
     wishes = now.logged > logged and free and random(s) < (0.6 if kind == _ROUTE else 0.2)
     if kind == _PICKUP or wishes:
         _wish_one(s, c, islanded)

@@ -16,7 +16,7 @@ from relight._optimize.search.kernel.flow import (
 )
 from relight._optimize.search.kernel.storage import call_on_storage, shortage_kwh
 from relight._optimize.search.kernel.switching import count_operations
-from relight._optimize.search.kernel.tables import TREES, Tables
+from relight._optimize.search.kernel.tables import Tables
 from relight._optimize.search.kernel.trees import entry_of, relieve, span
 
 _KVAR_WEIGHT = 0.5  # what shedding a kvar is worth beside a kW
@@ -152,12 +152,12 @@ def _newest(s: Tables, step: int) -> int:
 
 @compiled
 def mend(s: Tables, most: float, may_shed: bool) -> bool:
-    """Make every step hold: by switching, by discharging, and if allowed by putting loads off.
+    """Make every step hold: by switching, and if allowed by discharging and putting loads off.
 
     False if that cannot be done for an interruption cost of at most `most`.
     """
     now, fixed = s.now[0], s.fixed[0]
-    step, start, may_support = fixed.first, now.logged, now.freedom > TREES or may_shed
+    step, start, may_support = fixed.first, now.logged, may_shed
     while now.cost <= most and (most == math.inf or now.logged - start < len(s.log) // 4):
         if step < fixed.never:
             cell = s.cells[step, 0]
@@ -174,13 +174,11 @@ def mend(s: Tables, most: float, may_shed: bool) -> bool:
             if excess(s, step) > s.steps[step].allowed and not (may_shed and _shed(s, step, most)):
                 return False
         elif shortage_kwh(s) > now.allowed_kwh + 1e-6:
-            short = shortage_kwh(s) - now.allowed_kwh
-            shed = may_shed and not now.overdrawn and (not now.draining or random(s) < 0.5)
-            if not (shed and _save_energy(s, short)):
-                if not now.draining:
-                    return False
+            if now.draining:
                 set_support(s, now.draining // len(s.units), now.draining % len(s.units), 0)
                 may_support = False
+            elif not (may_shed and _save_energy(s, shortage_kwh(s) - now.allowed_kwh)):
+                return False
         else:
             if fixed.most_by_hand >= 0:
                 count_operations(s)

@@ -50,7 +50,7 @@ def _on_the_grid(s: Tables, step: int, first_lack: bool) -> float:
             if store.kw >= store.level + _LEAST_KW:
                 lack += store.kw - store.level
                 if first_lack:
-                    s.now[0].draining, s.now[0].overdrawn = step * len(s.units) + number, 1
+                    s.now[0].draining = step * len(s.units) + number
             store.level = max(store.level - store.kw, 0.0)
         elif s.island[step, number] == ON_GRID:
             empty = min(unit.charge_kw, (unit.capacity - store.level) / unit.efficiency)
@@ -164,7 +164,7 @@ def _note_rivals(s: Tables, last: int, root: int) -> None:
 def shortage_kwh(s: Tables) -> float:
     """What the sources lack in all. Notes where they first do, and the price of their fuel."""
     now, fixed, short = s.now[0], s.fixed[0], 0.0
-    now.fuel, now.draining, now.overdrawn = 0.0, 0, 0
+    now.fuel, now.draining = 0.0, 0
     for step in range(fixed.first, fixed.never):
         for number in range(len(s.units)):
             store = s.stores[step, number]

@@ -89,10 +89,9 @@ FIXED = _record(
     "first never phases tree_links most_by_hand",
     "step_hours lossy kvar_per_kw travel_price kwh_price switch_price task_price late_price",
 )
-# `draining` is a unit in a step, as one number, whose support uses energy that runs short. It is
-# `overdrawn` if that support itself lacks the energy.
+# `draining` is a unit in a step, as one number, whose support uses energy that runs short.
 NOW = _record(
-    "seed work logged protected searches draining overdrawn operations over_step freedom hasty",
+    "seed work logged protected searches draining operations over_step freedom hasty",
     "cost fuel road allowed_kwh trust guide crew_cost total",
 )
 
