@@ -67,7 +67,8 @@ class ListPrices:
         c.crews["tasks"] = [self._length] * len(crews) + [0]
         self._lists = c.lists[: len(crews), : self._length]
         self.step_hours, self.never = float(fixed["step_hours"]), int(fixed["never"])
-        self.work, self.drives, self.costs = c.tasks["work"].copy(), c.drives, c.zone_costs
+        self.work, self.drives = c.tasks["work"].copy(), c.drives
+        self.costs = c.zone_costs.reshape(2, len(c.zones), -1).sum(axis=0)
         self.depots = crews["place"].copy()
         self.shifts = [c.shifts[x["shifts_from"] : x["shifts_to"]].tolist() for x in crews]
         self.needs: list[list[int]] = [[] for _ in c.zones]

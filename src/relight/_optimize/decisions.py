@@ -36,27 +36,10 @@ class Scope:
     divisible: Collection[int] = ()  # loads that may be served in part, which widens it
 
 
-def around(
-    problem: Problem,
-    decisions: Decisions,
-    loads: Container[int] = (),
-    units: Container[int] = (),
-    steps: range | None = None,
-) -> Scope:
-    """Keep the decisions, except those of some loads and units within a run of steps."""
-    steps = problem.steps if steps is None else steps
-    free = range(steps.start, steps.stop + 1)
-    return Scope(
-        {
-            load: (free[0], free[-1]) if load in loads and step in free else (step, step)
-            for load, step in decisions.pickup.items()
-        },
-        {
-            (unit, step): site
-            for (unit, step), site in decisions.place.items()
-            if unit not in units or step not in steps
-        },
-    )
+def around(decisions: Decisions, loads: Container[int] = ()) -> Scope:
+    """Keep the routes, and the pickups of all but these loads."""
+    kept = {load: (step, step) for load, step in decisions.pickup.items() if load not in loads}
+    return Scope(kept, decisions.place)
 
 
 def shifted(problem: Problem, decisions: Decisions, sooner: int, later: int) -> dict[int, Key]:

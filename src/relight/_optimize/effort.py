@@ -50,11 +50,6 @@ def first_move(cells: int) -> float:
     return _FIRST_MOVE * min(max(0.01, cells / _SMALL_CELLS) ** 0.5, 4.0)
 
 
-def first_share(pickups: int) -> float:
-    """How large the MILP's first neighbourhoods are, given the (load, step) pairs to decide."""
-    return min(4.0, _SMALL_CELLS / max(pickups, 1)) ** 0.5
-
-
 def list_share(tasks: int) -> float:
     """How many moves' work one annealing of the crews' lists gets."""
     return min(tasks / 60, 2.0)

@@ -104,7 +104,6 @@ class Problem:
         self.closed_before, self.sunk_cost = self.operating_cost(self.past.steps)
         self._surge = cache(self._tabulate_surge)
         self._factors = cache(self._tabulate_factors)
-        self.open_pickups = len(self.cost) * len(self.steps)
         self.cells = (grid.size + len(case.loads)) * len(self.steps)
         self.load_number = {load.id: number for number, load in enumerate(case.loads)}
         self.own_rows, self.own = own_rows, self._remaining(own_rows)

@@ -22,7 +22,7 @@ from relight._optimize.dispatch.shared import Candidate, Refusal, SharedState
 from relight._optimize.dispatch.tangents import learn
 from relight._optimize.model import build
 from relight._optimize.model.cuts import Cuts
-from relight._optimize.model.reading import read, start_values
+from relight._optimize.model.reading import read
 from relight._optimize.model.sources import stay_near, stay_steady
 from relight._optimize.model.state import Layout, Model, plates
 from relight._optimize.penalties import Penalties
@@ -30,7 +30,7 @@ from relight._optimize.problem import Problem, drawn_kwh
 from relight._optimize.solvers import Solver
 from relight._optimize.solvers.program import Program
 from relight._optimize.solvers.request import Outcome, Request
-from relight._plan import Plan, relative_gap
+from relight._plan import Plan
 from relight._verify import verify
 from relight._verify.result import POWER_TOLERANCE, Fault
 
@@ -74,13 +74,12 @@ class Planner:
             shared.reserve(
                 root + min(request.ticks, root * effort.MOST_BLIND_ROOTS) * program.is_integer
             )
-        given = request.abandon or (lambda: False)
         request = replace(
             request,
             threads=self.threads,
             deadline=shared.deadline,
             spend=request.spend or shared.spend,
-            abandon=lambda: shared.proven or given(),
+            abandon=lambda: shared.proven,
         )
         return self.solver(program, request)
 
@@ -176,7 +175,7 @@ class Planner:
         `support`: where no limit is known yet, sources under a substation keep the given outputs;
         storage only its kvar.
         """
-        scope, given = around(self.problem, decisions), decisions if support else Decisions({}, {})
+        scope, given = around(decisions), decisions if support else Decisions({}, {})
         for attempt in range(_MOST_DISPATCHES):
             model = self._model(forests, scope)
             earlier = decisions if attempt else Decisions({}, {})  # at first, as quiet as can be
@@ -207,11 +206,10 @@ class Planner:
         forests: Forests,
         scope: Scope,
         request: Request,
-        start: Decisions | None = None,
         worth: float | None = None,
         tries: int = 2,
-    ) -> bool:
-        """Find the best plan within a scope. Returns whether that was settled within the work.
+    ) -> None:
+        """Find the best plan within a scope.
 
         Only an answer below `worth`, by default the incumbent's cost, is made into a plan. One
         that breaks a limit is sought again with that limit learnt. After `tries` of those it is
@@ -221,30 +219,20 @@ class Planner:
         for attempt, caution_kw in enumerate(_CAUTIONS_KW, 1):
             parted = bool(problem.load_blocks) and attempt < len(_CAUTIONS_KW) - 1
             model = self._model(forests, scope, caution_kw, parted)
-            known = start_values(model, start) if start else None
-            outcome = self.solve(model.program, replace(request, start=known, cutoff=worth))
+            outcome = self.solve(model.program, replace(request, cutoff=worth))
             if outcome.values is None or outcome.objective > worth - 1e-6:
-                return outcome.finished
+                return
             found = read(model, outcome.values)
-            indivisible = [load for load in found.pickup if load not in scope.divisible]
-            if (
-                start
-                and found.place == start.place
-                and all(found.pickup[n] == start.pickup[n] for n in indivisible)
-            ):
-                return outcome.finished
             if scope.divisible:
-                rounding = Request(_ROUNDING_TICKS, self._fine_gap(outcome.objective), aim="quick")
-                scope = around(problem, found, scope.divisible)
-                self.optimise(forests, scope, rounding, worth=worth, tries=tries)
-                return outcome.finished
+                rounding = replace(request, ticks=_ROUNDING_TICKS)
+                self.optimise(forests, around(found, scope.divisible), rounding, worth, tries)
+                return
             chosen = around_the_dark(problem, found, forests) if parted else forests
             learn(problem, self.cuts, chosen, found)
             if self.dispatch(found, chosen):
-                return outcome.finished
+                return
             if attempt >= tries - problem.physics.lossy:
-                scope, start = Scope(shifted(problem, found, 0, problem.never), found.place), None
-        return False
+                scope = Scope(shifted(problem, found, 0, problem.never), found.place)
 
     def mended(self, decisions: Decisions, worth: float) -> Candidate | None:
         """Put loads off for own constraints. Storage keeps its stops, unless rows forbid those."""
@@ -258,11 +246,6 @@ class Planner:
             if self.latest is None:
                 self.optimise(forests, Scope(windows, {}, stops, low_cost), request, worth=worth)
         return self.latest
-
-    def _fine_gap(self, objective: float) -> float:
-        """A plan far above the bound is soon replaced, and not worth a fine rounding."""
-        far = relative_gap(objective, max(self.shared.bound, 0.0))
-        return min(max(far, self.shared.gap) / 20, 0.01)
 
     def _model(
         self, forests: Forests, scope: Scope, caution_kw: float = 0.0, parted: bool = False

@@ -1,10 +1,10 @@
-"""From a model's variables to decisions, and back."""
+"""From a model's variables to decisions."""
 
 from itertools import accumulate
 
 from relight._optimize.decisions import Decisions, Key
 from relight._optimize.model.state import Model, Power
-from relight._optimize.solvers.program import Term, Values, is_number, value, weighted
+from relight._optimize.solvers.program import Term, Values, value
 
 
 def read(model: Model, values: Values) -> Decisions:
@@ -66,15 +66,3 @@ def _places(model: Model, first: int, values: Values) -> dict[Key, int | None]:
                 there.append(driving.pop(0))
             place |= {(unit, step): site for unit in there}
     return place
-
-
-def start_values(model: Model, decisions: Decisions) -> Values:
-    """The pickups and places of known decisions, for the solver to start from."""
-    known: list[tuple[Term, float]] = []
-    for group in model.groups:
-        for step in range(*model.window(group[0])) if group[0] not in model.scope.divisible else ():
-            (on,) = weighted([(model.on[group[0], step], 1.0)])
-            known.append((on, sum(decisions.pickup[load] <= step for load in group)))
-    for key, sites in model.at.items():
-        known += [(at, decisions.place[key] == site) for site, at in sites.items()]
-    return {term.name: float(number) for term, number in known if not is_number(term)}

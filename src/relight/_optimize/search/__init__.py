@@ -1,1 +1,1 @@
-"""Plans: a greedy start, then large-neighbourhood search."""
+"""Plans: a greedy start, then simulated annealing."""

@@ -70,7 +70,7 @@ def crew_tables(network: Network, zones: Zones, s: Tables, told: Commitments) ->
             ({"zone": n, "task": task} for n, x in enumerate(zones.inside) for task in x.tasks),
         ),
         links=links,
-        zone_costs=np.vstack(zone_costs),
+        zone_costs=zone_costs.reshape(2 * zones.count, -1),
         lists=np.zeros((spare + 3, count + 1), np.int64),
     )
 

@@ -14,7 +14,6 @@ from relight._optimize.dispatch.passive import fewest_pickups
 from relight._optimize.dispatch.planner import Planner
 from relight._optimize.dispatch.shared import Baseline, Relaxed
 from relight._optimize.roster import Order
-from relight._optimize.search import neighbourhoods
 from relight._optimize.search.completion import complete
 from relight._optimize.search.local import LocalSearch
 from relight._optimize.search.schedule import State
@@ -38,10 +37,9 @@ _STALL_TICKS = 6000.0  # at a gap of 1 %; a finer gap buys up to ten times as ma
 
 @dataclass
 class _Move:
-    """It is tried as often as it pays. `weight` is its share of the work until then."""
+    """It is tried as often as it pays."""
 
     make: Callable[[], None]
-    weight: float = 1.0
     ticks: float = 0.0
     gains: float = 0.0
 
@@ -61,12 +59,6 @@ class Search:
         restarts = [_Move(partial(self._restart, share)) for share in shares]
         self._first_round = [*restarts[:2], _Move(partial(self._anneal, _COLD))]
         self._moves = [*self._first_round, *restarts[2:], _Move(lambda: self._anneal(self._heat()))]
-        draws: list[neighbourhoods.Neighbourhood]
-        draws = [neighbourhoods.loads_of_areas]
-        self._sizes = dict.fromkeys(draws, 0.3 * effort.first_share(self.problem.open_pickups))
-        weight = 1 * effort.first_share(self.problem.open_pickups) ** 2 / len(draws)
-        weight /= 4 if self._has_jobs else 1
-        self._moves += [_Move(partial(self._resolve, draw), weight) for draw in draws]
 
     def lead(self, earlier: Decisions | None) -> None:
         """One worker makes the first plans: an earlier one mended, and the priority list's."""
@@ -144,6 +136,8 @@ class Search:
                     self._rest_until = shared.after((shared.ticks - started) * longer)
             else:
                 self._make(min(self._moves, key=self._debt))
+                if shared.incumbent is None:
+                    self._solve_for_any_plan()
             shared.spend(effort.PER_CALL)
 
     def complete(self, relaxed: Relaxed) -> None:
@@ -167,7 +161,7 @@ class Search:
         return relaxed if promising and shared.ticks >= self._rest_until else None
 
     def _debt(self, move: _Move) -> float:
-        return (move.ticks + self.ticks * self.random.random()) / (1 + move.gains) / move.weight
+        return (move.ticks + self.ticks * self.random.random()) / (1 + move.gains)
 
     def _make(self, move: _Move) -> None:
         shared, before, started = self.shared, self.shared.score, self.shared.ticks
@@ -218,25 +212,8 @@ class Search:
             local.anneal(self.ticks, self._heat(), self._over)
         self._offer(holds)
 
-    def _resolve(self, draw: neighbourhoods.Neighbourhood) -> None:
-        """Free a part of the incumbent for the MILP. The part grows while its solves finish."""
-        best = self.shared.incumbent.decisions if self.shared.incumbent else None
-        problem = self.problem.scheduled(
-            best.order if best and best.order is not None else by_customers(self.problem)
-        )
-        quick = self._fruitless < _PATIENCE or self.random.random() < 0.5
-        seed, planner = self.random.randrange(2**20), self.planner.under(problem)
-        request = Request(
-            self.ticks, 2 * _GAIN, aim="quick" if quick else "plan", seed=seed, abandon=self._over
-        )
-        if best is None:  # loads in service may need storage to drive
-            forests = spanning(problem, fewest_pickups(problem))
-            planner.optimise(forests, Scope(), replace(request, gap=0.05, aim="plan"))
-            return
-        scope = draw(problem, best, self._sizes[draw], self.random)
-        if scope.place != best.place and (
-            draw is neighbourhoods.all_routes or self.random.random() < 0.5
-        ):
-            scope = replace(scope, divisible=problem.low_cost_loads)
-        finished = planner.optimise(spanning(problem, best), scope, request, best)
-        self._sizes[draw] = min(1.0, max(0.02, self._sizes[draw] * (1.25 if finished else 0.75)))
+    def _solve_for_any_plan(self) -> None:
+        """By the MILP on fixed trees, since loads in service may need storage to drive."""
+        problem = self.problem.scheduled(by_customers(self.problem))
+        forests = spanning(problem, fewest_pickups(problem))
+        self.planner.under(problem).optimise(forests, Scope(), Request(self.ticks, gap=0.05))

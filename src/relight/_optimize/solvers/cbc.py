@@ -32,7 +32,7 @@ def solve(
     problem, integer, seconds = as_pulp(program, objective), program.is_integer, request.seconds()
     options = f"-sec {seconds:.2f} -timeMode elapsed -ratio {request.gap}"
     options += f" -maxNodes {request.nodes(program)}"
-    options += f" -randomCbcSeed {request.seed + 1} -increment 1e-6"
+    options += " -randomCbcSeed 1 -increment 1e-6"
     options += " -preprocess off"  # it has been seen to return infeasible answers as optimal
     if request.threads > 1:
         options += f" -threads {100 + request.threads}"  # the hundred makes the search repeatable
@@ -41,10 +41,6 @@ def solve(
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _, names, _, _ = problem.writeMPS(folder / "model.mps", rename=1)
-        if integer and request.start:
-            entries = (f"0 {names[name]} {number:g}\n" for name, number in request.start.items())
-            (folder / "start.txt").write_text("".join(entries), "ascii")
-            options += " -mipstart start.txt"
         command = [path, "model.mps", *options.split(), "-solve", "-solution", "solution.txt"]
         started = time.monotonic()
         try:

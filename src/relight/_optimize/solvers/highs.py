@@ -12,13 +12,11 @@ from relight._optimize.solvers.program import Program, extremes, weighted
 from relight._optimize.solvers.request import NOTHING, Outcome, Request, none_below, ticks_per_node
 
 # On these small models, restarts, sub-MIPs and strong branching cost more than they save.
-_LEAN = {
+_BRANCH_ONLY = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_find_analytic_centre": False,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
-}
-_BRANCH_ONLY = _LEAN | {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -29,7 +27,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "plain": {},
     "proof": _BRANCH_ONLY | {"mip_heuristic_effort": 0.0, "mip_pool_soft_limit": 30},
     "quick": _BRANCH_ONLY | {"mip_pool_soft_limit": 1},
-    "plan": _LEAN | {"mip_pool_soft_limit": 50, "mip_pscost_minreliable": 1},
 }
 _INTERIOR: dict[str, Any] = {
     "output_flag": False,
@@ -42,12 +39,7 @@ _INTERIOR: dict[str, Any] = {
 
 def solve(program: Program, objective: pulp.LpAffineExpression, request: Request) -> Outcome:
     highs = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "threads": request.threads,
-        "mip_rel_gap": float(request.gap),
-        "random_seed": request.seed,
-    }
+    options = {"output_flag": False, "threads": request.threads, "mip_rel_gap": float(request.gap)}
     integer = program.is_integer
     if integer:
         options["objective_bound"] = float(request.cutoff)
@@ -55,9 +47,6 @@ def solve(program: Program, objective: pulp.LpAffineExpression, request: Request
         highs.setOptionValue(name, setting)
     column = {variable.name: number for number, variable in enumerate(program.variables)}
     _pass_model(highs, program, objective, column)
-    if request.start and integer:
-        columns = np.array([column[name] for name in request.start], np.int32)
-        highs.setSolution(len(columns), columns, np.array(list(request.start.values())))
     watch = _Watch(program, request)
     highs.cbMipImprovingSolution.subscribe(watch.improved)
     highs.cbMipInterrupt.subscribe(watch.polled)

@@ -42,7 +42,6 @@ def _scip(
     solver.buildSolverModel(problem)
     model, cutoff = problem.solverModel, request.cutoff if program.is_integer else math.inf
     model.setParam("misc/catchctrlc", False)
-    model.setParam("randomization/randomseedshift", request.seed)
     if math.isfinite(cutoff):
         model.setObjlimit(cutoff)
     model.optimizeNogil()
@@ -65,7 +64,6 @@ def _gurobi(
         MIPGap=request.gap,
         NodeLimit=request.nodes(program),
         Threads=request.threads,
-        Seed=request.seed,
         Cutoff=cutoff,
     )
     try:

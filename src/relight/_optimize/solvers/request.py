@@ -27,10 +27,8 @@ class Request:
     ticks: float = math.inf
     gap: float = 0.0
     cutoff: float = math.inf
-    aim: Literal["quick", "plan", "proof", "plain"] = "plain"
-    start: Values | None = None
+    aim: Literal["quick", "proof", "plain"] = "plain"
     threads: int = 1
-    seed: int = 0
     deadline: float = math.inf
     spend: Callable[[float], None] | None = None
     on_solution: Callable[[Values], None] | None = None

@@ -172,10 +172,10 @@ class Tuner:
         weights = [nnls(slopes[held][:, free].T, -slopes[row, free])[0] for row in broken]
         return held.tolist(), np.array(weights).reshape(len(broken), -1)
 
-    def _automatic(self, kva: Phasors, first: list[float]) -> State:
+    def _automatic(self, kva: Phasors, usual: list[float]) -> State:
         """Where the regulators' own controls come to rest, starting from where they last did."""
         island, circuit, numbers = self.island, self.island.circuit, self.island.regulators.tolist()
-        taps = (*map(self._at_rest.get, numbers, first), island.usual_pu)
+        taps = (*map(self._at_rest.get, numbers, usual), island.usual_pu)
         for _ in range(_MOST_CONTROL_ROUNDS):
             if not (state := island.solve(kva, taps)).solved:
                 return state
