@@ -93,7 +93,7 @@ def test_the_solver_takes_only_verdicts_from_the_verifier():
         if parts[:2] == ["relight", "_verify"]
     }
     assert "verify" in taken
-    assert all(name == "verify" or name.startswith("result.") for name in taken)
+    assert all(x in ("verify", "costs.claim_faults") or x.startswith("result.") for x in taken)
 
 
 def test_imports_inside_functions_are_seen():

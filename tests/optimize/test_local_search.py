@@ -7,10 +7,23 @@ import sys
 from random import Random
 
 import pytest
-from support import fused_storm, line, load, make_case, optimum, random_case, spurs
-from support.search import searched
+from support import (
+    fused_storm,
+    generator,
+    line,
+    load,
+    make_case,
+    optimum,
+    random_case,
+    spurs,
+    storage,
+)
+from support.search import local_search, searched
 
 from relight import solve, verify
+from relight._optimize.crews.priority import by_customers
+from relight._optimize.decisions import Decisions
+from relight._optimize.search.kernel.tables import LISTS
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The job on line")]
 
@@ -21,6 +34,73 @@ def test_by_itself_it_reaches_brute_force_on_small_storms(crews):
         case = fused_storm(seed, crews)
         if (least := optimum(case)) is not None:
             assert searched(case, ticks=30).objective == pytest.approx(least, rel=0.02), seed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_what_is_kept_up_move_by_move_equals_what_is_worked_out_afresh(seed):
+    for case in (
+        fused_storm(seed, True),
+        random_case(seed, "mobile"),
+        random_case(seed, "voltage"),
+    ):
+        moved, fresh = local_search(case, seed), local_search(case, seed)
+        if not moved.start(moved.planner.problem.scheduled(by_customers(moved.planner.problem))):
+            continue
+        moved.schedule.anneal(3, 1e4, 1e3, lambda: False, LISTS)
+        state = moved.schedule.state()
+        fresh.schedule.restore(state, fresh.planner.problem.scheduled(state.order))
+        assert fresh.schedule.settle(fill=False)
+        assert moved.schedule.settle(fill=False)
+        assert fresh.schedule.score == pytest.approx(state.score)
+        assert fresh.schedule.switch_states() == moved.schedule.switch_states()
+
+
+@pytest.mark.parametrize(("kwh", "pickup"), [(200, 2), (110, 3), (40, None)])
+def test_a_battery_is_driven_to_relieve_a_line_under_the_substation(kwh, pickup):
+    """The line lacks 50 kW in each step, and the drive takes the first of the four."""
+    case = make_case(
+        [line("s", "a", s_max_kva=100)],
+        [load("a", 150)],
+        storage=[storage("s", 100, kwh, q_max_kvar=0, grid_forming=False)],
+        travel=[("s", "a", 1)],
+        steps=4,
+    )
+    assert searched(case, ticks=20, solver="highs").pickup_step == {"a": pickup}
+
+
+def test_a_battery_that_runs_short_is_spared_in_the_island_that_loses_least():
+    """It holds one step of either load. The cheap one was given the first, and gives it up."""
+    case = make_case(
+        [line("s", "a"), line("s", "b")],
+        [load("a", 100), load("b", 100, weight=10)],
+        damage={"s-a": 1, "s-b": None},
+        storage=[storage("a", 100, 100)],
+        travel=[("a", "b", 1)],
+    )
+    local = local_search(case)
+    problem = local.planner.problem
+    route = {(0, 1): problem.grid.bus["a"], (0, 2): None, (0, 3): problem.grid.bus["b"]}
+    assert local.adopt(problem, Decisions({0: 1, 1: 3}, route))
+    assert local.schedule.decisions().pickup == {0: 2, 1: 3}
+
+
+def test_the_lists_alone_count_on_an_island_for_a_costly_load():
+    """The trunk takes 6 h. An hour's job before it lets the generator reach the hospital."""
+    case = make_case(
+        [line("s", "g"), line("g", "hospital")],
+        [load("g", 200), load("hospital", 50, weight=100)],
+        generators=[generator("g", 60)],
+        steps=9,
+    ).replace(
+        damage=[{"line": "s-g", "repair_hours": 6}, {"line": "g-hospital", "repair_hours": 1}],
+        crews=[{"id": "C", "start": "g"}],
+        crew_travel=[{"from": "s", "to": "g", "hours": 0}],
+    )
+    local = local_search(case)
+    assert local.start(local.planner.problem.scheduled(((0, 1),)))
+    assert local.new_lists(5, 1.0, lambda: False)
+    assert local.schedule.order() == ((1, 0),)
+    assert local.schedule.decisions().pickup == {0: 8, 1: 2}
 
 
 def sample_plans():

@@ -53,14 +53,17 @@ def _refuse(*_):
     raise AssertionError("a solver was called")
 
 
-def searched(case, ticks=0.0, seed=0, solver=None):
-    """The greedy plan, annealed for so many ticks, with no MILP to make up for its faults.
-
-    Only islands need a `solver`, for their outputs.
-    """
-    problem, shared = Problem(case), SharedState(0.0)
+def local_search(case, seed=0, solver=None):
+    """With no MILP to make up for its faults. Only sources need a `solver`, for their outputs."""
+    shared = SharedState(0.0)
     solver = find_solver(solver) if solver else Solver("none", True, _refuse)
-    local = LocalSearch(Planner(problem.for_worker(shared), solver, shared), seed)
+    return LocalSearch(Planner(Problem(case).for_worker(shared), solver, shared), seed)
+
+
+def searched(case, ticks=0.0, seed=0, solver=None):
+    """The greedy plan, annealed for so many ticks."""
+    local = local_search(case, seed, solver)
+    problem, shared = local.planner.problem, local.planner.shared
     assert local.start(problem.scheduled(problem.roster.filled(problem.order)))
     if ticks:
         local.anneal(ticks, 0.05, lambda: False)

@@ -130,7 +130,11 @@ def test_a_battery_lowers_its_voltage_to_last(imported):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_the_planner_s_flow_slopes_and_least_draw_agree_with_the_verifier(imported, seed):
+def test_the_planner_s_flow_slopes_and_least_draw_agree_with_the_verifier(
+    imported, seed, monkeypatch
+):
+    """Far from every limit a flow would end early, and too roughly for a difference quotient."""
+    monkeypatch.setattr("relight._optimize.physics.three_phase.island._CLEAR", np.inf)
     case = imported(seeded_feeder(seed))[1]
     case = case.replace(buses=[x.to_dict() | {"v_min": 0.5, "v_max": 1.5} for x in case.buses])
     case = case.replace(lines=[x.to_dict() | {"enforced": False} for x in case.lines])
