@@ -18,8 +18,6 @@ from relight._optimize.problem import Problem, shape
 from relight._optimize.roster import Times
 from relight._optimize.solvers.program import Program, Term, extremes, is_number, total, weighted
 
-_TURNS = 3  # later ones add nothing to the hours that the crews have
-
 ByStep = dict[int, Term]
 Drawn = dict[int, dict[int, list[tuple[Term, float]]]]  # by zone and step: shares and their kW
 
@@ -90,7 +88,8 @@ class Relaxation:
         working = [step for step in self.steps if duty[step] > duty.get(step - 1, -1)]
         able = {task: frozenset(crews).intersection(roster.able[task]) for task in tasks}
         tasks = [task for task in tasks if able[task]]
-        places, (first, *turns) = np.array([*tasks, depot]), self._turns(crew, tasks)
+        places = np.array([*tasks, depot])
+        first = {task: roster.done_from(roster.end(crew, depot, free, task)) for task in tasks}
         length = {
             n: roster.work[n] + float(roster.drive[places[places != n], n].min()) for n in tasks
         }
@@ -115,22 +114,7 @@ class Relaxation:
                         worked += [(by[end], begun), (by[end - 1], -begun)]
                 program.at_most(weighted(busy), float(len(team)))
                 program.at_most(weighted(worked), len(team) * duty[step] + 1e-6)
-            for count, turn in enumerate(turns, 1):  # too soon to be a second task, a third...
-                soon = (by.get(min(turn[n] - 1, self.steps[-1]), 0.0) for n, by in theirs.items())
-                program.at_most(total(soon), float(count * len(team)))
         return done
-
-    def _turns(self, crew: int, tasks: list[int]) -> list[dict[int, int]]:
-        """By task, the first step that it can be done for as a crew's first, its second..."""
-        roster = self.roster
-        turns = [[roster.end(crew, *roster.origin[crew], task) for task in tasks]]
-        drives = roster.drive[np.ix_(tasks, tasks)] + np.diag([1e9] * len(tasks))
-        for _ in range(_TURNS if tasks else 0):
-            duty = np.array([hours_on_duty(roster.shifts[crew], 0.0, end) for end in turns[-1]])
-            before = (duty[:, None] + drives).argmin(axis=0)  # lets the crew arrive first
-            pairs = zip(before, tasks, strict=True)
-            turns.append([roster.end(crew, tasks[n], turns[-1][n], task) for n, task in pairs])
-        return [dict(zip(tasks, map(roster.done_from, ends), strict=True)) for ends in turns]
 
     def _all_done(self, needs: Needs, step: int) -> Term:
         shares = [self.done[task][step] for task in needs.tasks] or [1.0]
