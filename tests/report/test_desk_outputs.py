@@ -70,7 +70,7 @@ def test_with_no_spread_the_replay_is_the_plan(tables):
         assert all(len(set(row)) == 1 for row in times)
 
 
-def one_job(hours, *, crew=None, **fields):
+def one_job(hours, *, crew=None, others=(), **fields):
     """Ten hours of work, in steps of six minutes; `b` waits an hour more than `a`."""
     case = make_case(
         [line("s", "a"), line("a", "b"), line("s", "z", closed=False)],
@@ -78,8 +78,8 @@ def one_job(hours, *, crew=None, **fields):
         steps=120,
         step_hours=0.1,
     ).replace(
-        damage=[{"line": "s-a", "repair_hours": 10}],
-        crews=[{"id": "C", "start": "s"} | (crew or {})],
+        damage=[{"line": "s-a", "repair_hours": 10, "skill": "cable"}],
+        crews=[{"id": "C", "start": "s", "skills": ["cable"]} | (crew or {}), *others],
     )
     steps = [step(["a-b", "s-z", *["s-a"] * (n > 100)]) for n in range(1, 121)]
     repairs = [{"line": "s-a", "crew": "C", "start_hours": 0, "end_hours": 10}]
@@ -106,8 +106,18 @@ def test_only_the_work_that_is_left_varies_after_a_replan():
 
 
 def test_a_job_may_outlast_the_last_shift():
-    found = one_job(str, crew={"shifts": [{"from_hours": 0, "to_hours": 12}]})
+    leaving = {"shifts": [{"from_hours": 0, "to_hours": 12}]}
+    found = one_job(str, crew=leaving, others=[{"id": "unskilled", "start": "s"}])
     assert found["a"]["late_time"] == "after the last shift"
+
+
+@pytest.mark.parametrize(("back", "wait"), [(0, 0), (15, 3)])
+def test_a_crew_with_the_skill_finishes_what_another_leaves(back, wait):
+    shifts = [{"from_hours": back, "to_hours": 40}]
+    relief = {"id": "D", "start": "s", "skills": ["cable"], "shifts": shifts}
+    leaving = {"shifts": [{"from_hours": 0, "to_hours": 12}]}
+    found, alone = one_job(as_hours, crew=leaving, others=[relief])["a"], one_job(as_hours)["a"]
+    assert found == pytest.approx(alone | {"late_time": alone["late_time"] + wait})
 
 
 @pytest.mark.parametrize("spread", [-0.1, 30, math.nan])

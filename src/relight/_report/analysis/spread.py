@@ -187,9 +187,9 @@ def _end_hours(case: Case, plan: Plan, spread: float, called_away: float) -> dic
     tasks.sort(key=lambda pair: (pair[0].start_hours, pair[0].end_hours))
     ends: dict[Need, Drawn] = {}
     for crew in case.crews:
-        spans, place, planned_free, free = clock.shifts[crew.id], crew.start, 0.0, np.zeros(DRAWS)
+        place, planned_free, free = crew.start, 0.0, np.zeros(DRAWS)
         for task, clearing in (pair for pair in tasks if pair[0].crew == crew.id):
-            job = clock.jobs[task.line]
+            job, spans = clock.jobs[task.line], _with_relief(clock, crew.id, task.line, clearing)
             hours = (job.clear_hours if clearing else job.repair_hours) or 0.0
             if task.start_hours < now:
                 start, hours = np.full(DRAWS, now), hours_on_duty(spans, now, task.end_hours)
@@ -209,6 +209,14 @@ def _end_hours(case: Case, plan: Plan, spread: float, called_away: float) -> dic
             ends[task.line, clearing] = free
             place, planned_free = clock.site[task.line], task.end_hours
     return ends
+
+
+def _with_relief(clock: Clock, crew: str, line: str, clearing: bool) -> Shifts:
+    """The crew's shifts, then those of the crew that can do the task and stays longest."""
+    own = clock.shifts[crew]
+    able = (x for name, x in clock.shifts.items() if x and (clearing or clock.skilled(name, line)))
+    relief, gone = max(able, key=lambda x: x[-1][1], default=[]), own[-1][1] if own else 0.0
+    return own + [(max(begin, gone), end) for begin, end in relief if end > gone]
 
 
 def _work_hours(rng: np.random.Generator, spread: float, left: float, worked: float) -> Drawn:
