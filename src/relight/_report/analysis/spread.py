@@ -216,7 +216,7 @@ def _with_relief(clock: Clock, crew: str, line: str, clearing: bool) -> Shifts:
     own = clock.shifts[crew]
     able = (x for name, x in clock.shifts.items() if x and (clearing or clock.skilled(name, line)))
     relief, gone = max(able, key=lambda x: x[-1][1], default=[]), own[-1][1] if own else 0.0
-    return own + [(max(begin, gone), end) for begin, end in relief if end > gone]
+    return [*own, *((max(begin, gone), end) for begin, end in relief if end > gone)]
 
 
 def _work_hours(rng: np.random.Generator, spread: float, left: float, worked: float) -> Drawn:
