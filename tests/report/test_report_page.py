@@ -209,6 +209,22 @@ def test_phases_taps_and_limits_let_pass(visit):
     assert page.get_attribute("#diagram .line", "style") == "stroke: #e69f00"
 
 
+def test_overloads_let_pass_are_ranked_by_their_share_of_the_rating(visit):
+    case, plan = regulated(1.0)
+    data = case.to_dict()
+    (small,), (home,) = data["lines"], data["loads"]  # 17 A on a rating of 10
+    ratings = {"name": "large", "regulator": None, "max_amps": 150, "accepted_amps": 200}
+    large = small | {"id": "s-b", "to": "b", "elements": [small["elements"][0] | ratings]}
+    case = case.replace(
+        buses=[*data["buses"], data["buses"][1] | {"id": "b"}],
+        lines=[large, small],
+        loads=[home, home | {"id": "b", "bus": "b", "p_kw": 1000}],  # 173 A
+    )
+    page = visit(case, priced(case, plan.replace(steps=[step(["s-a", "s-b"])])))
+    first, second = page.locator("#waived li").all_inner_texts()
+    assert "s-a carries 17." in first and "s-b carries 17" in second
+
+
 def test_ids_that_look_like_markup_stay_text(visit):
     case, plan = small_storm(MARKUP, name="</title>" + MARKUP[1], currency="<b>", notes=[MARKUP[0]])
     page = visit(case, plan.replace(solver=MARKUP[0]))

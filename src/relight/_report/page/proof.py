@@ -23,10 +23,17 @@ def ac_faults(run: Replay) -> tuple[Fault, ...]:
 
 @once
 def limits_let_pass(run: Replay) -> dict[str, list[Fault]]:
-    """By kind, each limit at its worst, with the one that is passed furthest first."""
+    """By kind, each limit at its worst, and the worst first. A line goes by its loading."""
     titles = {"line_rating": "Lines and transformers", "voltage": "Voltages"}
+    states = dict(run.states())
+
+    def badness(fault: Fault) -> float:
+        if fault.rule == "line_rating" and fault.step:
+            return states[fault.step].loading[fault.subject]
+        return fault.excess
+
     return {
-        titles.get(rule, rule): sorted(faults, key=lambda fault: -fault.excess)
+        titles.get(rule, rule): sorted(faults, key=badness, reverse=True)
         for rule, faults in groupby(worst_of_each(run.verdict.waived), lambda fault: fault.rule)
     }
 
