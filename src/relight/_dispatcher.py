@@ -12,7 +12,8 @@ from relight._optimize.run import Settings, best_plan
 from relight._optimize.run.replanning import remainder, still_holding
 from relight._plan import Plan
 
-_ORDERED_SHARE = 0.7  # of the time limit
+_LEAST_FREE_SHARE, _MOST_FREE_SHARE = 0.3, 0.5  # of the time limit, for the solve without orders
+_SPARE = 1.1  # the solve before it may end a little late
 
 
 def plan_with_cost_of_orders(settings: Settings, case: Case, old: Plan | None = None) -> Plan:
@@ -23,8 +24,9 @@ def plan_with_cost_of_orders(settings: Settings, case: Case, old: Plan | None = 
     problem = Problem(case)
     if _without_orders(case) is None:
         return best_plan(settings, problem, old)
-    ordered = replace(settings, time_limit=_ORDERED_SHARE * settings.time_limit)
-    plan = best_plan(ordered, problem, old)
+    share = max(_LEAST_FREE_SHARE, _SPARE * _least_seconds(case) / settings.time_limit)
+    kept = share * settings.time_limit if share <= _MOST_FREE_SHARE else 0.0
+    plan = best_plan(replace(settings, time_limit=settings.time_limit - kept), problem, old)
     if (other := _free_plan(settings, case, plan)) and other.objective < plan.objective:
         found = still_holding(Penalties(problem), other, remainder(problem, other))
         if found and not found.plan.missed_orders:

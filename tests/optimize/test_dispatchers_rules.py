@@ -3,7 +3,7 @@
 import pytest
 from support import generator, line, load, make_case, optimum, spurs
 
-from relight import solve, verify
+from relight import _dispatcher, solve, verify
 from relight._optimize.commitments import Commitments, Task
 from relight._optimize.problem import Problem
 from relight._optimize.run import Settings, best_plan
@@ -116,3 +116,19 @@ def test_steady_demand_gets_no_such_allowance(solver):
     loads = [load("a", 100), load("a", 45, id="too much"), load("a", 35, id="small")]
     case = make_case([line("s", "a", s_max_kva=140)], loads, surge_overload=0.1)
     assert solve(case, solver=solver).pickup_step == {"a": 1, "too much": None, "small": 1}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("needed", "left"), [(1, 70), (40, 56), (60, 100)])
+def test_time_is_held_back_to_price_the_orders_only_if_it_will_do(monkeypatch, needed, left):
+    limits, solve_once = [], _dispatcher.best_plan
+
+    def recorded(settings, *rest):
+        limits.append(settings.time_limit)
+        return solve_once(settings, *rest)
+
+    monkeypatch.setattr(_dispatcher, "best_plan", recorded)
+    monkeypatch.setattr(_dispatcher, "_least_seconds", lambda _: needed)
+    case = changed(STORM, a={"restore_by_hours": 2})
+    _dispatcher.plan_with_cost_of_orders(Settings(time_limit=100, threads=1), case)
+    assert limits[0] == pytest.approx(left)
