@@ -92,6 +92,21 @@ def test_bad_input_leaves_the_folder_alone(update, tmp_path, rows, options, prob
     assert sorted(x.name for x in (tmp_path / "now").iterdir()) == ["case.json", "plan.json"]
 
 
+def test_a_published_time_comes_forward_once_the_work_is_done(fold, storm):
+    """The repair that a and b wait for ends on time, while the one for c and d is still ahead."""
+    state = fold(AS_PLANNED + "08:15,repaired,a-b,North", "08:30")
+    case, told = state.cases[0], state.told
+    assert told.published_hours["b"] > 2
+    repair = Repair(line="c-d", crew="North", start_hours=0.25, end_hours=3.25)
+    pickups = {"a": 1, "b": 1, "c": 5, "d": 5}
+    steps = storm().plan.steps[3:4] * 4 + storm().plan.steps[-1:] * (case.steps - 4)
+    fields = {"repairs": [repair], "pickup_step": pickups, "steps": steps}
+    plan, prices = storm().plan.model_copy(update=fields), commitments(case, told)
+    published = news(case, plan, told, prices).published_hours
+    assert (published["b"], published["d"]) == (0, told.published_hours["d"])
+    assert news(case, plan, told, prices, quiet=True).published_hours == told.published_hours
+
+
 def test_the_changes_name_what_moved(fold, storm):
     state = fold(AS_PLANNED + "07:00,arrived,c,Aid", "07:00", storm(work_spread=0))
     repairs = [
