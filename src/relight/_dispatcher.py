@@ -12,8 +12,9 @@ from relight._optimize.run import Settings, best_plan
 from relight._optimize.run.replanning import remainder, still_holding
 from relight._plan import Plan
 
-_LEAST_FREE_SHARE, _MOST_FREE_SHARE = 0.3, 0.5  # of the time limit, for the solve without orders
-_SPARE = 1.1  # the solve before it may end a little late
+# Shares of the time limit that are reserved for the second solve, the one without orders.
+_LEAST_RESERVE, _MOST_RESERVE = 0.3, 0.5
+_RESERVE_MARGIN = 1.1  # on the time that it needs, since the first solve may end a little late
 
 
 def plan_with_cost_of_orders(settings: Settings, case: Case, old: Plan | None = None) -> Plan:
@@ -24,9 +25,10 @@ def plan_with_cost_of_orders(settings: Settings, case: Case, old: Plan | None = 
     problem = Problem(case)
     if _without_orders(case) is None:
         return best_plan(settings, problem, old)
-    share = max(_LEAST_FREE_SHARE, _SPARE * _least_seconds(case) / settings.time_limit)
-    kept = share * settings.time_limit if share <= _MOST_FREE_SHARE else 0.0
-    plan = best_plan(replace(settings, time_limit=settings.time_limit - kept), problem, old)
+    limit = settings.time_limit
+    reserve = max(_LEAST_RESERVE * limit, _RESERVE_MARGIN * _least_seconds(case))
+    first_limit = limit - reserve if reserve <= _MOST_RESERVE * limit else limit
+    plan = best_plan(replace(settings, time_limit=first_limit), problem, old)
     if (other := _free_plan(settings, case, plan)) and other.objective < plan.objective:
         found = still_holding(Penalties(problem), other, remainder(problem, other))
         if found and not found.plan.missed_orders:

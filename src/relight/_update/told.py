@@ -132,10 +132,12 @@ def news(case: Case, plan: Plan, told: Told, prices: Commitments, quiet: bool = 
     for load, hours in told.published_hours.items():
         least = planned.get(load, math.inf) if quiet else earliest.get(load, math.inf)
         holds = least - step < hours < math.inf and hours >= 0
-        if not holds or planned[load] <= told.planned_hours[load] - step:
+        if not holds:
             continue
-        sure_sooner = published[load] == planned[load] <= hours - step
-        if quiet or not sure_sooner:
+        plan_moved_forward = planned[load] <= told.planned_hours[load] - step
+        plan_is_sure = not quiet and published[load] == planned[load]
+        needlessly_late = plan_is_sure and planned[load] <= hours - step
+        if not (plan_moved_forward or needlessly_late):
             published[load] = round(hours, 6)
     changes = [*_of_loads(case, told, planned, published), *_of_crews(case, plan, told)]
     order = get_args(Change.model_fields["change"].annotation)

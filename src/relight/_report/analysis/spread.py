@@ -214,9 +214,14 @@ def _end_hours(case: Case, plan: Plan, spread: float, called_away: float) -> dic
 def _with_relief(clock: Clock, crew: str, line: str, clearing: bool) -> Shifts:
     """The crew's shifts, then those of the crew that can do the task and stays longest."""
     own = clock.shifts[crew]
-    able = (x for name, x in clock.shifts.items() if x and (clearing or clock.skilled(name, line)))
-    relief, gone = max(able, key=lambda x: x[-1][1], default=[]), own[-1][1] if own else 0.0
-    return [*own, *((max(begin, gone), end) for begin, end in relief if end > gone)]
+    able = (x for name, x in clock.shifts.items() if clearing or clock.skilled(name, line))
+    relief = max(able, key=_last_shift_end, default=[])
+    leaves = _last_shift_end(own)
+    return [*own, *((max(begin, leaves), end) for begin, end in relief if end > leaves)]
+
+
+def _last_shift_end(spans: Shifts) -> float:
+    return spans[-1][1] if spans else 0.0
 
 
 def _work_hours(rng: np.random.Generator, spread: float, left: float, worked: float) -> Drawn:
