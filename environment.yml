@@ -21,4 +21,5 @@ dependencies:
       - scikit-learn>=1.5
       - scipy>=1.13
       - snakemake>=9.27
+      - threadpoolctl>=3.5
       - tzdata

@@ -5,6 +5,7 @@ its handlers so that start-up stays short.
 """
 
 import argparse
+import atexit
 import gc
 import io
 import sys
@@ -23,8 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Status 0: done; 1: no plan, or a plan with faults; 2: bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id need not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    if argv is None:  # a large case is many small objects that live to the end
-        gc.set_threshold(50_000)
+    if argv is None:
+        collect_rarely()
     parser = argparse.ArgumentParser(
         prog="relight", description="Storm restoration plans for distribution feeders."
     )
@@ -40,6 +41,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return arguments.run(arguments)
 
     return guarded(run)
+
+
+def collect_rarely() -> None:
+    """For a process of its own. A large case is many small objects that live to the end, and the
+    garbage collector's last sweep over them would take a second of the time limit.
+    """
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _check_output(arguments: argparse.Namespace) -> None:

@@ -4,14 +4,13 @@
 rules run in any shell.
 """
 
-import gc
 import io
 import os
 import sys
 from pathlib import Path
 from pkgutil import resolve_name
 
-from relight._cli import main
+from relight._cli import collect_rarely, main
 from relight._errors import guarded
 from relight._records import read_json
 
@@ -39,10 +38,8 @@ def _job() -> int:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(30_000)  # most of what a job makes is imports, which live to its end
+    collect_rarely()
     _LOG = sys.argv.pop(1)
     Path(_LOG).write_bytes(b"")
     sys.stdout = sys.stderr = _Logged(sys.stderr.buffer, None, "backslashreplace", None, True)
-    status = _job()
-    gc.freeze()  # spares a last collection
-    sys.exit(status)
+    sys.exit(_job())

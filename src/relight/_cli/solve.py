@@ -1,7 +1,6 @@
 """`relight solve` and `relight replan`."""
 
 import argparse
-import os
 import sys
 from contextlib import closing
 from functools import partial
@@ -32,7 +31,6 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from relight._case import load_case
     from relight._cli.progress import ProgressLine
     from relight._dispatcher import plan_with_cost_of_orders

@@ -1,7 +1,6 @@
 """`relight update`."""
 
 import argparse
-import os
 import sys
 from collections import Counter
 from contextlib import closing
@@ -43,7 +42,6 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from relight._case import load_case
     from relight._cli.progress import ProgressLine
     from relight._optimize.run import Settings

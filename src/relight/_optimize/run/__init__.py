@@ -19,7 +19,7 @@ from relight._optimize.penalties import Penalties
 from relight._optimize.problem import Problem
 from relight._optimize.run import diagnosis, workers
 from relight._optimize.run.replanning import remainder, still_holding
-from relight._optimize.run.roles import Job, finishing, roles
+from relight._optimize.run.roles import Job, finishing, restore_nobody, roles
 from relight._optimize.run.signals import stopping_on
 from relight._optimize.search.kernel import compiler
 from relight._optimize.solvers import find_solver
@@ -98,13 +98,18 @@ def best_plan(settings: Settings, problem: Problem, old: Plan | None = None) -> 
     history, threads = _History(settings), _threads(settings)
     team, default = roles(job, settings.formulation, threads), settings.formulation == "default"
     last = deadline - min(_FINISH_SHARE * settings.time_limit, _MOST_FINISH_SECONDS) * default
-    state = SharedState(settings.gap, last)
-    state.incumbent, state.hasty = known, settings.hasty
+    state, first = SharedState(settings.gap, last), SharedState(settings.gap)
+    if default and known is None:  # before the workers start, so that no time limit cuts it short
+        restore_nobody(job, first)
+    state.incumbent, state.refusals = known or first.incumbent, first.refusals
+    state.hasty = settings.hasty
+    history.note(state)
     state.baseline = Baseline(
         settled=not default or not (problem.roster.tasks or penalties.any),
         begun=not (default and old and (settings.patient or known is None)),
     )
-    if default and workers.START_METHOD == "fork" and compiler.is_ready():
+    searching = default and (time.monotonic() < last or not state.baseline.begun)
+    if searching and workers.START_METHOD == "fork" and compiler.is_ready():
         compiler.load()  # once, for all workers
     ending = workers.run(team, threads, state, history.note)
     state = ending.state
@@ -186,7 +191,7 @@ def _threads(settings: Settings) -> int:
 
 def _wind_up_seconds(case: Case, settings: Settings) -> float:
     """What stopping the workers and writing the plan take."""
-    return min(0.1 + 5e-6 * len(case.buses) * case.steps + 0.005 * settings.time_limit, 5.0)
+    return min(0.1 + 2e-6 * len(case.buses) * case.steps + 0.005 * settings.time_limit, 5.0)
 
 
 class _History:

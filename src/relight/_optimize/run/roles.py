@@ -69,8 +69,9 @@ def finishing(job: Job, shared: SharedState) -> None:
     finish(job.planner(shared))
 
 
-def _restore_nobody(planner: Planner) -> None:
+def restore_nobody(job: Job, shared: SharedState) -> None:
     """The plan to fall back on. It needs neither a solver nor the compiled search."""
+    planner = job.planner(shared)
     problem = planner.problem.scheduled(by_customers(planner.problem))
     least, grid = fewest_pickups(problem), problem.grid
     forests = spanning(problem, least)
@@ -91,7 +92,6 @@ def _prove_orders(job: Job, shared: SharedState) -> None:
     planner = job.planner(shared)
     proof = OrderProof(planner)
     proof.bound_by_reach()
-    _restore_nobody(planner)
     many = len(planner.problem.roster.repairs) > _MANY_JOBS
     proof.relax(trimmed=many)
     if many:
@@ -104,8 +104,6 @@ def _prove(job: Job, formulation: str, threads: int, shared: SharedState) -> Non
     planner = job.planner(shared, threads)
     problem, default = planner.problem, formulation == "default"
     search = cache(partial(Search, planner, _PROVER_SEED))
-    if default:
-        _restore_nobody(planner)
     build = paper.build if formulation == "paper" else model.build
     trees = TreeChooser(problem.relaxed())
     Ladder(planner, build, lambda x: search().complete(x), trees, full=not default).climb()

@@ -23,6 +23,8 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any, Literal
 
+from threadpoolctl import threadpool_limits
+
 from relight._optimize.dispatch.shared import News, SharedState
 from relight._optimize.run.signals import asked_to_stop
 from relight._optimize.solvers.request import SolverError
@@ -202,6 +204,7 @@ def _work(
     for other in inherited:
         other.close()
     tempfile.tempdir = os.environ["TMPDIR"] = scratch
+    threadpool_limits(1)  # NumPy's idle threads would spin on the other workers' cores
     turn = _Turn()
     links = [_Link(number, pipe, turn) for number in roles]
     for link, role in zip(links, roles.values(), strict=True):
