@@ -5,7 +5,6 @@ from importlib import import_module
 
 import pytest
 from support import fused_storm, line, load, make_case, random_case, spurs
-from support.search import first_plan
 
 from relight import RelightWarning, solve, verify
 from relight._optimize.run import workers
@@ -46,14 +45,14 @@ NOBODY = {
 @forked
 @pytest.mark.filterwarnings("ignore:The job on line", "ignore:The time ran out")
 @pytest.mark.parametrize("name", NOBODY)
-def test_there_is_a_plan_before_the_search_is_compiled_or_a_solver_answers(name, monkeypatch):
+def test_there_is_a_plan_with_no_time_no_compiled_search_and_no_solver(name, monkeypatch):
     def never(*_):
         threading.Event().wait()
 
     monkeypatch.setattr(compiler, "is_ready", lambda: False)
     monkeypatch.setattr(compiler, "load", never)
     monkeypatch.setattr("highspy.Highs.run", never)
-    assert verify(NOBODY[name], first_plan(NOBODY[name], threads=2)).ok
+    assert verify(NOBODY[name], solve(NOBODY[name], threads=2, time_limit=1e-6)).ok
 
 
 def test_a_bound_that_says_nothing_is_not_stated():

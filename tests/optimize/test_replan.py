@@ -3,7 +3,7 @@
 import pytest
 from support import generator, line, load, make_case, optimum, random_case, spurs, storage
 
-from relight import InputError, NoPlanError, replan, solve, verify
+from relight import InputError, replan, solve, verify
 from relight._optimize.run import workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:These repairs are taken")
@@ -108,8 +108,8 @@ def test_an_old_plan_that_holds_needs_no_search(formulation, monkeypatch):
     monkeypatch.setattr(workers, "run", lambda _, __, state, ___: workers.Ending(state, "time"))
     new = replan(DRIVING, old, after_step=1, formulation=formulation)
     assert (new.steps, new.objective) == (old.steps, old.objective)
-    with pytest.raises(NoPlanError):
-        replan(DRIVING.replace(travel=[{"from": "s", "to": "a", "steps": 3}]), old, after_step=1)
+    further = DRIVING.replace(travel=[{"from": "s", "to": "a", "steps": 3}])
+    assert replan(further, old, after_step=1).pickup_step == {"a": None} != old.pickup_step
 
 
 def test_a_rounded_output_does_not_strand_an_island(solver):

@@ -1,6 +1,5 @@
 """Fixtures for the solver's tests, and the local search by itself."""
 
-import time
 import warnings
 
 import pytest
@@ -36,17 +35,6 @@ def ample_time():
         for function in (solve, replan):
             patch.setitem(function.__kwdefaults__, "time_limit", 300)
         yield
-
-
-def first_plan(case, **options):
-    """Solve with a clock that jumps past the time limit as soon as there is a plan."""
-    with pytest.MonkeyPatch.context() as patch:
-
-        def progress(now, clock=time.monotonic):
-            if now.objective is not None:
-                patch.setattr(time, "monotonic", lambda: clock() + 1e4)
-
-        return solve(case, progress=progress, **options)
 
 
 def _refuse(*_):
