@@ -225,6 +225,22 @@ def test_a_study_replays_the_plan_under_other_curves(orchard, plan):
     assert replay(orchard.replace(classes=classes), plan).outcome == "overloads"
 
 
+def test_only_the_regulator_whose_control_breaks_a_limit_is_set_by_hand(imported):
+    """The controls aim at 1.067 and 1.033 pu. The normal taps would hold too, but both by hand."""
+    script = "New Circuit.c basekv=12.47 bus1=s pu=1 mvasc3=2000 mvasc1=2000\n"
+    for name, volts in (("high", 128), ("fine", 124)):
+        script += (
+            f"New Transformer.{name} buses=[s {name}] kvs=[12.47 12.47] kvas=[2000 2000] xhl=.1\n"
+            f"New RegControl.{name} transformer={name} winding=2 vreg={volts} band=1 ptratio=60\n"
+            f"New Load.{name} bus1={name} kv=12.47 kw=200 pf=.95\n"
+        )
+    case = imported(script + "Set voltagebases=[12.47]\nCalcv\nSet controlmode=off\n")[1]
+    case = case.replace(buses=[x.to_dict() | {"v_min": 0.95, "v_max": 1.05} for x in case.buses])
+    step = verify(case, solve(case, threads=1)).steps[0]
+    assert step.phases.by_hand == ["transformer.high"]
+    assert 1.04 < step.phases.taps["transformer.high"] <= 1.05
+
+
 def test_a_limit_that_no_tap_mends_is_named(orchard):
     tight = orchard.replace(buses=[x.to_dict() | {"v_min": 1.03} for x in orchard.buses])
     with (

@@ -42,7 +42,6 @@ class ThreePhase(Physics):
         super()._start(meter)
         self._tuner = lru_cache(maxsize=_KEPT_ISLANDS)(self._new_tuner)
         self._solved = lru_cache(maxsize=_KEPT_FLOWS)(self._solve)
-        self._taps: dict[int, float] = {}
         self._taps_at_rest: dict[int, float] = {}
 
     def tree(self, area: Area, formers: Sequence[Placed] = ()) -> Tree:
@@ -68,7 +67,7 @@ class ThreePhase(Physics):
 
     def _new_tuner(self, live: frozenset[int], closed: frozenset[int], root: Root) -> Tuner:
         island = Island(self.circuit, live, closed, root, self.meter.spend)
-        return Tuner(island, {} if root.ratings else self._taps, self._taps_at_rest)
+        return Tuner(island, self._taps_at_rest)
 
     def _solve(
         self, live: frozenset[int], closed: frozenset[int], root: Root, packed: bytes

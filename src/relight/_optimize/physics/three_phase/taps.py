@@ -48,14 +48,12 @@ class Solved:
 
 
 class Tuner:
-    """Taps stay where they `last` held, by regulator. A slack source returns to 1 pu.
+    """`at_rest` has, by regulator, the tap that its own control last chose in any island."""
 
-    `at_rest` has the taps that the regulators' own controls last chose.
-    """
-
-    def __init__(self, island: Island, last: dict[int, float], at_rest: dict[int, float]) -> None:
-        self.island, self._last, self._at_rest, circuit = island, last, at_rest, island.circuit
+    def __init__(self, island: Island, at_rest: dict[int, float]) -> None:
+        self.island, self._at_rest, circuit = island, at_rest, island.circuit
         self._regulators = [circuit.regulators[number] for number in island.regulators]
+        self._last = tuple(x.tap_pu for _, x, _ in self._regulators)  # the taps that last held
         bus = circuit.bus[island.root.bus]
         voltage = (
             (max(bus.v_min, 0.5), bus.v_max) if island.root.ratings else (island.usual_pu,) * 2
@@ -72,18 +70,17 @@ class Tuner:
     def tuned(self, kva: Phasors) -> State:
         """The state that passes its limits least; for a lowered root, then that of the least kW.
 
-        Under a substation, the regulators' own controls choose the taps if that keeps every limit.
+        Under a substation, the taps move as little as they can from where the regulators' own
+        controls put them, so that few are set by hand. Otherwise they start where they last held.
         """
         island, lowered = self.island, self.island.root.lowered
         first_pu = float(self._low[-1]) if lowered else island.usual_pu
-        numbers = island.regulators.tolist()
-        taps = [self._last.get(n, island.circuit.regulators[n][1].tap_pu) for n in numbers]
-        if not island.root.ratings and (own := self._automatic(kva, taps)).holds:
-            return own
-        best = state = island.solve(kva, (*taps, first_pu))
-        tried = {state.setting}
+        state = None if island.root.ratings else self._automatic(kva)
+        if state is None or not state.solved:
+            state = island.solve(kva, (*self._last, first_pu))
+        best, tried = state, {state.setting}
         for attempt in range(_ROUNDS * bool((self._low < self._high).any())):
-            lowering = lowered and taps and not attempt  # the taps may save more
+            lowering = lowered and self._last and not attempt  # the taps may save more
             if not state.solved or (state.holds and not lowering):
                 break
             if self._slopes is None or attempt == 1:
@@ -94,7 +91,7 @@ class Tuner:
             state = island.solve(kva, setting)
             best = min(best, state, key=lambda x: (self.badness(x), x.kw * lowered))
         if best.holds:
-            self._last.update(zip(numbers, best.setting, strict=False))
+            self._last = best.setting[:-1]
         return best
 
     def raised(self, state: State, most_kw: float) -> State:
@@ -172,10 +169,10 @@ class Tuner:
         weights = [nnls(slopes[held][:, free].T, -slopes[row, free])[0] for row in broken]
         return held.tolist(), np.array(weights).reshape(len(broken), -1)
 
-    def _automatic(self, kva: Phasors, usual: list[float]) -> State:
+    def _automatic(self, kva: Phasors) -> State:
         """Where the regulators' own controls come to rest, starting from where they last did."""
         island, circuit, numbers = self.island, self.island.circuit, self.island.regulators.tolist()
-        taps = (*map(self._at_rest.get, numbers, usual), island.usual_pu)
+        taps = (*map(self._at_rest.get, numbers, self._last), island.usual_pu)
         for _ in range(_MOST_CONTROL_ROUNDS):
             if not (state := island.solve(kva, taps)).solved:
                 return state
