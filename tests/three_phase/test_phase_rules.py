@@ -53,6 +53,16 @@ def test_a_rating_binds_on_one_phase(imported):
     assert broken == {("line_rating", "head"), ("line_rating", "transformer.pole")}
 
 
+def test_the_import_names_first_the_overload_that_is_worst_for_its_rating(tmp_path):
+    """The head is a third over, by 72 kVA. The pole's transformer is near double, by 9 kVA."""
+    pytest.importorskip("opendssdirect")
+    (tmp_path / "master.dss").write_text(FEEDER)
+    with pytest.warns(UserWarning) as notes:
+        import_feeder(tmp_path / "master.dss", power_flow="three_phase")
+    (note,) = (text for x in notes if "Accepted, no worse" in (text := str(x.message)))
+    assert note.index("transformer.pole") < note.index("likewise") < note.index("head")
+
+
 def test_emergency_ratings_and_reported_secondaries(lenient):
     assert replay(lenient)[:2] == (set(), {"transformer.pole"})
 

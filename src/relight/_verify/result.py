@@ -218,3 +218,10 @@ def worst_of_each(faults: Iterable[Fault]) -> list[Fault]:
     """One for each rule and subject, from the step in which it is furthest past its limit."""
     worst = {(x.rule, x.subject): x for x in sorted(faults, key=lambda fault: fault.excess)}
     return [worst[key] for key in sorted(worst)]
+
+
+def severity(fault: Fault, state: StepState) -> float:
+    """For ranking the faults of one rule. An overload goes by its share of the rating, so that a
+    small transformer at twice its rating comes before a large one that is barely over.
+    """
+    return state.loading[fault.subject] if fault.rule == "line_rating" else fault.excess

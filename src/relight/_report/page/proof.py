@@ -5,7 +5,7 @@ from itertools import groupby
 from relight._replay import Replay, once
 from relight._report.page.common import Headline, steps_past
 from relight._verify import Fault, verify
-from relight._verify.result import worst_of_each
+from relight._verify.result import severity, worst_of_each
 from relight._words import counted, listed, money, percent_up
 
 
@@ -23,17 +23,11 @@ def ac_faults(run: Replay) -> tuple[Fault, ...]:
 
 @once
 def limits_let_pass(run: Replay) -> dict[str, list[Fault]]:
-    """By kind, each limit at its worst, and the worst first. A line goes by its loading."""
+    """By kind, each limit at its worst, and the worst first."""
     titles = {"line_rating": "Lines and transformers", "voltage": "Voltages"}
     states = dict(run.states())
-
-    def badness(fault: Fault) -> float:
-        if fault.rule == "line_rating" and fault.step:
-            return states[fault.step].loading[fault.subject]
-        return fault.excess
-
     return {
-        titles.get(rule, rule): sorted(faults, key=badness, reverse=True)
+        titles.get(rule, rule): sorted(faults, key=lambda x: -severity(x, states[x.step or 1]))
         for rule, faults in groupby(worst_of_each(run.verdict.waived), lambda fault: fault.rule)
     }
 

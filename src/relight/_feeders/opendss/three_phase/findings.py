@@ -7,7 +7,7 @@ from relight._case import Case, Generator
 from relight._circuit import PHASE_NAMES
 from relight._feeders.network import Network, listed
 from relight._feeders.normal_state import alarm, replay_normal_state, unsolved
-from relight._verify.result import Fault, StepState
+from relight._verify.result import Fault, StepState, severity
 
 _LEEWAY = 0.01, 0.02  # of voltage and supply; an exact import is a hundred times closer
 
@@ -27,26 +27,26 @@ def findings(case: Case, network: Network) -> Iterator[str]:
         yield unsolved(network.solution)
     if rules & {"reference", "power_flow"}:
         return
-    yield from _distance(verdict.steps[0], network)
+    yield from _distance(state := verdict.steps[0], network)
     if "loop" in rules:
         return
-    yield from _voltages(case, verdict.steps[0], _worst_first(verdict.faults, "voltage"))
-    if over := _worst_first(verdict.faults, "line_rating"):
+
+    def worst_first(faults: tuple[Fault, ...], rule: str) -> list[Fault]:
+        return sorted((x for x in faults if x.rule == rule), key=lambda x: -severity(x, state))
+
+    yield from _voltages(case, state, worst_first(verdict.faults, "voltage"))
+    if over := worst_first(verdict.faults, "line_rating"):
         yield (
             f"Already out of limits: with no damage, {_told(over)}. Raise the rating, or set "
             "ratings to emergency, secondaries to report or overloads to accept."
         )
     enforced = {line.id for line in case.lines if line.enforced}
-    waived = _worst_first(verdict.waived, "line_rating")
+    waived = worst_first(verdict.waived, "line_rating")
     if accepted := [fault for fault in waived if fault.subject in enforced]:
         yield f"Accepted, no worse than it is with no damage: {_told(accepted)}."
     reported = [fault for fault in waived if fault.subject not in enforced]
-    if reported := _worst_first(verdict.waived, "voltage") + reported:
+    if reported := worst_first(verdict.waived, "voltage") + reported:
         yield f"Secondaries are only reported. With no damage, {_told(reported)}."
-
-
-def _worst_first(faults: tuple[Fault, ...], rule: str) -> list[Fault]:
-    return sorted((x for x in faults if x.rule == rule), key=lambda fault: -fault.excess)
 
 
 def _told(faults: list[Fault]) -> str:
