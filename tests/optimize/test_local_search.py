@@ -23,7 +23,12 @@ from support.search import local_search, searched
 from relight import solve, verify
 from relight._optimize.crews.priority import by_customers
 from relight._optimize.decisions import Decisions
+from relight._optimize.dispatch.shared import SharedState
+from relight._optimize.problem import Problem
+from relight._optimize.run.roles import Job, restore_nobody
+from relight._optimize.search.improvement import Search
 from relight._optimize.search.kernel.tables import LISTS
+from relight._optimize.solvers import find_solver
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The job on line")]
 
@@ -180,3 +185,14 @@ def test_a_large_storm_with_ties_is_verified_beats_the_list_and_repeats():
     assert (plan.status, len(plan.repairs)) == ("optimal", 22)
     assert plan.objective < plan.priority_list_objective
     assert plan.model_dump(exclude={"history"}) == again.model_dump(exclude={"history"})
+
+
+def test_old_lists_that_cannot_be_carried_on_give_way_to_the_priority_list(monkeypatch):
+    """The plan that restores nobody is there already, and is no reason to leave the list out."""
+    case = spurs({"a": 1, "b": 2}, [load("a", 100), load("b", 100)])
+    job, shared = Job(Problem(case), find_solver("highs")), SharedState(0.01)
+    restore_nobody(job, shared)
+    fallback = shared.incumbent
+    monkeypatch.setattr(Search, "_carry_on", lambda *_: None)
+    Search(job.planner(shared), seed=0).lead(fallback.decisions)
+    assert shared.baseline.objective < fallback.plan.objective

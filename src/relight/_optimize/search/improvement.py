@@ -65,7 +65,7 @@ class Search:
         told, listed = self.problem.roster.order(self.planner.penalties.told.lists), math.inf
         if earlier or any(told):
             self._carry_on(earlier, earlier.order or told if earlier else told)
-        if not (self._has_jobs and self.shared.incumbent and (earlier or any(told))):
+        if not (self._has_jobs and self._best and self.shared.incumbent):
             listed = self._plan_priority_list()
         self.shared.post(Baseline(listed, self.shared.baseline.settled))
         if not self.shared.baseline.settled:
