@@ -16,7 +16,7 @@ dependencies:
       - pandas>=2.2
       - pulp>=3.3.2,<3.4
       - pydantic>=2.9
-      - python-calamine>=0.4
+      - python-calamine>=0.12
       - pyyaml>=6.0
       - scikit-learn>=1.5
       - scipy>=1.13

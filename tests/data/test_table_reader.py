@@ -3,6 +3,7 @@
 import datetime
 import random
 import warnings
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -117,6 +118,17 @@ def test_a_cell_merged_downwards_counts_for_each_row(tmp_path):
     book.worksheets[1].merge_cells("A2:A3")
     book.save(path)
     assert values(path)[0] == ["x", "x"]
+
+
+def test_an_opendocument_spreadsheet_is_read(tmp_path):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    cells = ("".join(map(cell.format, row.split(","))) for row in PLAIN.splitlines())
+    rows = "".join(f"<table:table-row>{row}</table:table-row>" for row in cells)
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="Loads">{rows}</table:table>')
+    assert values(tmp_path / "a.ods") == VALUES
 
 
 def test_a_second_sheet_of_data_is_not_dropped_silently(tmp_path):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from python_calamine import CalamineWorkbook, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, MergedCellsNotSupported, SheetVisibleEnum
 
 from relight._errors import InputError
 from relight._files import StrPath, read_bytes, read_text
@@ -118,10 +118,14 @@ def _read_workbook(path: StrPath, data: bytes) -> list[Sheet]:
 
 
 def _cells(book: CalamineWorkbook, name: str) -> list[list[Any]]:
-    """A cell merged downwards counts for each of its rows."""
-    sheet = book.get_sheet_by_name(name)
+    """A cell merged downwards counts for each of its rows, except in an ods file."""
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        merged = sheet.merged_cell_ranges
+    except MergedCellsNotSupported:
+        sheet, merged = book.get_sheet_by_name(name, load_merged_cells=False), []
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in merged:
         for row in rows[top + 1 : bottom + 1]:
             if left < len(row):
                 row[left] = rows[top][left]
