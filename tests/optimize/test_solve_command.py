@@ -11,9 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 from support import line, load, make_case
-from support.search import first_plan
 
-from relight import import_feeder, load_plan, verify
+from relight import import_feeder, load_plan, solve, verify
 from relight._cli import main
 from relight._storms import draw_storm
 
@@ -81,7 +80,7 @@ def heed_signals():
 
 
 def started(storm, tmp_path, *options):
-    """The running command and its descendants, once it has a plan."""
+    """The running command and its descendants, once a worker has beaten the fallback plan."""
     storm.save(tmp_path / "case.json")
     command = [sys.executable, "-m", "relight", "solve", "case.json", "--out", "plan.json"]
     process = subprocess.Popen(
@@ -91,7 +90,9 @@ def started(storm, tmp_path, *options):
         text=True,
         preexec_fn=heed_signals,
     )
-    next(text for text in process.stderr if "best" in text and text.split()[3] != "-")
+    costs = (text.split()[3] for text in process.stderr if "best" in text)
+    fallback = next(cost for cost in costs if cost != "-")
+    next(cost for cost in costs if cost != fallback)
     return process, psutil.Process(process.pid).children(recursive=True)
 
 
@@ -145,8 +146,17 @@ def test_solvers_do_not_outlive_a_killed_command(storm, tmp_path, solver):
 
 
 @pytest.mark.slow
-def test_the_time_limit_returns_a_plan_with_its_honest_gap(storm, solver):
-    plan = first_plan(storm, gap=0, solver=solver)
+def test_the_time_limit_returns_a_plan_with_its_honest_gap(storm, solver, monkeypatch):
+    seen = set()
+
+    def run_out_of_time(now, clock=time.monotonic):
+        """As soon as a worker has beaten the fallback plan."""
+        seen.add(now.objective)
+        if len(seen - {None}) > 1:
+            monkeypatch.setattr(time, "monotonic", lambda: clock() + 1e4)
+
+    plan = solve(storm, gap=0, solver=solver, progress=run_out_of_time)
+    monkeypatch.undo()
     assert verify(storm, plan).ok
     assert plan.status == "feasible"
     assert plan.bound is None or plan.bound < plan.objective
