@@ -1,5 +1,6 @@
 """The errors and the warning that users are meant to see."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -28,10 +29,15 @@ def guarded(action: Callable[[], int]) -> int:
         warnings.simplefilter("default", RelightWarning)
         warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
         try:
-            return action()
+            status = action()
+            print(end="", flush=True)  # or a closed pipe would fail only as Python exits
+            return status
         except (InputError, NoPlanError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 2 if isinstance(error, InputError) else 1
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return 130
+        except BrokenPipeError:  # the reader has left, as `head` does
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141

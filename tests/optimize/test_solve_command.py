@@ -73,6 +73,21 @@ def test_cbc_works_in_a_temporary_folder_with_a_space(files, tmp_path, monkeypat
     assert not list(folder.iterdir())
 
 
+@pytest.mark.slow
+@posix
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_ends_the_command_quietly_and_keeps_the_plan(files, unbuffered):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "relight", "solve", files[0], "--out", files[1]]
+    environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=environment)
+    os.close(writer)
+    assert b"BrokenPipeError" not in done.stderr
+    assert done.returncode == 141
+    assert load_plan(files[1]).objective == 102
+
+
 def heed_signals():
     """A job under & or nohup ignores them."""
     for number in (signal.SIGINT, signal.SIGHUP):
