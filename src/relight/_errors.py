@@ -30,7 +30,7 @@ def guarded(action: Callable[[], int]) -> int:
         warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
         try:
             status = action()
-            print(end="", flush=True)  # or a closed pipe would fail only as Python exits
+            print(end="", flush=True)  # flush now, so that a closed pipe is caught below
             return status
         except (InputError, NoPlanError) as error:
             print(f"error: {error}", file=sys.stderr)
@@ -38,6 +38,8 @@ def guarded(action: Callable[[], int]) -> int:
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return 130
-        except BrokenPipeError:  # the reader has left, as `head` does
+        except BrokenPipeError:
+            # A program such as `head` closed the pipe. Discard the remaining output, so that
+            # Python's own flush at exit does not fail again.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141

@@ -165,7 +165,7 @@ def test_the_time_limit_returns_a_plan_with_its_honest_gap(storm, solver, monkey
     seen = set()
 
     def run_out_of_time(now, clock=time.monotonic):
-        """As soon as a worker has beaten the fallback plan."""
+        """Move the clock past the time limit once a worker has beaten the fallback plan."""
         seen.add(now.objective)
         if len(seen - {None}) > 1:
             monkeypatch.setattr(time, "monotonic", lambda: clock() + 1e4)
